@@ -1,8 +1,9 @@
 """What the sender needs of a video encoder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,8 @@ class EncoderSettings:
     b_pictures: int = 0
     pbdbs_split: str = "middle"
     """Where the `pbdbs` encoder turns a GOB round: at the `middle` macroblock, or at half the `bits`."""
+    tracking: bool = False
+    """Whether reports of damage are to be expected; see `RefreshingEncoder`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,3 +60,20 @@ class VideoEncoder(Protocol):
         """
 
     def flush(self) -> list[CodedPicture]: ...
+
+
+@runtime_checkable
+class RefreshingEncoder(VideoEncoder, Protocol):
+    """An encoder that can mend part of a picture. Macroblocks count from 0, in raster order.
+
+    The arguments come from a peer, so any may be stale, repeated or out of range, which does no harm.
+    """
+
+    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
+        """These macroblocks of the picture with this `CodedPicture.index` were bad or lost; None is all.
+
+        The encoder follows the damage through its own vectors, and refreshes what is still worth it.
+        """
+
+    def refresh(self, macroblocks: Sequence[int]) -> None:
+        """Intra-codes these as soon as the rate allows."""
