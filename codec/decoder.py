@@ -12,7 +12,7 @@ Invariants:
 
 import cython
 import numpy as np
-from cython.cimports.libc.string import memset
+from cython.cimports.libc.string import memcpy, memset
 
 TABLE_DTYPE = np.dtype(
     [
@@ -146,6 +146,17 @@ class Decoder:
         """Writes the macroblock and its vectors as if skipped, with any neighbour not MISSING to hand."""
         memset(self.table[mb].mv, 0, cython.sizeof(self.table[mb].mv))
         self.predict(mb)
+
+    def write_prediction(self, mb: cython.int, vectors: np.ndarray) -> None:
+        """`predict` for uncompiled callers, by four vectors of their own. The table stays as it was."""
+        if self.header is None or not 0 <= mb < self.mb_count:
+            raise IndexError(f"no macroblock {mb} is open")
+        octets: bytes = np.asarray(vectors, np.int16).reshape(4, 2).tobytes()
+        saved: Macroblock = self.table[mb]
+        memcpy(self.table[mb].mv, cython.cast(cython.p_char, octets), len(octets))
+        self.table[mb].mode, self.table[mb].reference = INTER, 0
+        self.predict(mb)
+        self.table[mb] = saved
 
     @cython.ccall
     def finish_picture(self) -> object:

@@ -8,7 +8,7 @@ from typing import Any
 from channel.line import DEFAULT_BURST_MS, Channel
 from channel.settings import read_changes
 from emu324.errors import InputError
-from receiver.methods import METHOD_NAMES
+from receiver.methods import method_names
 
 MAX_PENDING = 256
 MAX_BURST_MS = 10_000
@@ -60,8 +60,8 @@ class Controls:
         self.pending.append(FireBurst(duration_ms))
 
     def switch_method(self, name: str) -> None:
-        if name not in METHOD_NAMES:
-            raise InputError(f"{name!r} is not one of {', '.join(METHOD_NAMES)}")
+        if name not in method_names():
+            raise InputError(f"{name!r} is not one of {', '.join(method_names())}")
         self.pending.append(SwitchMethod(name))
 
     def stop(self) -> None:

@@ -1,12 +1,15 @@
 """The receiver methods by name, each a small composition of stages."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from receiver.concealment.jiang import EmbeddedConcealment
 from receiver.concealment.jm import JmConcealment
 from receiver.concealment.matching import MatchingConcealment
 from receiver.concealment.plain import GreyFill, MeanConcealment
 from receiver.concealment.yang import AdaptiveConcealment
+from receiver.custom.registry import USER_METHODS
+from receiver.custom.stage import UserStage
 from receiver.detection.dropper import DamageDropper
 from receiver.detection.gao import WalkBackDetector
 from receiver.detection.kong import JointDetector
@@ -22,17 +25,17 @@ from receiver.stage import Method
 
 def _kong(settings: ReceiverSettings) -> Method:
     detector = JointDetector()
-    return Method([detector, MeanConcealment()], learners=[detector])
+    return Method([MeanConcealment()], [detector], learners=[detector])
 
 
 def _yang(settings: ReceiverSettings) -> Method:
     detector = TwoStepDetector()
-    return Method([detector, AdaptiveConcealment()], learners=[detector], salvage=False)
+    return Method([AdaptiveConcealment()], [detector], learners=[detector], salvage=False)
 
 
 def _jiang(settings: ReceiverSettings) -> Method:
     lookahead = Lookahead()
-    return Method([DamageDropper(), EmbeddedConcealment(lookahead), JmConcealment()], lookahead=lookahead)
+    return Method([EmbeddedConcealment(lookahead), JmConcealment()], [DamageDropper()], lookahead=lookahead)
 
 
 def _best(settings: ReceiverSettings) -> Method:
@@ -44,7 +47,8 @@ def _best(settings: ReceiverSettings) -> Method:
     lookahead = Lookahead()
     embedded = EmbeddedConcealment(lookahead, intra_pictures=False)
     return Method(
-        [embedded, concealment] if "location" in without else [locator, embedded, concealment],
+        [embedded, concealment],
+        [] if "location" in without else [locator],
         lookahead=None if "embedded" in without else lookahead,
         learners=[matching],
         mender=mender,
@@ -56,13 +60,14 @@ _METHODS: dict[str, Callable[[ReceiverSettings], Method]] = {
     "best": _best,
     "kong": _kong,
     "yang": _yang,
-    "gao": lambda _: Method([WalkBackDetector(), MeanConcealment()]),
+    "gao": lambda _: Method([MeanConcealment()], [WalkBackDetector()]),
     "jiang": _jiang,
-    "jm": lambda _: Method([DamageDropper(), JmConcealment()]),
+    "jm": lambda _: Method([JmConcealment()], [DamageDropper()]),
     "none": lambda _: Method([GreyFill()], salvage=False, conceals=False),
     "ffmpeg": lambda _: Method([MeanConcealment()], shows_ffmpeg=True),
 }
 METHOD_NAMES = tuple(_METHODS)
+"""The built-in ones."""
 BEST_STAGES = (
     "repair",
     "pixel-tests",
@@ -76,5 +81,15 @@ BEST_STAGES = (
 """What `ReceiverSettings.without` can switch off."""
 
 
+def method_names() -> tuple[str, ...]:
+    """With the users' own, as far as they have been registered."""
+    return (*METHOD_NAMES, *USER_METHODS)
+
+
 def build_method(settings: ReceiverSettings) -> Method:
-    return _METHODS[settings.method](settings)
+    if (own := USER_METHODS.get(settings.method)) is None:
+        return _METHODS[settings.method](settings)
+    base = build_method(replace(settings, method=own.base))
+    if own.role == "detection":
+        return replace(base, detection=[UserStage(own)])
+    return replace(base, concealment=[UserStage(own)], lookahead=None, conceals=True)

@@ -34,8 +34,11 @@ class Mender(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    stages: Sequence[Stage]
-    """They must leave no macroblock unwritten."""
+    """A user's stage takes the place of `detection` or of `concealment`, and the rest stays."""
+
+    concealment: Sequence[Stage]
+    """Whatever fills holes. Together they must leave no macroblock unwritten."""
+    detection: Sequence[Stage] = ()
     learners: Sequence[Learner] = ()
     mender: Mender | None = None
     lookahead: Lookahead | None = None
@@ -45,3 +48,7 @@ class Method:
     invents_lost_pictures: bool = False
     shows_ffmpeg: bool = False
     """Our decoder only keeps the clock and the counts; the pictures are FFmpeg's."""
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [*self.detection, *self.concealment]

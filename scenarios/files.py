@@ -5,12 +5,14 @@ import json
 import logging
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from channel.settings import OFF
+from receiver.custom.registry import lineage
 from scenarios.errors import ScenarioError, suggestion
 from scenarios.keys import TOML_OPENERS, normal_key
 from scenarios.schema import FORMAT, Scenario
@@ -73,7 +75,13 @@ def to_arguments(scenario: Scenario) -> list[str]:
                 isinstance(value, str) and value == value.strip() and not value.startswith(TOML_OPENERS)
             )
             words += ["--set", f"{table}.{key}={value if is_plain else _inline(key, value)}"]
-    return words
+    return words + plugin_arguments([scenario.receiver.method])
+
+
+def plugin_arguments(methods: Iterable[str]) -> list[str]:
+    """`--plugin` for each file that these methods came from, bases first."""
+    files = (each.file for method in methods for each in reversed(lineage(method)) if each.file)
+    return [word for file in dict.fromkeys(files) for word in ("--plugin", file)]
 
 
 def _inline(key: str, value: object) -> str:

@@ -11,26 +11,37 @@ from pydantic import BeforeValidator, ValidationInfo
 
 from channel.settings import OFF
 from codec.media.source import is_camera
+from receiver.methods import method_names
 from scenarios.errors import suggestion
 
 _BIT_RATE = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*([km]?)(?:b|bps|b/s|bit|bit/s|bits/s)?")
 _MULTIPLIERS = {"": 1, "k": 1000, "m": 1_000_000}
 
 
-def _plain(word: object) -> str:
+def plain_word(word: object) -> str:
     return re.sub(r"[\s._-]", "", str(word)).lower()
 
 
 def one_of(choices: Sequence[str], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
     """Ignores letter case and punctuation."""
-    known = {_plain(choice): choice for choice in choices} | dict(aliases or {})
+    known = {plain_word(choice): choice for choice in choices} | dict(aliases or {})
 
     def read(value: object) -> str:
-        if (word := _plain(value)) in known:
+        if (word := plain_word(value)) in known:
             return known[word]
         raise ValueError(f"{value!r} is not one of {', '.join(choices)}{suggestion(word, choices)}")
 
     return BeforeValidator(read)
+
+
+def _read_method(value: object) -> str:
+    """The choices grow as plugins are loaded. A name never loads one."""
+    choices, word = method_names(), plain_word(value)
+    for choice in choices:
+        if plain_word(choice) == word:
+            return choice
+    hint = suggestion(word, choices) or "; a method of your own needs --plugin FILE.py, or an import"
+    raise ValueError(f"{value!r} is not one of {', '.join(choices)}{hint}")
 
 
 def _read_bit_rate(value: object) -> object:
@@ -63,6 +74,7 @@ def _locate_source(value: object, info: ValidationInfo) -> object:
     return str((folder / os.path.expanduser(value)).absolute())
 
 
+known_method = BeforeValidator(_read_method)
 bit_rate = BeforeValidator(_read_bit_rate)
 ratio = BeforeValidator(_read_ratio)
 or_absent = BeforeValidator(_read_absent)

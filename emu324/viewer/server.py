@@ -18,7 +18,7 @@ from emu324.pages.rendering import render, source_label
 from emu324.viewer.browser import Browser
 from emu324.viewer.messages import MAX_REQUEST_OCTETS
 from emu324.viewer.state import ViewState
-from receiver.methods import METHOD_NAMES
+from receiver.methods import method_names
 from scenarios import Scenario
 
 MAX_BROWSERS = 8
@@ -45,7 +45,7 @@ class Viewer:
             "emu324.viewer",
             "viewer.html",
             title=title,
-            methods=METHOD_NAMES,
+            methods=method_names(),
             source_label=source_label(kind),
         )
         self._assets = _read_assets()

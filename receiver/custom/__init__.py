@@ -1,0 +1,1 @@
+"""Users' own detection and concealment stages; docs/plugins.md is their manual."""
