@@ -20,13 +20,14 @@ from channel.blocks import BLOCK_S, DEFAULT_BITRATE
 from channel.quantities import Milliseconds, Rate, Seconds, within
 from channel.settings import OFF, ChannelSettings
 from codec.media.source import PICTURE_SIZES, is_camera
+from codec.media.speech import AmrSettings
 from h223.channels import MAX_SDU_OCTETS
 from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
 from receiver.methods import BEST_STAGES, METHOD_NAMES
 from receiver.pictures import ReceiverSettings
 from scenarios.errors import ScenarioError, explain
 from scenarios.keys import assign
-from scenarios.values import bit_rate, located, one_of, or_absent, ratio, words
+from scenarios.values import amr_mode, bit_rate, located, one_of, or_absent, ratio, words
 
 FORMAT = 1
 MIN_SDU_OCTETS = 16
@@ -111,6 +112,15 @@ class Video(_Table):
 class Audio(_Table):
     codec: Annotated[str, one_of(("auto", "amr", "g723", "none"), {"g7231": "g723", "amrnb": "amr"})] = "auto"
     source: _Source = None
+    amr_mode: Annotated[Annotated[float, amr_mode] | None, or_absent] = None
+    silence_suppression: bool = False
+
+    @property
+    def amr_settings(self) -> AmrSettings | None:
+        """None where nothing is asked of the encoder, so that a source's own AMR may pass through."""
+        if self.amr_mode is None and not self.silence_suppression:
+            return None
+        return AmrSettings(self.amr_mode or AmrSettings().kbps, self.silence_suppression)
 
 
 class H223(_Table):

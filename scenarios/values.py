@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import BeforeValidator, ValidationInfo
 
 from channel.settings import OFF
+from codec.media.amr import MODES_KBPS
 from codec.media.source import is_camera
 from receiver.methods import method_names
 from scenarios.errors import suggestion
@@ -49,6 +50,14 @@ def _read_bit_rate(value: object) -> object:
     return round(Decimal(match[1]) * _MULTIPLIERS[match[2]]) if match else value
 
 
+def _read_amr_mode(value: object) -> float:
+    """In kbit/s, or as a bit rate: `12.2`, `12.2k`, `12200`."""
+    for kbps in MODES_KBPS:
+        if round(1000 * kbps) in (_read_bit_rate(value), _read_bit_rate(f"{value}k")):
+            return kbps
+    raise ValueError(f"{value!r} is not one of AMR's modes: {', '.join(map(str, MODES_KBPS))} kbit/s")
+
+
 def _read_ratio(value: object) -> object:
     match = re.fullmatch(r"\s*([0-9]{1,9})/([1-9][0-9]{0,8})\s*", str(value))
     return float(Fraction(int(match[1]), int(match[2]))) if match else value
@@ -75,6 +84,7 @@ def _locate_source(value: object, info: ValidationInfo) -> object:
 
 
 known_method = BeforeValidator(_read_method)
+amr_mode = BeforeValidator(_read_amr_mode)
 bit_rate = BeforeValidator(_read_bit_rate)
 ratio = BeforeValidator(_read_ratio)
 or_absent = BeforeValidator(_read_absent)

@@ -23,6 +23,31 @@ def shared():
     return folder
 
 
+@pytest.fixture
+def amr_library():
+    """Having been told to do without it is no broken set-up."""
+    from codec.media import opencore
+
+    if os.environ.get(opencore.LIBRARY_VARIABLE) == "none":
+        pytest.skip("libopencore-amrnb is switched off")
+    if not opencore.is_present():
+        unavailable("libopencore-amrnb is not installed")
+
+
+@pytest.fixture
+def no_amr_library(monkeypatch):
+    monkeypatch.setenv("EMU324_AMR_LIBRARY", "none")
+
+
+@pytest.fixture(scope="session")
+def speech():
+    """24 s of real speech, at 8 kHz."""
+    import numpy as np
+
+    path = Path("/usr/share/codec2/raw/hts.raw")
+    return np.fromfile(path, "<i2") if path.is_file() else unavailable("codec2-examples is not installed")
+
+
 @pytest.fixture(scope="session")
 def tshark():
     return shutil.which("tshark") or unavailable("tshark is not installed")

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterator
 
+MODES_KBPS = (4.75, 5.15, 5.9, 6.7, 7.4, 7.95, 10.2, 12.2)
+"""By frame type."""
+DEFAULT_KBPS = 5.9
+"""The mode that takes as much of the bearer as G.723.1, and is as intelligible."""
 SID = 8
 NO_DATA = 15
 NO_DATA_FRAME = bytes([NO_DATA])

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import av
 
-from codec.errors import MediaError
-from codec.media import amr
+from codec.media import amr, opencore
 from codec.media.camera import is_camera
 from codec.media.files import open_media, read_frames, read_packets
 from codec.media.looping import Source, looped
 from codec.media.scene.voice import voice_samples
-from codec.media.speech import AMR, G723, SAMPLE_RATE, SPEECH_CODECS, Samples, SpeechCodec, encode_speech
+from codec.media.speech import AMR, G723, SAMPLE_RATE, AmrSettings, Samples, SpeechCodec, encode_speech
 
 # A few minutes of sound; a longer one is read again on each pass.
 _LOOP_MEMORY_FRAMES = 10_000
@@ -27,29 +26,35 @@ class AudioSource(Source[bytes]):
         codec: SpeechCodec,
         play: Callable[[], Generator[bytes, None, None]],
         frame_sizes: frozenset[int] = frozenset(),
+        amr_settings: AmrSettings | None = None,
     ) -> None:
         super().__init__(looped(play, _LOOP_MEMORY_FRAMES))
         self.codec = codec.name
         self.frame_s = codec.frame_s
         self.frame_sizes = frame_sizes or frozenset([len(self.first)])
         self.frame_octets = max(self.frame_sizes)
+        self.amr_settings = amr_settings
+        """None unless it is AMR that we encode."""
 
 
-def open_audio_source(name: str | Path | None, codec: str = "auto") -> AudioSource:
-    """`auto` passes AMR through, encodes AMR if PyAV can, and otherwise encodes G.723.1.
+def open_audio_source(
+    name: str | Path | None, codec: str = "auto", settings: AmrSettings | None = None
+) -> AudioSource:
+    """`auto` passes AMR through, encodes AMR if the library is there, and otherwise encodes G.723.1.
 
+    `settings` ask for AMR to be encoded, whatever the source holds, unless the codec is G.723.1.
     A source without sound gets the generated voice, so that the bearer is loaded as in a real call.
     """
     path = None if name is None or is_camera(name) else Path(name)
-    if path and codec != G723.name and (sizes := frozenset(map(len, _amr_frames(path)))):
+    if path and codec != G723.name and not settings and (sizes := frozenset(map(len, _amr_frames(path)))):
         return AudioSource(AMR, partial(_amr_frames, path), sizes)
-    speech = (AMR if AMR.can_encode else G723) if codec == "auto" else SPEECH_CODECS[codec]
-    if not speech.can_encode:
-        raise MediaError(
-            f"this PyAV has no {codec} encoder and the source has no AMR sound to pass through; "
-            "use audio.codec=auto"
-        )
-    return AudioSource(speech, partial(_encoded_frames, speech, path))
+    if codec == G723.name or (codec == "auto" and not settings and not AMR.can_encode):
+        return AudioSource(G723, partial(_encoded_frames, G723, None, path))
+    opencore.require()
+    settings = settings or AmrSettings()
+    octets = AMR.octets_by_type[amr.MODES_KBPS.index(settings.kbps)]
+    assert octets is not None
+    return AudioSource(AMR, partial(_encoded_frames, AMR, settings, path), frozenset([octets]), settings)
 
 
 def _amr_frames(path: Path) -> Generator[bytes, None, None]:
@@ -62,17 +67,19 @@ def _amr_frames(path: Path) -> Generator[bytes, None, None]:
                     yield from amr.from_storage(bytes(packet))
 
 
-def _encoded_frames(codec: SpeechCodec, path: Path | None) -> Generator[bytes, None, None]:
+def _encoded_frames(
+    codec: SpeechCodec, settings: AmrSettings | None, path: Path | None
+) -> Generator[bytes, None, None]:
     frame = None
-    for frame in encode_speech(codec, _file_samples(path) if path else ()):
+    for frame in encode_speech(codec, _file_samples(path) if path else (), settings):
         yield frame
     if frame is None:
-        yield from _voice_frames(codec)
+        yield from _voice_frames(codec, settings)
 
 
 @cache
-def _voice_frames(codec: SpeechCodec) -> tuple[bytes, ...]:
-    return tuple(encode_speech(codec, [voice_samples()]))
+def _voice_frames(codec: SpeechCodec, settings: AmrSettings | None) -> tuple[bytes, ...]:
+    return tuple(encode_speech(codec, [voice_samples()], settings))
 
 
 def _file_samples(path: Path) -> Iterator[Samples]:

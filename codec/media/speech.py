@@ -1,4 +1,4 @@
-"""The speech codecs of a call: their frames, and coding through PyAV."""
+"""The speech codecs of a call: their frames, and their encoders and decoders."""
 
 from collections.abc import Generator, Iterable
 from contextlib import suppress
@@ -8,10 +8,9 @@ from typing import cast
 import av
 import numpy as np
 from av.audio.codeccontext import AudioCodecContext
-from av.codec.codec import UnknownCodecError
 from numpy.typing import NDArray
 
-from codec.media import amr
+from codec.media import amr, opencore
 from codec.media.packets import padded_packet
 
 SAMPLE_RATE = 8000
@@ -23,8 +22,8 @@ class SpeechCodec:
     name: str
     ffmpeg_name: str
     frame_samples: int
-    bitrate: int
-    """The mode that we encode in."""
+    delay_samples: int
+    """How far the decoded sound trails the encoder's input."""
     type_mask: int
     """The bits of a frame's first octet that give its type."""
     octets_by_type: tuple[int | None, ...]
@@ -43,14 +42,20 @@ class SpeechCodec:
 
     @property
     def can_encode(self) -> bool:
-        with suppress(UnknownCodecError):
-            return av.Codec(self.ffmpeg_name, "w").is_encoder
-        return False
+        return self is not AMR or opencore.is_present()
 
 
-AMR = SpeechCodec("amr", "amr_nb", 160, 12_200, 0x0F, tuple(map(amr.if2_octets, range(16))), amr.SID)
-G723 = SpeechCodec("g723", "g723_1", 240, 6_300, 0x03, (24, 20, 4, 1), 2)
+AMR = SpeechCodec("amr", "amr_nb", 160, 40, 0x0F, tuple(map(amr.if2_octets, range(16))), amr.SID)
+G723 = SpeechCodec("g723", "g723_1", 240, 60, 0x03, (24, 20, 4, 1), 2)
 SPEECH_CODECS = {codec.name: codec for codec in (AMR, G723)}
+_G723_BITRATE = 6300
+"""The only one of its two rates that FFmpeg encodes."""
+
+
+@dataclass(frozen=True, slots=True)
+class AmrSettings:
+    kbps: float = amr.DEFAULT_KBPS
+    silence_suppression: bool = False
 
 
 def sound_frame(samples: Samples) -> av.AudioFrame:
@@ -59,17 +64,25 @@ def sound_frame(samples: Samples) -> av.AudioFrame:
     return frame
 
 
-def encode_speech(codec: SpeechCodec, sound: Iterable[Samples]) -> Generator[bytes, None, None]:
+def encode_speech(
+    codec: SpeechCodec, sound: Iterable[Samples], settings: AmrSettings | None = None
+) -> Generator[bytes, None, None]:
     """Frames as H.223 carries them. The last is filled out with silence."""
+    frames = whole_frames(sound, codec.frame_samples)
+    if codec is AMR:
+        settings = settings or AmrSettings()
+        mode = amr.MODES_KBPS.index(settings.kbps)
+        encoder = opencore.Encoder(mode, silence_suppression=settings.silence_suppression)
+        yield from (encoder.encode(samples.tobytes()) for samples in frames)
+        return
     context = cast(AudioCodecContext, av.CodecContext.create(codec.ffmpeg_name, "w"))
     context.sample_rate, context.layout, context.format = SAMPLE_RATE, "mono", "s16"
-    context.bit_rate = codec.bitrate
-    for samples in _whole_frames(sound, codec.frame_samples):
-        for packet in context.encode(sound_frame(samples)):
-            yield from amr.from_storage(bytes(packet)) if codec is AMR else [bytes(packet)]
+    context.bit_rate = _G723_BITRATE
+    for samples in frames:
+        yield from map(bytes, context.encode(sound_frame(samples)))
 
 
-def _whole_frames(sound: Iterable[Samples], size: int) -> Generator[Samples, None, None]:
+def whole_frames(sound: Iterable[Samples], size: int) -> Generator[Samples, None, None]:
     held = np.zeros(0, np.int16)
     for samples in sound:
         held = np.concatenate([held, samples])

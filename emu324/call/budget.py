@@ -14,6 +14,9 @@ SDU_FILL = 0.7
 CONTROL_SHARE = 0.005
 """Room for intra requests and their acknowledgements."""
 MIN_VIDEO_BITRATE = 4000
+G723_FRAME_OCTETS, G723_FRAME_S = 24, 0.03
+LIGHT_AMR_OCTETS = 16
+"""Up to 5.9 kbit/s: with AL2, 900 octets a second against G.723.1's 867."""
 
 
 def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s: float = 1.0) -> int:
@@ -24,7 +27,7 @@ def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s
     framing = FRAMING_OCTETS[h223.level]
     octets_per_s = scenario.bearer.bitrate / 8 * (1 - CONTROL_SHARE - ZERO_INSERTION * (h223.level == 0))
     if audio_frame_octets:
-        octets_per_s -= (audio_frame_octets + AL2_SEQUENCED.overhead_octets + framing) / audio_frame_s
+        octets_per_s -= _audio_octets_per_s(audio_frame_octets, audio_frame_s, framing)
     sdu_octets = max(1.0, min(SDU_FILL * h223.max_sdu, octets_per_s / scenario.video.fps))
     overhead = (h223.video_layer.overhead_octets + framing) / sdu_octets
     if sdu_octets > MAX_PAYLOAD_OCTETS:
@@ -36,3 +39,15 @@ def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s
             "raise bearer.bitrate or set audio.codec=none"
         )
     return bitrate
+
+
+def _audio_octets_per_s(frame_octets: int, frame_s: float, framing: int) -> float:
+    """A frame rides in the video's MUX-PDU while video waits, so its framing is only a margin.
+
+    AMR that fits in G.723.1's allowance gets no more: the video is then the same with either codec.
+    """
+    overhead = AL2_SEQUENCED.overhead_octets + framing
+    allowance = (frame_octets + overhead) / frame_s
+    if frame_octets <= LIGHT_AMR_OCTETS:
+        return min(allowance, (G723_FRAME_OCTETS + overhead) / G723_FRAME_S)
+    return allowance

@@ -53,6 +53,8 @@ class AudioFormat:
     codec: str
     frame_s: float
     frame_octets: int
+    amr_kbps: float | None = None
+    """The mode, where we encode AMR."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +69,7 @@ AudioProgramme = Source[tuple[AudioFormat, bytes]]
 
 
 def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | None:
-    codec, duration_s = scenario.audio.codec, scenario.call.duration_s
+    codec, settings, duration_s = scenario.audio.codec, scenario.audio.amr_settings, scenario.call.duration_s
     if codec == "none":
         return None
     name = scenario.audio.source or scenario.video.source
@@ -75,15 +77,16 @@ def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | N
         name = None
 
     def record() -> Stream[tuple[AudioFormat, bytes]]:
-        with closing(open_audio_source(name, codec)) as source:
-            form = AudioFormat(source.codec, source.frame_s, source.frame_octets)
+        with closing(open_audio_source(name, codec, settings)) as source:
+            kbps = source.amr_settings and source.amr_settings.kbps
+            form = AudioFormat(source.codec, source.frame_s, source.frame_octets, kbps)
             for frame in islice(source, _count(duration_s / source.frame_s)):
                 yield form, frame
 
     if duration_s > _LONGEST_KEPT_AUDIO_S:
         return Source(record())
     octets = round(duration_s * _AUDIO_OCTETS_PER_S)
-    return Source(cache.stream(("audio", name, codec, duration_s), octets, record))
+    return Source(cache.stream(("audio", name, codec, settings, duration_s), octets, record))
 
 
 def video_programme(

@@ -151,11 +151,14 @@ class Session:
         return None if a_s is None or b_s is None else round(max(a_s, b_s), 3)
 
     def _resolved(self) -> Scenario:
-        """With the codec and bit rate that were used, where the scenario left them open."""
+        """With the codecs and bit rates that were used, where the scenario left them open."""
         assert self._a.sender is not None
         video, used = self._scenario.video, self._a.sender.video
         settled = {"codec": used.codec} if video.passthrough else {"bitrate": used.bitrate}
-        return self._scenario.model_copy(update={"video": video.model_copy(update=settled)})
+        audio = self._scenario.audio
+        if (sound := self._a.sender.audio_format) is not None:
+            audio = audio.model_copy(update={"codec": sound.codec, "amr_mode": sound.amr_kbps})
+        return self._scenario.model_copy(update={"video": video.model_copy(update=settled), "audio": audio})
 
     def _summarise(self, counts: Sequence[ChannelCounts], *, settled: bool) -> list[StreamSummary]:
         streams = []

@@ -8,7 +8,8 @@ from support.media_files import flat, strongest_hertz, write_tone, write_video
 from codec.errors import MediaError
 from codec.media import amr
 from codec.media.audio import open_audio_source
-from codec.media.speech import AMR, G723, SpeechDecoder
+from codec.media.scene.voice import voice_samples
+from codec.media.speech import AMR, G723, AmrSettings, SpeechDecoder, encode_speech
 
 HANDSET_SPEECH = bytes.fromhex("07a16a9b22e3585810787eb5044222120000371bd481880100903ee229e72e")
 HANDSET_SID = bytes.fromhex("78224c38cd57")
@@ -68,10 +69,41 @@ def test_a_silent_film_gets_the_generated_voice(tmp_path):
     assert 150 < strongest_hertz(np.hstack([decoder.decode(frame) for frame in film])) < 1000
 
 
-def test_amr_is_encoded_where_pyav_can_and_refused_by_name_elsewhere():
-    if AMR.can_encode:
-        assert open_audio_source(None, "amr").frame_sizes == {31}
-    else:
-        assert open_audio_source(None).codec == "g723"
-        with pytest.raises(MediaError, match="no amr encoder"):
-            open_audio_source(None, "amr")
+@pytest.mark.parametrize("mode", range(8))
+def test_ffmpeg_decodes_every_mode_that_we_encode(amr_library, tmp_path, mode):
+    settings, decoder = AmrSettings(amr.MODES_KBPS[mode]), SpeechDecoder(AMR)
+    with open_audio_source(write_tone(tmp_path / "a.wav"), "auto", settings) as source:
+        frames = list(islice(source, 50))
+    assert {(amr.frame_type(frame), len(frame)) for frame in frames} == {(mode, IF2_OCTETS[mode])}
+    assert source.frame_octets == IF2_OCTETS[mode]
+    assert strongest_hertz(np.hstack([decoder.decode(frame) for frame in frames])) == pytest.approx(
+        440, abs=3
+    )
+
+
+def test_silence_suppression_sends_a_descriptor_every_eighth_frame(amr_library):
+    sound = [voice_samples()[:8000], np.zeros(16000, np.int16)]
+    kinds = [
+        amr.frame_type(f) for f in encode_speech(AMR, sound, AmrSettings(12.2, silence_suppression=True))
+    ]
+    assert set(kinds[10:50]) == {7}
+    assert sorted(kinds[-16:]) == [amr.SID] * 2 + [amr.NO_DATA] * 14
+
+
+def test_a_stated_mode_re_encodes_a_source_that_holds_amr(amr_library, tmp_path):
+    (tmp_path / "a.amr").write_bytes(b"#!AMR\n" + amr.to_storage(HANDSET_SPEECH) * 5)
+    assert open_audio_source(tmp_path / "a.amr").first == HANDSET_SPEECH
+    assert len(open_audio_source(tmp_path / "a.amr", "amr", AmrSettings(4.75)).first) == 13
+
+
+def test_without_the_library_auto_is_g723_and_amr_says_what_to_install(no_amr_library):
+    assert open_audio_source(None).codec == "g723"
+    for arguments in (("amr",), ("auto", AmrSettings(12.2))):
+        with pytest.raises(MediaError, match="install libopencore-amrnb0"):
+            open_audio_source(None, *arguments)
+
+
+def test_a_library_that_does_not_load_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("EMU324_AMR_LIBRARY", str(tmp_path / "absent.so"))
+    with pytest.raises(MediaError, match=r"absent\.so, which does not load"):
+        open_audio_source(None)
