@@ -3,33 +3,56 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from emu324.clash import refuse_name_clashes
+
 if TYPE_CHECKING:
+    from codec.decoder import Mode
     from emu324.api import LiveCall, run_call
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
     from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed
+    from emu324.plugins.registering import concealment, detection
     from emu324.replay.session import run_replay
     from emu324.summary import Summary
+    from receiver.custom.picture import DamagedPicture, Planes
+    from receiver.errors import StageError
+    from receiver.pictures import Verdict
     from scenarios import Scenario, ScenarioError, load_scenario
 
 __all__ = [
     "Controls",
+    "DamagedPicture",
     "Ended",
     "Event",
     "FrameShown",
     "LiveCall",
     "MediaCache",
     "MessageArrived",
+    "Mode",
+    "Planes",
     "Progressed",
     "Scenario",
     "ScenarioError",
+    "StageError",
     "Summary",
+    "Verdict",
+    "concealment",
+    "detection",
     "load_scenario",
     "run_call",
     "run_replay",
 ]
 
-_HOMES = ("scenarios", "emu324.events", "emu324.api", "emu324.replay.session")
+_HOMES = (
+    "scenarios",
+    "receiver.custom.stage",
+    "emu324.plugins.registering",
+    "emu324.events",
+    "emu324.api",
+    "emu324.replay.session",
+)
+
+refuse_name_clashes()
 
 if not TYPE_CHECKING:
 
@@ -37,4 +60,9 @@ if not TYPE_CHECKING:
         """Imports on first use, so that the command line starts without numpy, pydantic and PyAV."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return next(getattr(home, name) for home in map(import_module, _HOMES) if hasattr(home, name))
+        found = next(getattr(home, name) for home in map(import_module, _HOMES) if hasattr(home, name))
+        is_first_use = globals().keys().isdisjoint(__all__)
+        globals()[name] = found
+        if is_first_use:
+            import_module("emu324.plugins.loading").load_installed()
+        return found

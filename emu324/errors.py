@@ -1,6 +1,6 @@
 """The two ways in which a run goes wrong. Each message is one line for the user."""
 
-_OUR_PACKAGES = ("h223", "codec", "channel", "receiver", "scenarios", "emu324")
+OUR_PACKAGES = ("h223", "codec", "channel", "receiver", "scenarios", "emu324")
 
 
 class InputError(ValueError):
@@ -13,4 +13,4 @@ class RunError(RuntimeError):
 
 def is_bad_input(error: BaseException) -> bool:
     """Each package raises its own kind of ValueError for bad input. Any other kind is a bug."""
-    return isinstance(error, ValueError) and type(error).__module__.partition(".")[0] in _OUR_PACKAGES
+    return isinstance(error, ValueError) and type(error).__module__.partition(".")[0] in OUR_PACKAGES

@@ -15,6 +15,7 @@ def call(
     fast: Annotated[bool, typer.Option("--fast", help="Use the virtual clock instead of real time.")] = False,
     view: options.View = False,
     settings: options.Settings = None,
+    plugins: options.Plugins = None,
     out: options.Out = None,
     keep: options.Keep = False,
     force: options.Force = False,
@@ -23,7 +24,9 @@ def call(
     from emu324.api import run_call
     from emu324.cli.watching import close_with, watching
 
-    scenario = options.chosen_scenario(name, settings, source=source, duration_s=duration, seed=seed)
+    scenario = options.chosen_scenario(
+        name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
+    )
     with watching(scenario.name, scenario.call.duration_s, scenario if view else None) as watch:
         summary = run_call(
             scenario,

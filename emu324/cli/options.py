@@ -24,6 +24,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in channel.ber=5e-4."),
 ]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Load receiver methods of your own from this file."),
+]
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write summary.json and report.html here.")
 ]
@@ -39,10 +43,13 @@ def chosen_scenario(
     source: str | None = None,
     duration_s: float | None = None,
     seed: int | None = None,
+    plugins: list[Path] | None = None,
 ) -> "Scenario":
     """The scenario with the command line's changes; a named option wins over `--set`."""
+    from emu324.plugins.loading import load_plugins
     from scenarios import load_scenario, parse_settings
 
+    load_plugins(plugins or ())
     named = {"video.source": source, "call.duration_s": duration_s, "seed": seed}
     changes = parse_settings(settings or ()) | {
         key: value for key, value in named.items() if value is not None

@@ -23,6 +23,7 @@ def replay(
     ] = "clean",
     seed: options.Seed = None,
     settings: options.Settings = None,
+    plugins: options.Plugins = None,
     out: options.Out = None,
     keep: options.Keep = False,
     force: options.Force = False,
@@ -36,7 +37,7 @@ def replay(
     from emu324.replay.summary import Origin
     from emu324.replay.tables import print_calls, print_notes, print_streams
 
-    scenario = options.chosen_scenario(name, settings, seed=seed)
+    scenario = options.chosen_scenario(name, settings, seed=seed, plugins=plugins)
     trace = survey(path, scenario.bearer.bitrate)
     streams, console = choose_streams(trace, stream), Console()
     print_notes(console, trace.notes)

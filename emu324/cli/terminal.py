@@ -20,6 +20,7 @@ def terminal(
     duration: options.Duration = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    plugins: options.Plugins = None,
     out: options.Out = None,
     keep: options.Keep = False,
     force: options.Force = False,
@@ -38,7 +39,9 @@ def terminal(
     address = listen or connect
     if address is None or (listen and connect):
         raise InputError("give one of --listen and --connect")
-    scenario = options.chosen_scenario(name, settings, source=source, duration_s=duration, seed=seed)
+    scenario = options.chosen_scenario(
+        name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
+    )
     with (
         watching(scenario.name, scenario.call.duration_s) as watch,
         results_folder(out, force=force, keep=keep) as folder,

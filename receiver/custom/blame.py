@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 MAX_WATCHED_LINES = 200_000
 """Some seconds of watching."""
 
-_OURS = tuple(Path(__file__).parents[2] / package for package in ("codec", "receiver", "emu324"))
+_PACKAGES = ("h223", "codec", "channel", "receiver", "scenarios", "emu324")
+_OURS = tuple(Path(__file__).parents[2] / package for package in _PACKAGES)
 
 
 class Place(NamedTuple):

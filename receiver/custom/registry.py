@@ -21,10 +21,11 @@ class UserMethod:
     base: str
     place: Place
     """Where it was registered."""
+    module: str = ""
     file: str | None = None
     """What `--plugin` should be given to load it again, if anything."""
     source_digest: str = ""
-    """Of the module that registered it, as it then was."""
+    """Of `module`'s file, as it then was; empty for a script or a notebook."""
 
 
 USER_METHODS: dict[str, UserMethod] = {}

@@ -1,0 +1,1 @@
+"""How users' own stages are registered, loaded and sent to workers. `receiver/custom/` runs them."""
