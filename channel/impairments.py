@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from random import Random
 from typing import Any
 
 from channel import models
 from channel.blocks import BLOCK_S
 from channel.models import NEVER, Model
+from channel.radio import FrameErrors
 from channel.settings import Conditions
 
 
@@ -25,7 +27,14 @@ def _bit_errors(random: Random, start: int, rate: float, mean_spell: float | Non
 
 def _radio_blocks(random: Random, start: int, rate: float, mean_run: float | None, size: int) -> Model:
     noise = Random(random.random())
-    return models.Garbled(noise, models.bursts(random, -(-start // size), rate, mean_run), size)
+    return models.Garbled(noise.getrandbits, models.bursts(random, -(-start // size), rate, mean_run), size)
+
+
+def _radio_frames(
+    random: Random, start: int, rate: float, mean_run: float | None, size: int, *errors: Any
+) -> Model:
+    draw = partial(FrameErrors(*errors).draw, Random(random.random()))
+    return models.Garbled(draw, models.bursts(random, -(-start // size), rate, mean_run), size)
 
 
 def _outages(random: Random, start: int, every_s: float, length_s: float) -> Model:
@@ -40,6 +49,14 @@ def _independent(random: Random, start: int, rate: float) -> Model:
 _RECIPES: dict[tuple[str, ...], tuple[Effect, Callable[..., Model]]] = {
     ("ber", "ber_burst"): (Effect.FLIP, _bit_errors),
     ("radio_bler", "radio_bler_burst", "radio_block_bits"): (Effect.FLIP, _radio_blocks),
+    (
+        "radio_fer",
+        "radio_fer_burst",
+        "radio_frame_bits",
+        "radio_density",
+        "radio_cluster",
+        "radio_cluster_gap",
+    ): (Effect.FLIP, _radio_frames),
     ("loss", "loss_burst"): (Effect.LOSE, models.bursts),
     ("gemodel",): (Effect.LOSE, models.gemodel),
     ("four_state",): (Effect.LOSE, models.four_state),
@@ -48,6 +65,10 @@ _RECIPES: dict[tuple[str, ...], tuple[Effect, Callable[..., Model]]] = {
     ("duplicate",): (Effect.DUPLICATE, _independent),
     ("reorder",): (Effect.REORDER, _independent),
 }
+
+
+def effects_of(conditions: Conditions) -> set[Effect]:
+    return {effect for keys, (effect, _) in _RECIPES.items() if getattr(conditions, keys[0])}
 
 
 class Impairments:

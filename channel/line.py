@@ -11,12 +11,13 @@ from random import Random
 from typing import Any
 
 from channel.blocks import DEFAULT_BITRATE, Arrival, Block, block_octets
-from channel.impairments import Effect, Impairments
+from channel.impairments import Effect, Impairments, effects_of
 from channel.jitter import JitterBuffer
 from channel.models import NEVER
-from channel.patterns.pattern import LoopedPattern
+from channel.patterns.options import PatternUnit
+from channel.patterns.pattern import LoopedPattern, seeded_offset
 from channel.patterns.reading import Patterns, load_patterns
-from channel.settings import ChannelSettings, Conditions, read_changes
+from channel.settings import SEEDED, ChannelSettings, Conditions, read_changes
 
 DEFAULT_BURST_MS = 100.0
 MAX_RECORDED_BLOCKS = 30_000
@@ -83,10 +84,25 @@ class Channel:
             for step in sorted(settings.timeline, key=lambda step: step.at_s)
         ]
         self._impairments = Impairments(self._seed)
-        for key, pattern in (load_patterns(settings) if patterns is None else patterns).items():
+        self._patterns = load_patterns(settings) if patterns is None else patterns
+        for key, pattern in self._patterns.items():
             effect = Effect.FLIP if pattern.unit == "bits" else Effect.LOSE
-            self._impairments.add(key, effect, LoopedPattern(pattern, settings.pattern_offset))
+            offset = settings.pattern_offset or 0
+            if offset == SEEDED:
+                offset = seeded_offset(pattern, seed, direction, settings.radio_frame_bits)
+            self._impairments.add(key, effect, LoopedPattern(pattern, offset))
         self._follow_timeline(0)
+
+    @property
+    def units(self) -> set[PatternUnit]:
+        """What its settings can hit at some time: `bits` by flipping them, `blocks` by losing them."""
+        effects = {
+            effect for stage in (self.settings, *self.settings.timeline) for effect in effects_of(stage)
+        }
+        units: dict[Effect, PatternUnit] = {Effect.FLIP: "bits", Effect.LOSE: "blocks"}
+        return {units[each] for each in effects & units.keys()} | {
+            each.unit for each in self._patterns.values()
+        }
 
     def send(self, octets: bytes, now_s: float) -> list[Block]:
         """The copies of this block that will arrive, dated: none, one or two."""

@@ -5,7 +5,7 @@ depend on how the line is cut into calls of `mask`. Clean stretches are jumped o
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Protocol
@@ -24,7 +24,7 @@ class Model(Protocol):
         """Bit i is set if position `start + i` is hit. Calls move forward, and skip no hit."""
 
 
-def _trials_to_success(random: Random, chance: float) -> int:
+def trials_to_success(random: Random, chance: float) -> int:
     """A geometric variate, 1 or more."""
     if chance >= 1:
         return 1
@@ -55,7 +55,7 @@ class Chain:
         while self.next_at < end:
             if self._next_hit < self._spell_end:
                 mask |= 1 << (self._next_hit - start)
-                self._next_hit += _trials_to_success(self._random, self._state.hit_chance)
+                self._next_hit += trials_to_success(self._random, self._state.hit_chance)
                 self.next_at = min(self._next_hit, self._spell_end)
             else:
                 targets, chances = zip(*self._state.exits, strict=True)
@@ -65,8 +65,8 @@ class Chain:
     def _enter(self, index: int, position: int) -> None:
         self._state = self._states[index]
         exit_chance = sum(chance for _, chance in self._state.exits)
-        self._spell_end: int = position + _trials_to_success(self._random, exit_chance)
-        self._next_hit: int = position - 1 + _trials_to_success(self._random, self._state.hit_chance)
+        self._spell_end: int = position + trials_to_success(self._random, exit_chance)
+        self._next_hit: int = position - 1 + trials_to_success(self._random, self._state.hit_chance)
         self.next_at = min(self._next_hit, self._spell_end)
 
 
@@ -122,15 +122,16 @@ class Outages:
         return mask
 
     def _schedule_after(self, position: int) -> None:
-        self.next_at = position + _trials_to_success(self._random, self._chance)
+        self.next_at = position + trials_to_success(self._random, self._chance)
         self._outage_end: int = self.next_at + self._length
 
 
 class Garbled:
-    """Noise over each run of `size` bits that `units` hits: a transport block that failed to decode."""
+    """Errors in each run of `size` bits that `units` hits: a radio block or frame that failed to decode."""
 
-    def __init__(self, random: Random, units: Model, size: int) -> None:
-        self._random = random
+    def __init__(self, draw: Callable[[int], int], units: Model, size: int) -> None:
+        """`draw` gives the mask of one such run, from its size."""
+        self._draw = draw
         self._units = units
         self._size = size
         self._noise = 0
@@ -142,7 +143,7 @@ class Garbled:
         while self.next_at < end:
             unit, offset = divmod(self.next_at, self._size)
             if offset == 0:
-                self._noise = self._random.getrandbits(self._size) if self._units.mask(unit, unit + 1) else 0
+                self._noise = self._draw(self._size) if self._units.mask(unit, unit + 1) else 0
             count = min(end - self.next_at, self._size - offset)
             mask |= (self._noise & ((1 << count) - 1)) << (self.next_at - start)
             self._noise >>= count

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     model_serializer,
@@ -23,6 +24,9 @@ from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polar
 from channel.quantities import BitErrorRate, Milliseconds, Rate, RunLength, Seconds, within
 
 MAX_TIMELINE_STEPS = 1000
+MAX_FRAME_BITS = 100_000
+MAX_QUANTILES = 101
+SEEDED: Final = "seeded"
 OFF = "none"
 """TOML has no null, so this word switches an optional key off."""
 
@@ -41,6 +45,32 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
     return (folder / path.expanduser()).absolute()
 
 
+def _read_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else str(value).replace(",", " ").split()
+
+
+def _check_rising(quantiles: tuple[float, ...]) -> tuple[float, ...]:
+    if not 1 <= len(quantiles) <= MAX_QUANTILES or list(quantiles) != sorted(quantiles):
+        raise ValueError(f"takes 1 to {MAX_QUANTILES} rates, from the lowest to the highest")
+    return quantiles
+
+
+def _read_offset(value: object) -> object:
+    word = _read_word(value)
+    if word is None or word in (OFF, SEEDED):
+        return _read_off(word)
+    try:
+        return _POSITION.validate_python(value)
+    except ValidationError:
+        raise ValueError(f"{value!r} is neither a position from 0 to 1e15 nor {SEEDED!r}") from None
+
+
+_POSITION: TypeAdapter[int] = TypeAdapter(Annotated[int, within(0, 1e15)])
+_Quantiles = Annotated[
+    tuple[Annotated[float, within(1e-6, 1, percent_allowed=True)], ...],
+    BeforeValidator(_read_list),
+    AfterValidator(_check_rising),
+]
 _Optional = BeforeValidator(_read_off)
 _Word = BeforeValidator(_read_word)
 _PatternPath = Annotated[Annotated[Path, AfterValidator(_locate)] | None, _Optional]
@@ -109,6 +139,15 @@ class Conditions(_Frozen):
     """Share of radio transport blocks that arrive garbled."""
     radio_bler_burst: Annotated[RunLength | None, _Optional] = None
     radio_block_bits: Annotated[int, within(8, 100_000)] = 640
+    radio_fer: Rate = 0.0
+    """Share of radio frames that arrive with errors."""
+    radio_fer_burst: Annotated[RunLength | None, _Optional] = None
+    radio_frame_bits: Annotated[int, within(8, MAX_FRAME_BITS)] = 2560
+    radio_density: _Quantiles = (0.0008, 0.005, 0.02, 0.05, 0.1, 0.2)
+    """Evenly spaced quantiles of a bad frame's share of wrong bits."""
+    radio_cluster: Annotated[float, within(1, 1000)] = 2.0
+    """Mean number of errors in a cluster."""
+    radio_cluster_gap: Annotated[float, within(1, 1000)] = 4.0
     loss: Rate = 0.0
     loss_burst: Annotated[RunLength | None, _Optional] = None
     gemodel: Annotated[GeModel | None, _Optional] = None
@@ -159,9 +198,15 @@ class ChannelSettings(Conditions):
     pattern_unit: Annotated[PatternUnit | None, _Word] = None
     pattern_bit_order: Annotated[BitOrder, _Word] = "lsb"
     pattern_polarity: Annotated[Polarity | None, _Word] = None
-    pattern_offset: Annotated[int, within(0, 1e15)] = 0
+    pattern_offset: Annotated[int | Literal["seeded"] | None, BeforeValidator(_read_offset)] = None
+    """If it is not given, a call starts at 0, and a soak makes it `seeded`."""
     loss_pattern: _PatternPath = None
     """A second file, of lost blocks, for use beside a `pattern` of flipped bits."""
+
+    @property
+    def is_default(self) -> bool:
+        """Nothing is set that could act on the line. Without a pattern, its offset cannot."""
+        return self.model_copy(update={"pattern_offset": None}) == ChannelSettings()
 
     @property
     def longest_delay_s(self) -> float:

@@ -47,6 +47,12 @@ class FrameShown:
     baseline: Pixels | None = None
     """What FFmpeg showed from the same bits, if that was asked for."""
     baseline_psnr_y: float | None = None
+    psnr_u: float | None = None
+    psnr_v: float | None = None
+    false_colour: bool | None = None
+    """Some macroblock has a colour that the source has nowhere near it."""
+    delay_ms: float | None = None
+    """From its capture until it was due on screen."""
 
 
 @dataclass(frozen=True, slots=True)

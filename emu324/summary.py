@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from channel.line import ChannelCounts
+from emu324.version import VERSION
 from h223.counts import WireCounts
 
 FORMAT = 1
@@ -52,6 +53,13 @@ class VideoSummary:
     intra_requests: int = 0
     refusal: str | None = None
     """Why the stream could not be decoded."""
+    psnr_u: float | None = None
+    psnr_v: float | None = None
+    psnr_y_p5: float | None = None
+    false_colour: float | None = None
+    """The share of frames with a macroblock whose colour the source has nowhere near it."""
+    delay_ms: float | None = None
+    """From a frame's capture until it is due on screen, on average."""
 
 
 @dataclass(slots=True)
@@ -109,6 +117,7 @@ class Expectation:
 class Summary:
     format: int = FORMAT
     kind: str = "call"
+    version: str = VERSION
     seed: int
     scenario: dict[str, Any]
     command: str

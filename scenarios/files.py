@@ -15,6 +15,7 @@ from channel.settings import OFF
 from receiver.custom.registry import lineage
 from scenarios.errors import ScenarioError, suggestion
 from scenarios.keys import TOML_OPENERS, normal_key
+from scenarios.released import stated_as_then
 from scenarios.schema import FORMAT, Scenario
 
 MAX_FILE_OCTETS = 1 << 20
@@ -63,6 +64,12 @@ def to_toml(scenario: Scenario, *, defaults: bool = False) -> str:
     """A file that loads as the same scenario. It leaves out keys at their defaults unless asked."""
     keys = scenario.to_keys() if defaults else _changed_keys(scenario, Scenario())
     return tomli_w.dumps({"format": FORMAT} | _without_nulls(keys))
+
+
+def stated_toml(keys: dict[str, Any]) -> str:
+    """A file that states just these keys, even where they are the defaults."""
+    Scenario.from_keys(keys)
+    return tomli_w.dumps({"format": FORMAT} | keys)
 
 
 def to_arguments(scenario: Scenario) -> list[str]:
@@ -206,4 +213,4 @@ def _parse_summary(text: str) -> dict[str, Any]:
     keys = summary.get("scenario", summary) if isinstance(summary, dict) else None
     if not isinstance(keys, dict):
         raise ScenarioError("it holds no scenario")
-    return keys
+    return stated_as_then(summary) if "scenario" in summary and "version" not in summary else keys

@@ -172,6 +172,11 @@ class Expectations(_Table):
     min_psnr_y: _Decibels = None
     max_psnr_loss_db: _Decibels = None
     min_ssim_y: Annotated[Annotated[float, within(0, 1)] | None, or_absent] = None
+    min_psnr_u: _Decibels = None
+    min_psnr_v: _Decibels = None
+    min_psnr_y_p5: _Decibels = None
+    max_false_colour: Annotated[Rate | None, or_absent] = None
+    max_delay_ms: Annotated[Annotated[float, within(0, 1e6)] | None, or_absent] = None
     max_late: Annotated[Annotated[int, within(0, 1e9)] | None, or_absent] = None
     max_freeze_s: _SecondsLimit = None
     max_recovery_s: _SecondsLimit = None
@@ -220,6 +225,10 @@ class Scenario(_Table):
         for key, value in changes.items():
             assign(keys, key, value)
         return self.from_keys(keys)
+
+    @property
+    def has_pattern(self) -> bool:
+        return any(key.startswith("channel.") for key in self.files())
 
     def files(self) -> dict[str, Path]:
         """The files that a call reads, by dotted key."""

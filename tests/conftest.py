@@ -54,6 +54,11 @@ def tshark():
 
 
 @pytest.fixture(scope="session")
+def ffmpeg():
+    return shutil.which("ffmpeg") or unavailable("ffmpeg is not installed")
+
+
+@pytest.fixture(scope="session")
 def chromium():
     return shutil.which("chromium") or unavailable("chromium is not installed")
 

@@ -1,11 +1,15 @@
 """A pattern in memory, and the error model that plays it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
+from channel.blocks import DIRECTIONS
 from channel.patterns.options import PatternFormat, PatternUnit
 
 Flags = NDArray[np.uint8]
@@ -15,6 +19,9 @@ G192_SYMBOLS: dict[PatternUnit, tuple[int, int]] = {"bits": (0x007F, 0x0081), "b
 """The words for a good position and a hit one. The byte form keeps their low bytes."""
 
 _CHUNK_OCTETS = 1 << 17
+_GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
+_FRAMES_IF_CUT = 25
+"""A shorter pattern that ends inside a frame was not made of frames, so any bit can start it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +48,21 @@ class Pattern:
             yield flags[: self.length - 8 * start]
 
 
+def seeded_offset(pattern: Pattern, seed: int, direction: str, frame_bits: int) -> int:
+    """A start on the edge of a radio frame or a block.
+
+    Seeds step round the pattern by its golden section, so a run of them covers it evenly and repeats no
+    start until all are used. A call's two directions are half the pattern apart.
+    """
+    frames, rest = divmod(pattern.length, frame_bits)
+    has_frames = pattern.unit == "bits" and frames >= (_FRAMES_IF_CUT if rest else 2)
+    step = frame_bits if has_frames else 1
+    starts = pattern.length // step
+    stride = next(each for each in count(round(starts * _GOLDEN_SECTION)) if math.gcd(each, starts) == 1)
+    call = crc32(direction.removesuffix(DIRECTIONS[0]).removesuffix(DIRECTIONS[1]).encode())
+    return (seed * stride + call + direction.endswith(DIRECTIONS[1]) * (starts // 2)) % starts * step
+
+
 class LoopedPattern:
     """Plays a pattern from `offset`, and starts it again when it runs out."""
 
@@ -54,8 +76,8 @@ class LoopedPattern:
         mask, position = 0, start
         while position < end:
             place = (position + self._offset) % self._pattern.length
-            count = min(end - position, self._pattern.length - place)
-            window = int.from_bytes(self._pattern.packed[place // 8 : (place + count + 7) // 8], "little")
-            mask |= (window >> place % 8 & ((1 << count) - 1)) << (position - start)
-            position += count
+            length = min(end - position, self._pattern.length - place)
+            window = int.from_bytes(self._pattern.packed[place // 8 : (place + length + 7) // 8], "little")
+            mask |= (window >> place % 8 & ((1 << length) - 1)) << (position - start)
+            position += length
         return mask

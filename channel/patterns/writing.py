@@ -55,9 +55,15 @@ class PatternWriter:
 def write_pattern(
     pattern: Pattern, path: Path, file_format: PatternFormat, bit_order: BitOrder = "lsb"
 ) -> None:
+    write_flags(pattern.chunks(), pattern.unit, path, file_format, bit_order)
+
+
+def write_flags(
+    chunks: Iterable[Flags], unit: PatternUnit, path: Path, file_format: PatternFormat, bit_order: BitOrder
+) -> None:
     with path.open("wb") as file:
-        writer = PatternWriter(file, file_format, pattern.unit, bit_order)
-        for flags in pattern.chunks():
+        writer = PatternWriter(file, file_format, unit, bit_order)
+        for flags in chunks:
             writer.write(flags)
         writer.finish()
 

@@ -7,11 +7,13 @@ import errno
 import io
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
 from emu324.errors import RunError, is_bad_input
+from emu324.version import VERSION
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -35,8 +37,18 @@ app.command()(decode.decode)
 app.command()(scenarios.scenarios)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print("emu324", VERSION)
+        raise typer.Exit
+
+
 @app.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Emulate 3G-324M video calls over a lossy H.223 bearer."""
 
 

@@ -13,6 +13,8 @@ from emu324.soak.summary import CaseSummary, NotableCall, SoakSummary
 
 PRINTED_CALLS = 3
 
+_Columns = dict[str, Callable[[CaseSummary], str]]
+
 
 @contextmanager
 def soak_progress(console: Console, planned: int) -> Iterator[Callable[[float, int], None]]:
@@ -37,32 +39,50 @@ def print_soak(console: Console, summary: SoakSummary) -> None:
     )
     memory = figure(summary.peak_memory_mb, ".0f", " MB")
     console.print(plain(f"{summary.scenario['name']}: {facts}, peak memory {memory}", "bold"), soft_wrap=True)
-    columns = _columns(summary)
-    table = plain_table("\n".join(key.rpartition(".")[2] for key in summary.sweeps), *columns)
-    for case in summary.cases:
-        cells = (cell(case) for cell in columns.values())
-        table.add_row(plain(" ".join(case.keys.values()) or "all"), *map(plain, cells))
-    console.print(table)
+    # Two tables, so that each fits 80 columns.
+    for columns in (_picture_columns(summary), _TIME_COLUMNS):
+        _print_table(console, summary, columns)
     console.print("Means over calls, with 95% confidence intervals.", style="dim")
+    for note in summary.notes:
+        console.print(plain(note, "yellow"), soft_wrap=True)
     if summary.faults:
         _print_calls(console, "Faults", summary.faults)
     elif summary.calls > 1:
         _print_calls(console, "Worst calls", summary.worst)
 
 
-def _columns(summary: SoakSummary) -> dict[str, Callable[[CaseSummary], str]]:
-    columns: dict[str, Callable[[CaseSummary], str]] = {
+def _print_table(console: Console, summary: SoakSummary, columns: _Columns) -> None:
+    known = {
+        name: cell for name, cell in columns.items() if any(cell(case) != UNKNOWN for case in summary.cases)
+    }
+    table = plain_table("\n".join(key.rpartition(".")[2] for key in summary.sweeps), *known)
+    for case in summary.cases:
+        cells = (cell(case) for cell in known.values())
+        table.add_row(plain(" ".join(case.keys.values()) or "all"), *map(plain, cells))
+    if known:
+        console.print(table)
+
+
+def _picture_columns(summary: SoakSummary) -> _Columns:
+    return {
         "PSNR-Y\ndB": lambda case: _interval(case.figures.get("psnr_y"), ".2f"),
         f"over\n{summary.baseline_method}": lambda case: _interval(case.gain_db, "+.2f"),
         "without\nerrors": lambda case: _mean(case, "psnr_y_clean", ".2f"),
-        "frozen\ns": lambda case: _mean(case, "freeze_s", ".2f"),
-        "recovery\ns": lambda case: _mean(case, "recovery_s_mean", ".2f"),
-        "set-up\ns": lambda case: _mean(case, "setup_s", ".2f"),
-        "faults": lambda case: str(case.faults or UNKNOWN),
+        "5th\npct.": lambda case: _mean(case, "psnr_y_p5", ".2f"),
+        "U\ndB": lambda case: _mean(case, "psnr_u", ".1f"),
+        "V\ndB": lambda case: _mean(case, "psnr_v", ".1f"),
+        "false\ncolour": lambda case: _mean(case, "false_colour", ".1%"),
     }
-    return {
-        name: cell for name, cell in columns.items() if any(cell(case) != UNKNOWN for case in summary.cases)
-    }
+
+
+_TIME_COLUMNS: _Columns = {
+    "delay\nms": lambda case: _mean(case, "delay_ms", ".0f"),
+    "late\npictures": lambda case: _mean(case, "late", ".1f"),
+    "frozen\ns": lambda case: _mean(case, "freeze_s", ".2f"),
+    "recovery\ns": lambda case: _mean(case, "recovery_s_mean", ".2f"),
+    "set-up\ns": lambda case: _mean(case, "setup_s", ".2f"),
+    "faults": lambda case: str(case.faults or UNKNOWN),
+}
 
 
 def _mean(case: CaseSummary, name: str, form: str) -> str:

@@ -51,9 +51,10 @@ class _Pair:
         PyBuffer_Release(cython.address(self.second))
 
 
-def same_luma(first: object, second: object) -> bool:
+def same_pixels(first: object, second: object) -> bool:
+    """In all three planes."""
     pair: _Pair = _Pair(first, second)
-    return memcmp(pair.first.buf, pair.second.buf, pair.width * pair.height) == 0
+    return memcmp(pair.first.buf, pair.second.buf, pair.first.len) == 0
 
 
 def psnr_y(first: object, second: object) -> float:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from emu324.events import FrameShown
+from emu324.metrics.percentiles import Distribution
 from emu324.summary import VideoSummary
 
 NOTICEABLE_FREEZE_S = 0.15
@@ -13,6 +14,7 @@ DAMAGED_DB = 3.0
 RECOVERED_DB = 1.0
 VISUALLY_LOSSLESS_DB = 42.0
 """Differences above this cannot be seen. It matters where the error-free decode is itself the source."""
+PERCENTILE_RESOLUTION_DB = 0.005
 
 
 @dataclass(slots=True)
@@ -40,7 +42,10 @@ class Quality:
     def __init__(self) -> None:
         self._frames = 0
         self._psnr_sum = self._clean_sum = self._ssim_sum = 0.0
+        self._psnr_u_sum = self._psnr_v_sum = self._delay_sum_ms = 0.0
+        self._falsely_coloured = self._timed = 0
         self._psnr_min = math.inf
+        self._psnrs = Distribution(PERCENTILE_RESOLUTION_DB)
         self._clean_known = False
         self._reached_s: float | None = None
         self._freezes = Spells(NOTICEABLE_FREEZE_S)
@@ -54,6 +59,13 @@ class Quality:
         self._psnr_sum += frame.psnr_y
         self._ssim_sum += frame.ssim_y
         self._psnr_min = min(self._psnr_min, frame.psnr_y)
+        self._psnrs.add(frame.psnr_y)
+        self._psnr_u_sum += frame.psnr_u or 0.0
+        self._psnr_v_sum += frame.psnr_v or 0.0
+        self._falsely_coloured += frame.false_colour or 0
+        if frame.delay_ms is not None:
+            self._timed += 1
+            self._delay_sum_ms += frame.delay_ms
         # The line's clock, since a real gateway's temporal references jump about.
         last_s = frame.bearer_s if self._reached_s is None else self._reached_s
         self._reached_s = max(last_s, frame.bearer_s)
@@ -78,6 +90,10 @@ class Quality:
         video.psnr_y, video.psnr_y_min = self._psnr_sum / self._frames, self._psnr_min
         video.psnr_y_clean = self._clean_sum / self._frames if self._clean_known else None
         video.ssim_y = self._ssim_sum / self._frames
+        video.psnr_u, video.psnr_v = self._psnr_u_sum / self._frames, self._psnr_v_sum / self._frames
+        video.psnr_y_p5 = self._psnrs.percentile(5)
+        video.false_colour = self._falsely_coloured / self._frames
+        video.delay_ms = round(self._delay_sum_ms / self._timed, 1) if self._timed else None
         video.freezes, video.freeze_s = freezes.count, round(freezes.total_s, 3)
         video.longest_freeze_s = round(freezes.longest_s, 3)
         video.recoveries, video.recovery_s_max = dips.count, round(dips.longest_s, 3)

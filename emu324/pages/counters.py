@@ -42,7 +42,12 @@ _LAYERS: dict[str, Sequence[tuple[str, ...]]] = {
         ("headers rebuilt", "video.headers_rebuilt"),
         ("macroblocks concealed", "video.macroblocks_concealed"),
         ("intra requests", "video.intra_requests"),
+        ("PSNR-Y, 5th percentile", "video.psnr_y_p5", ".2f"),
+        ("PSNR-U", "video.psnr_u", ".2f"),
+        ("PSNR-V", "video.psnr_v", ".2f"),
+        ("with false colour", "video.false_colour", ".1%"),
         ("SSIM-Y", "video.ssim_y", ".3f"),
+        ("delay, ms", "video.delay_ms", ".0f"),
         ("work at p99, ms", "video.receive_ms_p99", ".1f"),
     ),
     "Audio": (

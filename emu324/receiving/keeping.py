@@ -23,7 +23,10 @@ FRAMES_FOR_RATE = 30
 """A stream does not state its frame rate, so this many frames are held until it can be judged."""
 ASSUMED_FPS = Fraction(15)
 
-_COLUMNS = ("frame", "time_s", "bearer_s", "psnr_y", "psnr_y_clean", "ssim_y", "frozen", "concealed")
+_COLUMNS = (
+    *("frame", "time_s", "bearer_s", "psnr_y", "psnr_y_clean", "ssim_y", "frozen", "concealed"),
+    *("psnr_u", "psnr_v", "false_colour", "delay_ms"),
+)
 
 
 class KeptFiles:
@@ -70,9 +73,13 @@ class KeptFiles:
                 if name not in self._videos:
                     self._videos[name] = self._files.enter_context(Y4mWriter(self._folder / name, fps))
                 self._videos[name].write(pixels)
-        figures = (frame.time_s, frame.bearer_s, frame.psnr_y, frame.psnr_y_clean, frame.ssim_y)
-        rounded = (None if figure is None else round(figure, 4) for figure in figures)
-        self._rows.writerow((frame.index, *rounded, int(frame.frozen), concealed_macroblocks(frame)))
+        figures = (
+            *(frame.index, frame.time_s, frame.bearer_s, frame.psnr_y, frame.psnr_y_clean, frame.ssim_y),
+            *(frame.frozen, concealed_macroblocks(frame)),
+            *(frame.psnr_u, frame.psnr_v, frame.false_colour, frame.delay_ms),
+        )
+        # Rounding also makes a truth value 0 or 1.
+        self._rows.writerow(None if figure is None else round(figure, 4) for figure in figures)
 
 
 def _frame_rate(frames: list[FrameShown]) -> Fraction:

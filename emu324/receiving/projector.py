@@ -10,7 +10,8 @@ import numpy as np
 from codec.encoder import Pixels
 from codec.frame import GREY
 from emu324.events import FrameShown
-from emu324.metrics.luma import psnr_and_ssim_y, psnr_y, same_luma
+from emu324.metrics.luma import psnr_y, same_pixels
+from emu324.metrics.scores import Scores, score
 from emu324.receiving.screen import SAME_MOMENT_S, Screen
 from receiver.pictures import PictureDecoded
 
@@ -27,8 +28,7 @@ class ErrorFree:
     time_s: float
     """Of that picture: earlier than the frame's own if the encoder skipped it."""
     pixels: Pixels
-    psnr_y: float
-    ssim_y: float
+    scores: Scores
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,12 +105,14 @@ class Projector:
         self._shown += 1
         wanted_s, clean = source.time_s, source.error_free
         if clean is not None:
-            wanted_s, frame.psnr_y_clean = clean.time_s, clean.psnr_y
+            wanted_s, frame.psnr_y_clean = clean.time_s, clean.scores.psnr_y
         # Comparing costs a tenth of scoring, and most pictures arrive unharmed.
-        if clean is not None and same_luma(pixels, clean.pixels):
-            frame.psnr_y, frame.ssim_y = clean.psnr_y, clean.ssim_y
+        if clean is not None and same_pixels(pixels, clean.pixels):
+            clean.scores.mark(frame)
         else:
-            frame.psnr_y, frame.ssim_y = psnr_and_ssim_y(source.pixels, pixels)
+            score(source.pixels, pixels).mark(frame)
+        if self._screen.latency_s is not None:
+            frame.delay_ms = 1000 * (self._screen.latency_s - origin_s)
         frame.frozen = picture is None or picture.invented or picture.time_s < wanted_s - SAME_MOMENT_S
         if picture is not None:
             frame.verdicts, frame.reasons = picture.verdicts, picture.reasons

@@ -8,7 +8,8 @@ from collections import deque
 
 from codec.pixels import has_even_sides
 from emu324.events import FrameShown
-from emu324.metrics.luma import psnr_and_ssim_y, psnr_y
+from emu324.metrics.luma import psnr_y
+from emu324.metrics.scores import score
 from emu324.receiving.projector import screen_pixels
 from receiver.pictures import PictureDecoded
 from receiver.video import ABANDON_AFTER_S
@@ -91,7 +92,10 @@ class PairingProjector:
         pixels = screen_pixels(picture, source)
         frame = FrameShown(self._stream, self._shown, reference.time_s, reference.arrival_s, pixels, source)
         self._shown += 1
-        frame.psnr_y, frame.ssim_y = psnr_and_ssim_y(source, pixels)
+        score(source, pixels).mark(frame)
+        if is_fresh and picture is not None:
+            # The camera is not in the recording, so the delay counts from where that was made.
+            frame.delay_ms = 1000 * (picture.due_s - reference.arrival_s)
         frame.frozen = not is_fresh
         if picture is not None:
             frame.verdicts, frame.reasons = picture.verdicts, picture.reasons

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from channel.blocks import DIRECTIONS
-from channel.settings import ChannelSettings
 from channel.traces.reading import read_streams
 from channel.traces.survey import Trace, TraceStream, survey
 from emu324.call.options import RunOptions
@@ -47,7 +46,7 @@ def run_replay(
     scenario = scenario or load_scenario("clean")
     found = trace if isinstance(trace, Trace) else survey(Path(trace), scenario.bearer.bitrate)
     streams = choose_streams(found, stream)
-    impaired = adjustable or any(scenario.channel.direction(name) != ChannelSettings() for name in DIRECTIONS)
+    impaired = adjustable or not all(scenario.channel.direction(name).is_default for name in DIRECTIONS)
     with results_folder(out, force=force, keep=keep) as folder:
         options = RunOptions(folder, keep, baseline, listener, controls or Controls())
         with Receivers(scenario, options, impaired=impaired) as receivers:

@@ -117,6 +117,11 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
             else f"{video.psnr_y_clean:.1f} dB without errors"
         )
         tiles.append(Tile("Luma PSNR", f"{video.psnr_y:.1f} dB", clean))
+    if video.false_colour is not None:
+        chroma = f"of frames; Cb {video.psnr_u or 0:.1f}, Cr {video.psnr_v or 0:.1f} dB"
+        tiles.append(Tile("False colour", f"{video.false_colour:.1%}", chroma))
+    if video.delay_ms is not None:
+        tiles.append(Tile("Delay", f"{video.delay_ms:,.0f} ms", "until due on screen"))
     tiles.append(Tile("Pictures", f"{video.pictures:,}", f"{video.late:,} late"))
     if video.freeze_s is not None:
         longest = f"longest {video.longest_freeze_s or 0:.1f} s" if video.freezes else "no freeze"

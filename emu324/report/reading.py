@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from emu324.errors import InputError
 from emu324.summary import FORMAT
+from emu324.version import UNVERSIONED
 
 T = TypeVar("T")
 
@@ -37,7 +38,7 @@ def read_record(path: Path, record: type[T]) -> T:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not in format {FORMAT}, which this version reads")
     try:
-        return TypeAdapter(record).validate_python(content)
+        return TypeAdapter(record).validate_python({"version": UNVERSIONED} | content)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{path} is damaged: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None

@@ -23,12 +23,17 @@ _GAIN = "gain_db"
 _FIGURES = {
     "psnr_y": ("Luma PSNR, dB", ".2f"),
     _GAIN: ("Gain, dB", "+.2f"),
+    "psnr_y_p5": ("5th percentile, dB", ".2f"),
+    "psnr_u": ("Cb, dB", ".2f"),
+    "psnr_v": ("Cr, dB", ".2f"),
+    "false_colour": ("Share of frames with false colour", ".1%"),
+    "delay_ms": ("Delay, ms", ".0f"),
     "freeze_s": ("Frozen, s", ".2f"),
     "recovery_s_mean": ("Recovery, s", ".2f"),
     "audio_loss": ("Audio lost", ".1%"),
     "setup_s": ("Set-up, s", ".2f"),
 }
-_CHARTED = ("psnr_y", _GAIN, "freeze_s", "recovery_s_mean")
+_CHARTED = ("psnr_y", _GAIN, "psnr_y_p5", "false_colour", "freeze_s", "recovery_s_mean")
 
 
 def page_values(folder: Path, _kind: str) -> dict[str, Any]:
@@ -58,6 +63,7 @@ def _verdict(summary: SoakSummary) -> Verdict:
     if gains:
         means = ", ".join(f"{method} {sum(each) / len(each):+.1f} dB" for method, each in gains.items())
         detail += f" Mean gain over {summary.baseline_method} on the same errors: {means}."
+    detail = " ".join([detail, *summary.notes])
     if summary.status == "interrupted":
         return Verdict(False, f"Interrupted after {summary.calls:,} of {summary.planned:,} calls", detail)
     if faults := summary.calls - summary.statuses.get("passed", 0):

@@ -9,9 +9,13 @@ from pathlib import Path
 
 from emu324.errors import InputError, RunError
 from emu324.results import JOURNAL, refuse_earlier_results, remove_results
+from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord
+from emu324.version import UNVERSIONED
 
-FORMAT = 1
+FORMAT = 2
+_FIRST_FORMAT = 1
+"""Its records name no version, and its identity is that of the plan as first released."""
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS soak (format INTEGER NOT NULL, identity TEXT NOT NULL);
@@ -23,8 +27,10 @@ CREATE TABLE IF NOT EXISTS calls (
 
 
 class Journal:
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, plan: Plan) -> None:
         self._database = database
+        self.plan = plan
+        """As the soak was begun."""
 
     def add(self, seed: int, case_number: int, record: CallRecord) -> None:
         row = (seed, case_number, record.status, json.dumps(asdict(record)))
@@ -46,11 +52,11 @@ class Journal:
         """(seed, case number, record), in that order whatever order they finished in."""
         query = "SELECT seed, case_number, record FROM calls WHERE seed >= ? AND seed < ? ORDER BY 1, 2"
         for seed, case_number, text in self._database.execute(query, (seeds.start, seeds.stop)):
-            yield seed, case_number, CallRecord(**json.loads(text))
+            yield seed, case_number, CallRecord(**{"version": UNVERSIONED} | json.loads(text))
 
 
 @contextmanager
-def open_journal(folder: Path, identity: str, *, force: bool) -> Iterator[Journal]:
+def open_journal(folder: Path, plan: Plan, *, force: bool) -> Iterator[Journal]:
     """Opens the folder's journal if it is this soak's, or starts one. The caller holds the folder's lock."""
     path = folder / JOURNAL
     if force:
@@ -59,8 +65,7 @@ def open_journal(folder: Path, identity: str, *, force: bool) -> Iterator[Journa
         refuse_earlier_results(folder)
     try:
         with closing(sqlite3.connect(path)) as database:
-            _claim(database, identity, folder)
-            yield Journal(database)
+            yield Journal(database, _claim(database, plan, folder))
     except sqlite3.OperationalError as error:
         raise RunError(f"{path}: {error}") from None
     except sqlite3.DatabaseError as error:
@@ -69,7 +74,7 @@ def open_journal(folder: Path, identity: str, *, force: bool) -> Iterator[Journa
         ) from None
 
 
-def _claim(database: sqlite3.Connection, identity: str, folder: Path) -> None:
+def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
     # With a write-ahead log a commit survives a kill without waiting for the disk.
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = NORMAL")
@@ -77,9 +82,16 @@ def _claim(database: sqlite3.Connection, identity: str, folder: Path) -> None:
     if database.execute("SELECT 1 FROM calls LIMIT 1").fetchone() is None:
         with database:
             database.execute("DELETE FROM soak")
-            database.execute("INSERT INTO soak VALUES (?, ?)", (FORMAT, identity))
-    elif database.execute("SELECT format, identity FROM soak").fetchone() != (FORMAT, identity):
+            database.execute("INSERT INTO soak VALUES (?, ?)", (FORMAT, plan.identity))
+        return plan
+    stored_format, identity = database.execute("SELECT format, identity FROM soak").fetchone() or (FORMAT, "")
+    if stored_format == _FIRST_FORMAT:
+        plan = plan.as_first_released()
+    elif stored_format != FORMAT:
+        raise InputError(f"{folder} holds a journal in format {stored_format}, which needs a later version")
+    if identity != plan.identity:
         raise InputError(
             f"{folder} holds a soak with a different scenario, seed, sweep or source; "
             "choose another folder or add --force"
         )
+    return plan

@@ -30,14 +30,13 @@ def write_outputs(folder: Path, plan: Plan, journal: Journal, summary: SoakSumma
 
 def _write_rows(file: TextIO, plan: Plan, journal: Journal) -> None:
     writer = csv.writer(file)
-    writer.writerow(("seed", *plan.sweeps, *FIGURES, "status", "fault", "command"))
+    writer.writerow(("seed", *plan.sweeps, *FIGURES, "status", "fault", "command", "version"))
     for seed, number, record in journal.records(plan.seeds):
         case = plan.cases[number]
         command = repeat_command(case.with_seed(seed)) if record.fault else None
         figures = map(record.figures.get, FIGURES)
-        writer.writerow(
-            (seed, *map(_cell, case.keys.values()), *figures, record.status, _cell(record.fault), command)
-        )
+        outcome = (record.status, _cell(record.fault), command, _cell(record.version))
+        writer.writerow((seed, *map(_cell, case.keys.values()), *figures, *outcome))
 
 
 def _cell(text: str | None) -> str | None:

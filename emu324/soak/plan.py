@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from channel.settings import SEEDED
 from codec.media.source import is_camera
 from emu324.errors import InputError
 from scenarios import Scenario, read_value
 from scenarios.keys import assign
+from scenarios.released import lasting_keys, with_former_defaults
 from scenarios.schema import MAX_SEED
 
 MAX_CASES = 2000
@@ -34,6 +36,7 @@ class Plan:
 
     def __init__(self, scenario: Scenario, calls: int, sweeps: Mapping[str, list[str]]) -> None:
         _check_size(scenario, calls, sweeps)
+        self._usual = Scenario()
         self.scenario, self.sweeps = scenario, dict(sweeps)
         self.seeds = range(scenario.seed, scenario.seed + calls)
         self.cases = [
@@ -49,6 +52,12 @@ class Plan:
         """(seed, case number), seed by seed, so that a soak stopped early still has pairs."""
         return ((seed, number) for seed in self.seeds for number in range(len(self.cases)))
 
+    def as_first_released(self) -> "Plan":
+        """What version 0.1.0 made of the same command, for carrying on a soak that it began."""
+        plan = Plan(with_former_defaults(self.scenario), len(self.seeds), self.sweeps)
+        plan._usual = with_former_defaults(self._usual)
+        return plan
+
     @property
     def identity(self) -> str:
         """Equal for plans that may share a journal: they differ at most in how many calls they make.
@@ -57,7 +66,7 @@ class Plan:
         """
         digest = hashlib.sha256(json.dumps(list(self.sweeps)).encode())
         for case in self.cases:
-            keys = case.scenario.to_keys() | {"name": "", "description": ""}
+            keys = lasting_keys(case.scenario, self._usual) | {"name": "", "description": ""}
             for key, path in case.scenario.files().items():
                 assign(keys, key, self.digests[path])
             digest.update(json.dumps(keys, sort_keys=True).encode())
@@ -80,6 +89,8 @@ def _case(base: Scenario, keys: dict[str, str]) -> Case:
     scenario = base.with_keys({key: read_value(key, text) for key, text in keys.items()})
     if scenario.video.source is not None and is_camera(scenario.video.source):
         raise InputError("a soak needs a source that can be repeated, which a camera cannot")
+    if scenario.channel.pattern_offset is None and scenario.has_pattern:
+        scenario = scenario.with_keys({"channel.pattern_offset": SEEDED})
     return Case(keys, scenario)
 
 

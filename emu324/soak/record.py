@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Literal
 
 from emu324.summary import StreamSummary, Summary
+from emu324.version import VERSION
 
 Status = Literal["passed", "missed", "failed", "crashed", "hung", "refused"]
 """It missed an expectation; its set-up failed; its process died or stalled; or its input was bad."""
@@ -30,6 +31,11 @@ _STREAM_FIGURES: dict[str, tuple[_Combine, Callable[[StreamSummary], float | Non
     "crc_failed": (sum, lambda stream: stream.sdus.crc_failed),
     "repaired": (sum, lambda stream: stream.sdus.repaired),
     "repaired_falsely": (sum, lambda stream: stream.sdus.repaired_falsely),
+    "psnr_u": (fmean, lambda stream: stream.video.psnr_u),
+    "psnr_v": (fmean, lambda stream: stream.video.psnr_v),
+    "psnr_y_p5": (fmean, lambda stream: stream.video.psnr_y_p5),
+    "false_colour": (fmean, lambda stream: stream.video.false_colour),
+    "delay_ms": (fmean, lambda stream: stream.video.delay_ms),
 }
 FIGURES = (*_STREAM_FIGURES, "setup_s", "call_s")
 """Over the call's streams. They depend on the scenario and the seed alone, never on the machine."""
@@ -44,6 +50,7 @@ class CallRecord:
     receive_ms_p99: float | None = None
     peak_memory_mb: float | None = None
     """Of the process that made the call, since that process began."""
+    version: str = VERSION
 
 
 def record_of(summary: Summary, peak_memory_mb: float) -> CallRecord:

@@ -54,7 +54,8 @@ def run_soak(plan: Plan, folder: Path, options: SoakOptions) -> SoakSummary:
         place = cluster_workers(name, options.scheduler, plan.digests)
     with locked(folder), ExitStack() as running:
         workers = running.enter_context(place)
-        with open_journal(folder, identity, force=options.force) as journal:
+        with open_journal(folder, plan, force=options.force) as journal:
+            plan = journal.plan
             _Dispatcher(name, plan, journal, workers, options).run()
             running.close()
             summary = summarise(plan, journal, perf_counter() - started_s)

@@ -3,16 +3,19 @@
 import heapq
 import shlex
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
+from channel.settings import SEEDED
 from emu324.call.outcome import repeat_command
 from emu324.metrics.estimates import Estimate, Sample
 from emu324.soak.journal import Journal
 from emu324.soak.plan import Plan
 from emu324.soak.record import FIGURES, CallRecord
 from emu324.summary import FORMAT
+from emu324.version import VERSION
 from scenarios import to_arguments
 
 METHOD_KEY = "receiver.method"
@@ -45,6 +48,7 @@ class NotableCall:
 class SoakSummary:
     format: int = FORMAT
     kind: str = "soak"
+    version: str = VERSION
     seed: int
     scenario: dict[str, Any]
     sweeps: dict[str, list[str]]
@@ -62,6 +66,9 @@ class SoakSummary:
     cases: list[CaseSummary]
     worst: list[NotableCall]
     faults: list[NotableCall]
+    versions: dict[str, int] = field(default_factory=dict)
+    """How many calls each version of emu324 made."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def fault(self) -> str | None:
@@ -94,6 +101,7 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
     partners = _partners(plan, baseline_method)
     tallies = [_Tally() for _ in plan.cases]
     statuses: Counter[str] = Counter()
+    versions: Counter[str] = Counter()
     worst: list[tuple[int, int, CallRecord]] = []
     faults: list[tuple[int, int, CallRecord]] = []
     call_s = memory_mb = work_ms = 0.0
@@ -102,6 +110,7 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
         for number, record in records.items():
             tallies[number].add(record, records.get(partners[number]) if number in partners else None)
             statuses[record.status] += 1
+            versions[record.version] += 1
             call_s += record.figures.get("call_s", 0.0)
             memory_mb = max(memory_mb, record.peak_memory_mb or 0.0)
             work_ms = max(work_ms, record.receive_ms_p99 or 0.0)
@@ -127,7 +136,20 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
         cases=[tally.summary(case.keys) for tally, case in zip(tallies, plan.cases, strict=True)],
         worst=[_notable(plan, *row) for row in worst],
         faults=[_notable(plan, *row) for row in faults],
+        versions=dict(versions),
+        notes=list(_notes(plan, versions)),
     )
+
+
+def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
+    if len(versions) > 1:
+        shares = ", ".join(f"{count} by {version}" for version, count in versions.items())
+        yield f"The calls were made by different versions of emu324 ({shares}), and the figures mix them."
+    scenarios = [case.scenario for case in plan.cases]
+    if len(plan.seeds) > 1 and any(
+        each.has_pattern and each.channel.pattern_offset != SEEDED for each in scenarios
+    ):
+        yield "The pattern starts at the same place for every seed, so the intervals leave out its variety."
 
 
 def _baseline_method(plan: Plan) -> str | None:

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -11,7 +11,8 @@ from emu324.errors import InputError
 from emu324.events import FrameShown
 from emu324.pages.overlay import marked_blocks
 
-CHANNEL_KEYS = ("ber", "ber_burst", "loss", "loss_burst")
+ChannelKey = Literal["ber", "ber_burst", "radio_fer", "radio_fer_burst", "loss", "loss_burst"]
+CHANNEL_KEYS: tuple[str, ...] = get_args(ChannelKey)
 MAX_REQUEST_OCTETS = 1024
 
 
@@ -21,7 +22,7 @@ class _Request(BaseModel):
 
 class SetChannel(_Request):
     type: Literal["channel"]
-    key: Literal["ber", "ber_burst", "loss", "loss_burst"]
+    key: ChannelKey
     value: float | None
 
 

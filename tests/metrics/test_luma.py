@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from emu324.metrics.luma import IDENTICAL_DB, psnr_and_ssim_y, psnr_y, same_luma
+from emu324.metrics.luma import IDENTICAL_DB, psnr_and_ssim_y, psnr_y, same_pixels
 
 
 def ffmpeg_figure(name, key, first, second):
@@ -50,10 +50,9 @@ def test_the_extremes_do_not_overflow():
 def test_only_luma_counts_and_any_memory_layout_will_do():
     first = np.arange(24 * 16, dtype=np.uint8).reshape(24, 16)
     second = np.asfortranarray(first)
-    second[16:] = 0
-    assert same_luma(first, second)
-    second[15, 15] ^= 1
-    assert not same_luma(first, second)
+    assert same_pixels(first, second)
+    second[23, 15] ^= 1
+    assert not same_pixels(first, second)
 
 
 @pytest.mark.parametrize(

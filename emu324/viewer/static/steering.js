@@ -8,6 +8,8 @@ const runOf = (unit) => (value) => (value === null ? "none" : `${value} ${unit}`
 const SLIDERS = {
   ber: { steps: [0, 1e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 1e-2, 2e-2, 5e-2], format: rate },
   loss: { steps: [0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5], format: percent },
+  radio_fer: { steps: [0, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.2, 0.3, 0.5], format: percent },
+  radio_fer_burst: { steps: [null, 2, 3, 5, 10, 25], format: runOf("frames") },
   ber_burst: { steps: [null, 8, 16, 32, 64, 128, 256, 512, 1024], format: runOf("bits") },
   loss_burst: { steps: [null, 2, 3, 5, 10, 25, 50], format: runOf("blocks") },
 };
