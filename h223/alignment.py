@@ -14,6 +14,10 @@ CHANCE_FLAG_SHARE = 2 / 65_536
 CHANCE_MARGIN = 16
 """Even PDUs of the largest size have flags 128 times as often as chance."""
 
+WRONG_BIT_ORDER = "the peer's octets come in the opposite bit order"
+WATCHED_WINDOW_OCTETS = 4000
+MAX_WATCHED_WINDOWS = 60
+
 
 @dataclass(frozen=True, slots=True)
 class Alignment:
@@ -22,6 +26,7 @@ class Alignment:
     bit_offset: int
     """Bits to drop from the start, in the order sent. Level 0 needs none."""
     level: int
+    optional_header: bool = False
 
 
 def mirror(data: bytes) -> bytes:
@@ -45,20 +50,56 @@ class Realigner:
         return shifted.to_bytes(len(data), "little")[:-1]
 
 
+class MisalignmentWatch:
+    """Looks, in octets that a terminal can make nothing of, for H.223 that lies another way."""
+
+    def __init__(self) -> None:
+        self._window = b""
+        self._windows = 0
+        self._suspected: Alignment | None = None
+
+    def feed(self, data: bytes) -> str | None:
+        """The fault, once two windows have shown it."""
+        if self._windows >= MAX_WATCHED_WINDOWS:
+            return None
+        self._window += data
+        if len(self._window) < WATCHED_WINDOW_OCTETS:
+            return None
+        found, self._window = find_alignment(self._window), b""
+        self._windows += 1
+        if found is None or not (found.mirrored or found.bit_offset):
+            return None
+        if found != self._suspected:
+            self._suspected = found
+            return None
+        return (
+            WRONG_BIT_ORDER
+            if found.mirrored
+            else f"the peer's octets are {found.bit_offset} bits out of step"
+        )
+
+
 def find_alignment(data: bytes) -> Alignment | None:
     """None if there is no H.223. PDUs decide; stuffing alone will do at levels 1 and 2."""
     flagged = _rich_in_flags(data)
     for mirrored, bit_offset, aligned in flagged:
-        if (level := LevelDetector((1, 2), stuffing_suffices=False).feed(aligned)) is not None:
-            return Alignment(mirrored, bit_offset, level)
+        if found := _flagged_level(aligned, stuffing_suffices=False):
+            return Alignment(mirrored, bit_offset, *found)
     for mirrored in (False, True):
         if LevelDetector((0,), stuffing_suffices=False).feed(mirror(data) if mirrored else data) is not None:
             return Alignment(mirrored, 0, 0)
     # Level 0's stuffing is left out: it is also what near-silence looks like in mu-law.
     for mirrored, bit_offset, aligned in flagged:
-        if (level := LevelDetector((1, 2), stuffing_suffices=True).feed(aligned)) is not None:
-            return Alignment(mirrored, bit_offset, level)
+        if found := _flagged_level(aligned, stuffing_suffices=True):
+            return Alignment(mirrored, bit_offset, *found)
     return None
+
+
+def _flagged_level(aligned: bytes, stuffing_suffices: bool) -> tuple[int, bool] | None:
+    """Level 1 or 2, and whether it has the optional header."""
+    detector = LevelDetector((1, 2), stuffing_suffices)
+    level = detector.feed(aligned)
+    return None if level is None else (level, detector.optional_header)
 
 
 def _rich_in_flags(data: bytes) -> list[tuple[bool, int, bytes]]:

@@ -28,6 +28,8 @@ class Channel:
     """The decoder configuration that H.245 carried."""
     inferred: bool = False
     """Worked out from the media, because the message that opened it was not seen."""
+    may_resend: bool = True
+    """False on AL3 with no send buffer or no way back, where it is no use waiting for a lost SDU."""
 
 
 CONTROL = Channel(0, "control", "h245", AL1, segmentable=True)

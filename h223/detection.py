@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import groupby
 
 from h223.control.srp import is_frame
 from h223.counts import MuxCounts
@@ -17,7 +18,7 @@ MEMORY_OCTETS = 16_000
 STUFFING = (
     tuple(bytes([(HDLC_FLAG * 0x101 >> shift) & 0xFF]) * 8 for shift in range(8)),
     (FLAG * 4,),
-    (FLAG + golay_header(0, 0) + FLAG,),
+    (FLAG + golay_header(0, 0) + FLAG, FLAG + golay_header(0, 0) + b"\0" + FLAG),
 )
 # Media PDUs in a row. Only three bits guard a header below level 2, so there it takes many.
 MEDIA_STREAKS = (12, 12, 2)
@@ -71,6 +72,7 @@ class LevelDetector:
     def __init__(self, levels: Sequence[int], stuffing_suffices: bool) -> None:
         """A terminal must answer stuffing. A monitor waits for PDUs, as the level may yet drop."""
         self.level: int | None = None
+        self.optional_header = False
         self._history: deque[bytes | None] = deque(maxlen=MEMORY_OCTETS // STEP_OCTETS)
         self._trials = [_Trial(level) for level in sorted(levels, reverse=True)]
         self._stuffing_suffices = stuffing_suffices
@@ -97,8 +99,24 @@ class LevelDetector:
             idles = self._stuffing_suffices and any(stuffing in step for stuffing in STUFFING[trial.level])
             if trial.carries_pdus or idles:
                 self.level = trial.level
+                self.optional_header = trial.deframer.optional_header or (idles and STUFFING[2][1] in step)
                 return
 
     def remembered(self) -> list[bytes | None]:
         """The latest octets, up to the last one fed, with None for each gap."""
-        return [*self._history, self._pending]
+        pieces = [*self._history, self._pending]
+        return _after_level_2(pieces) if self.level == 1 else pieces
+
+
+def _after_level_2(pieces: list[bytes | None]) -> list[bytes | None]:
+    """Without the stuffing that a peer sent before it dropped to level 1, where it would read as control."""
+    kept: list[bytes | None] = []
+    for is_gap, group in groupby(pieces, lambda piece: piece is None):
+        run = b"".join(filter(None, group))
+        last = max(run.rfind(stuffing) for stuffing in STUFFING[2])
+        if last < 0:
+            kept.append(None if is_gap else run)
+        else:
+            idle = run.find(FLAG * 2, last)
+            kept = [run[idle if idle >= 0 else run.index(FLAG, last + 1) :]]
+    return kept

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from h223.alignment import MisalignmentWatch
 from h223.control import ladder, messages
 from h223.control.session import Session
 from h223.control.srp import SrpLink
@@ -9,9 +10,11 @@ from h223.counts import WireCounts
 from h223.detection import LevelDetector
 from h223.errors import WireError
 from h223.events import Event, MessageSent
+from h223.formats import VideoFitter
+from h223.headers import SIGNATURE
 from h223.incoming import Incoming
 from h223.mux import Multiplexer
-from h223.outgoing import AUDIO, VIDEO, Outgoing
+from h223.outgoing import Outgoing
 from h223.sdu import SduReceived
 from h223.settings import EndpointSettings
 from h223.table import CONTROL_ENTRY, WNSRP_ENTRY_NUMBER
@@ -25,23 +28,36 @@ MAX_USER_INPUT_OCTETS = 1024
 class Endpoint:
     """Events raised by any method are returned by the next `receive`, `receive_gap` or `take_events`."""
 
-    def __init__(self, settings: EndpointSettings) -> None:
+    def __init__(self, settings: EndpointSettings, fit_video: VideoFitter | None = None) -> None:
+        """`fit_video` lets an encoder say what it would send within a peer's limits."""
         messages.prepare()
         self.level = settings.level
         """The level that we send at. It drops if the peer's turns out lower."""
+        self.optional_header = settings.optional_header and settings.level == 2
+        """Whether we send level 2's."""
         self._settings = settings
         self._counts = counts = WireCounts()
-        self._mux = Multiplexer(settings.level, counts.sent)
+        self._mux = Multiplexer(settings.level, counts.sent, self.optional_header)
+        self._mux.signs = settings.level == 0
         self._link = SrpLink(settings.srp, counts.srp, self._mux.send_urgent)
         self._incoming = Incoming(counts, settings.retransmission_wait_s, self._take_control)
         self._incoming.router.define(WNSRP_ENTRY_NUMBER, CONTROL_ENTRY)
         events = self._incoming.events
         self._outgoing = Outgoing(settings, self._mux, self._send, events, counts)
-        self._session = Session(settings, self._incoming, self._outgoing, self._send, events, counts.h245)
+        self._session = Session(
+            settings,
+            self._incoming,
+            self._outgoing,
+            self._send,
+            events,
+            counts.h245,
+            fit_video or settings.fit_video,
+        )
         self._detector: LevelDetector | None = LevelDetector(
             range(settings.level + 1), stuffing_suffices=True
         )
         self._setup_deadline_s: float | None = None
+        self._misalignment: MisalignmentWatch | None = MisalignmentWatch()
 
     @property
     def counts(self) -> WireCounts:
@@ -51,6 +67,21 @@ class Endpoint:
     @property
     def queued_video_octets(self) -> int:
         return self._mux.queued_video_octets
+
+    @property
+    def video_bitrate_limit(self) -> float:
+        """What the peer's flow control leaves for video; infinite if it has set no limit."""
+        return self._outgoing.flow.video_bitrate
+
+    @property
+    def awaited_step(self) -> str | None:
+        """The step that set-up has reached; None once it is complete."""
+        return self._session.awaited_step
+
+    @property
+    def units_heard(self) -> int:
+        """PDUs and stuffing. It grows for as long as the peer is there."""
+        return self._counts.mux.pdus + self._counts.mux.stuffing
 
     @property
     def control_idle(self) -> bool:
@@ -64,6 +95,8 @@ class Endpoint:
             self._watch_setup(now_s)
         if not self._link.idle and not self._mux.urgent_waiting:
             self._link.tick(now_s)
+        if self._outgoing.flow.limits:
+            self._outgoing.flow.pace(now_s)
         return self._mux.transmit(octets)
 
     def receive(self, data: bytes, now_s: float) -> list[Event]:
@@ -113,8 +146,9 @@ class Endpoint:
     def indicate_skew(self, skew_ms: int, now_s: float) -> None:
         """Tells the peer how far our video trails our audio; negative if it leads."""
         self._incoming.now_s = now_s
-        if self._outgoing.is_open(AUDIO) and self._outgoing.is_open(VIDEO):
-            early, late = (AUDIO, VIDEO) if skew_ms >= 0 else (VIDEO, AUDIO)
+        audio, video = self._outgoing.open_channel("audio"), self._outgoing.open_channel("video")
+        if audio is not None and video is not None:
+            early, late = (audio.number, video.number) if skew_ms >= 0 else (video.number, audio.number)
             self._send(
                 "h223SkewIndication", {"early": early, "late": late, "skew": min(abs(skew_ms), MAX_SKEW_MS)}
             )
@@ -127,21 +161,37 @@ class Endpoint:
     def _receive(self, data: bytes | None, now_s: float) -> list[Event]:
         self._incoming.now_s = now_s
         if self._detector is None:
-            self._incoming.feed(data)
+            self._feed(data)
         elif (level := self._detector.feed(data)) is not None:
-            self._begin(level, self._detector.remembered(), now_s)
+            self._begin(level, self._detector, now_s)
+        if self._misalignment is not None and data and (fault := self._misalignment.feed(data)):
+            self._misalignment = None
+            self._session.fail("level detection", fault, now_s)
         return self._incoming.take_events()
 
-    def _begin(self, level: int, arrived: list[bytes | None], now_s: float) -> None:
+    def _feed(self, data: bytes | None) -> None:
+        self._incoming.feed(data)
+        if self._mux.signs:
+            if self._link.listening and data is not None and SIGNATURE in data:
+                self._link.speak(ccsrl=True)
+            self._mux.signs = self._link.listening
+
+    def _frame_as(self, level: int, optional_header: bool) -> None:
+        if (level, optional_header) != (self.level, self.optional_header):
+            self.level, self.optional_header = level, optional_header
+            self._mux.switch_level(level, optional_header)
+
+    def _begin(self, level: int, detector: LevelDetector, now_s: float) -> None:
         self._detector = None
-        if level != self.level:
-            self.level = level
-            self._mux.switch_level(level)
+        self._frame_as(level, self.optional_header and detector.optional_header)
+        if level == 0:
+            self._link.listen_first(now_s)
+            self._mux.signs = True
         self._mux.stuff(LEADING_STUFFING_OCTETS)
         self._incoming.start(level)
         self._session.begin(now_s)
-        for data in arrived:
-            self._incoming.feed(data)
+        for data in detector.remembered():
+            self._feed(data)
 
     def _watch_setup(self, now_s: float) -> None:
         if self._setup_deadline_s is None:
@@ -150,6 +200,10 @@ class Endpoint:
             self._session.time_out(now_s)
 
     def _take_control(self, sdu: SduReceived) -> None:
+        if sdu.crc_ok and self._session.setting_up:
+            self._misalignment = None
+            # A peer that speaks has heard our stuffing, so it will not change its own form any more.
+            self._frame_as(self.level, self._incoming.optional_header)
         self._link.receive(sdu, self._incoming.now_s, self._take_messages)
 
     def _take_messages(self, control_sdu: bytes) -> None:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from h223.channels import Channel
+from h223.channels import Channel, Media
+from h223.formats import VideoFormat
 from h223.sdu import SduReceived
 
 
@@ -43,6 +44,8 @@ class ChannelOpened:
     outgoing: bool
     max_sdu: int | None = None
     """Outgoing only: the smaller of our setting and what the peer can take."""
+    video: VideoFormat | None = None
+    """Outgoing video only: what the peer has agreed to, which the encoder must keep to."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +53,26 @@ class ChannelClosed:
     time_s: float
     channel: Channel
     outgoing: bool
+
+
+@dataclass(frozen=True, slots=True)
+class MediumUnavailable:
+    """We have sound or video to send, and no channel for it."""
+
+    time_s: float
+    media: Media
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class FlowRestricted:
+    """The peer's flow control, which the endpoint enforces."""
+
+    time_s: float
+    scope: str
+    """audio, video or multiplex."""
+    bitrate: int | None
+    """None lifts the restriction."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +132,8 @@ Event = (
     | MessageReceived
     | ChannelOpened
     | ChannelClosed
+    | MediumUnavailable
+    | FlowRestricted
     | SetupCompleted
     | SetupFailed
     | FastUpdateRequested

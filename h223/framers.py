@@ -31,6 +31,24 @@ class Level2Framer:
         return len(payload)
 
 
+class OptionalHeaderFramer(Level2Framer):
+    """Level 2 with a fourth header octet: the previous PDU's header, as level 0 would have written it."""
+
+    def __init__(self) -> None:
+        self._echo = 0
+        self._after_end = False
+
+    def pdu(self, entry: int, payload: bytes, ends_sdu: bool) -> bytes:
+        echo = bytes([self._echo])
+        self._echo = short_header(entry, self._after_end) if payload else 0
+        self._after_end = ends_sdu
+        return golay_header(entry, len(payload)) + echo + payload + (ENDING_FLAG if ends_sdu else FLAG)
+
+    def stuffing(self, octets: int) -> bytes:
+        first = self.pdu(0, b"", False)
+        return first + self.pdu(0, b"", False) * ((octets - 1) // len(first)) if octets else b""
+
+
 class _MarkingFramer(ABC):
     """Levels 0 and 1, where the header after a PDU says whether it ended an SDU."""
 
@@ -98,6 +116,7 @@ class Level0Framer(_MarkingFramer):
         return len(payload)
 
 
-def open_framer(level: int) -> Framer:
-    framers: tuple[type[Framer], ...] = (Level0Framer, Level1Framer, Level2Framer)
+def open_framer(level: int, optional_header: bool = False) -> Framer:
+    level_2 = OptionalHeaderFramer if optional_header else Level2Framer
+    framers: tuple[type[Framer], ...] = (Level0Framer, Level1Framer, level_2)
     return framers[level]()

@@ -8,6 +8,8 @@ FLAG = b"\xe1\x4d"
 """Levels 1 and 2."""
 ENDING_FLAG = b"\x1e\xb2"
 """Level 2: the PDU that it closes ends a segmentable SDU."""
+SIGNATURE = bytes([HDLC_FLAG, HDLC_FLAG, 0, HDLC_FLAG, 0, HDLC_FLAG])
+"""Level 0: two empty PDUs, which mean nothing to a receiver. Two of our terminals know each other by them."""
 
 TABLE_ENTRIES = 16
 MAX_PAYLOAD_OCTETS = 254

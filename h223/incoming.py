@@ -6,6 +6,7 @@ It follows the sender's H.245 as far as that describes the sender's own stream. 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 from h223.channels import CONTROL, Channel
 from h223.control import ladder, messages
@@ -25,7 +26,7 @@ from h223.events import (
     SkewIndicated,
     UserInputReceived,
 )
-from h223.retransmission import Resequencer
+from h223.retransmission import SELECTIVE_REJECT, Resequencer, supervisory_code
 from h223.sdu import SduReceived
 
 MAX_CHANNELS = 32
@@ -51,6 +52,10 @@ class Incoming:
         self._take_control = take_control
         self._deframer: Deframer | None = None
         self._resequencers: dict[int, Resequencer] = {}
+
+    @property
+    def optional_header(self) -> bool:
+        return self._deframer is not None and self._deframer.optional_header
 
     def start(self, level: int) -> None:
         self.level = level
@@ -99,27 +104,47 @@ class Incoming:
                 self._counts.h245.unknown += 1
             yield message
 
-    def open(self, channel: Channel, request: Callable[[bytes], None] | None = None) -> bool:
-        """`request` sends AL3's requests for retransmission. False if there are too many channels."""
-        if self.channels.get(channel.number) == channel:
+    def open(
+        self,
+        channel: Channel,
+        request: Callable[[bytes], None] | None = None,
+        take_request: Callable[[SduReceived], None] | None = None,
+    ) -> bool:
+        """False if there are too many channels.
+
+        `request` sends our requests for retransmission. Where a channel has video both ways, the peer's
+        come among its SDUs, and go to `take_request`.
+        """
+        if self.channels.get(channel.number) == channel and request is None:
             return True
         self.close(channel.number)
         if len(self.channels) >= MAX_CHANNELS:
             return False
         self.channels[channel.number] = channel
         self.events.append(ChannelOpened(self.now_s, channel, outgoing=False))
-        if channel.layer.retransmits:
-            resequencer = self._resequencers[channel.number] = Resequencer(
+        if not channel.layer.retransmits:
+            self.router.open(channel, self.events.append)
+            return True
+        if channel.may_resend:
+            self._resequencers[channel.number] = Resequencer(
                 channel.layer,
                 self._retransmission_wait_s,
                 self._counts.retransmission,
                 self.events.append,
                 request,
             )
-            self.router.open(channel, lambda sdu: resequencer.receive(sdu, self.now_s))
-        else:
-            self.router.open(channel, self.events.append)
+        self.router.open(channel, partial(self._take_al3, take_request))
         return True
+
+    def _take_al3(self, take_request: Callable[[SduReceived], None] | None, sdu: SduReceived) -> None:
+        code = supervisory_code(sdu)
+        if code == SELECTIVE_REJECT:
+            if take_request is not None:
+                take_request(sdu)
+        elif resequencer := self._resequencers.get(sdu.channel):
+            resequencer.receive(sdu, self.now_s)
+        elif code is None:
+            self.events.append(sdu)
 
     def close(self, number: int) -> None:
         if number not in self.channels:

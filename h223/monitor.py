@@ -1,8 +1,10 @@
 """Listens to one direction of a call without taking part, as a protocol analyser does."""
 
+from typing import Any
+
 from h223 import inference
 from h223.channels import Channel
-from h223.control.descriptions import read_channel
+from h223.control.descriptions import read_channel, read_reverse
 from h223.control.messages import Message
 from h223.control.srp import COMMAND, WNSRP_COMMAND, SrpReceiver
 from h223.counts import WireCounts
@@ -28,6 +30,9 @@ class Monitor:
         A `guide` hears a cleaner copy of the same stream. Its level, table and channels are then used.
         """
         counts = WireCounts()
+        self.opposite: Monitor | None = None
+        """Hears the other direction, whose requests describe the reverse of a two-way channel."""
+        self._two_way_requests: dict[int, dict[str, Any]] = {}
         self._guide = guide
         infer = self._infer if guide is None else None
         self._incoming = Incoming(counts, RETRANSMISSION_WAIT_S, self._take_control, infer)
@@ -36,11 +41,16 @@ class Monitor:
         if level is None:
             self._detector = LevelDetector(range(3), stuffing_suffices=False)
         else:
-            self._incoming.start(level)
+            self._begin(level)
 
     @property
     def level(self) -> int | None:
         return self._incoming.level
+
+    @property
+    def optional_header(self) -> bool:
+        """Whether level 2's is in use now."""
+        return self._incoming.optional_header
 
     @property
     def channels(self) -> dict[int, Channel]:
@@ -86,9 +96,13 @@ class Monitor:
             self._start(self._detector, level)
         return self._incoming.take_events()
 
+    def _begin(self, level: int) -> None:
+        self._link.ccsrl = True if level else None
+        self._incoming.start(level)
+
     def _start(self, detector: LevelDetector, level: int) -> None:
         self._detector = None
-        self._incoming.start(level)
+        self._begin(level)
         for piece in detector.remembered():
             self._incoming.feed(piece)
 
@@ -116,7 +130,15 @@ class Monitor:
         match message.name:
             case "openLogicalChannel" if channel := read_channel(body):
                 self._drop_guesses(channel)
-                self._incoming.open(channel)
+                if self._incoming.open(channel) and "reverse" in body:
+                    self._two_way_requests[channel.number] = body
+            case "closeLogicalChannel":
+                self._two_way_requests.pop(body["channel"], None)
+            case "openLogicalChannelAck" if "reverse" in body and self.opposite is not None:
+                request = self.opposite._two_way_requests.get(body["channel"])
+                if reverse := request and read_reverse(request, body["reverse"]["channel"]):
+                    self._drop_guesses(reverse)
+                    self._incoming.open(reverse)
             case "endSessionCommand":
                 self._incoming.events.append(SessionEnded(self._incoming.now_s, by_peer=True))
 

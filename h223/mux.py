@@ -4,11 +4,12 @@ A video SDU goes in one MUX-PDU where it fits, so that a ruined header costs one
 audio frame rides at the front of that PDU if the table has an entry for its size.
 """
 
+import math
 from collections import deque
 
 from h223.counts import SendCounts
 from h223.framers import open_framer
-from h223.headers import MAX_PAYLOAD_OCTETS
+from h223.headers import MAX_PAYLOAD_OCTETS, SIGNATURE
 
 PAYLOAD_OCTETS_BESIDE_AUDIO = 160
 """A PDU cannot be interrupted; this keeps an audio frame's wait to about 20 ms at 64 kbit/s."""
@@ -16,18 +17,28 @@ MAX_QUEUED_FRAMES = 50
 """A second of audio. Later than that it is of no use in a conversation."""
 MAX_QUEUED_URGENT = 64
 """Whatever is dropped here is asked for again: SRP and AL3 both have timers."""
+MIN_SIGNED_STUFFING_OCTETS = 32
+"""Leaves, beside the signature, the run of 21 plain flags that OpenCORE looks for."""
+MIN_PAYLOAD_OCTETS = 8
+"""However small a PDU the peer asks for."""
+LONGEST_HEADER_OCTETS = 4
 
 
 class Multiplexer:
     """Takes AL-PDUs. The entry numbers are set by the owner, once the peer has acknowledged them."""
 
-    def __init__(self, level: int, counts: SendCounts) -> None:
+    def __init__(self, level: int, counts: SendCounts, optional_header: bool = False) -> None:
         self.audio_entry: int | None = None
         self.video_entry: int | None = None
         self.shared_entries: dict[int, int] = {}
         """By the size of the audio AL-PDU that goes before the video."""
         self.queued_video_octets = 0
-        self._framer = open_framer(level)
+        self.signs = False
+        """Whether stuffing bears `SIGNATURE`. For level 0 only."""
+        self.video_allowance_octets = math.inf
+        """Flow control: video waits while this is spent, and the owner tops it up."""
+        self._max_payload_octets = MAX_PAYLOAD_OCTETS
+        self._framer = open_framer(level, optional_header)
         self._counts = counts
         self._urgent: deque[tuple[int, bytes]] = deque()
         self._audio: deque[bytes] = deque()
@@ -35,8 +46,14 @@ class Multiplexer:
         self._video_begun = False
         self._unsent = b""
 
-    def switch_level(self, level: int) -> None:
-        self._framer = open_framer(level)
+    def switch_level(self, level: int, optional_header: bool) -> None:
+        self._framer = open_framer(level, optional_header)
+
+    def limit_pdus(self, octets: int) -> None:
+        """With their headers. An audio frame cannot be split, and goes alone if it is too long."""
+        self._max_payload_octets = min(
+            max(octets - LONGEST_HEADER_OCTETS, MIN_PAYLOAD_OCTETS), MAX_PAYLOAD_OCTETS
+        )
 
     def stuff(self, octets: int) -> None:
         """Sends that much stuffing before any further PDU."""
@@ -66,6 +83,11 @@ class Multiplexer:
         self._video.insert(self._video_begun, pdu)
         self.queued_video_octets += len(pdu)
 
+    def drop_waiting_video(self) -> None:
+        """The SDU that has begun to leave still ends."""
+        while len(self._video) > self._video_begun:
+            self.queued_video_octets -= len(self._video.pop())
+
     def stop_audio(self) -> None:
         self._audio.clear()
         self.audio_entry = None
@@ -81,7 +103,7 @@ class Multiplexer:
         while len(line) < octets:
             if self._urgent:
                 line += self._urgent_pdu()
-            elif self._audio or self._video:
+            elif self._audio or (self._video and self.video_allowance_octets > 0):
                 line += self._media_pdu()
             else:
                 line += self._stuffing(octets - len(line))
@@ -89,13 +111,17 @@ class Multiplexer:
         return line[:octets]
 
     def _stuffing(self, octets: int) -> bytes:
-        stuffing = self._framer.stuffing(octets)
+        stuffing = b""
+        if self.signs and octets >= MIN_SIGNED_STUFFING_OCTETS:
+            stuffing = self._framer.stuffing(SIGNATURE.index(0))
+            stuffing += b"".join(self._framer.pdu(0, b"", False) for _ in range(SIGNATURE.count(0)))
+        stuffing += self._framer.stuffing(octets - len(stuffing))
         self._counts.stuffing_octets += len(stuffing)
         return stuffing
 
     def _urgent_pdu(self) -> bytes:
         entry, pdu = self._urgent.popleft()
-        length = self._framer.safe_length(pdu[:MAX_PAYLOAD_OCTETS], 0)
+        length = self._framer.safe_length(pdu[: self._max_payload_octets], 0)
         if length < len(pdu):
             self._urgent.appendleft((entry, pdu[length:]))
         self._counts.pdus += 1
@@ -105,15 +131,19 @@ class Multiplexer:
         self._counts.pdus += 1
         frame = self._audio.popleft() if self._audio else b""
         entry = self.shared_entries.get(len(frame)) if frame else self.video_entry
+        room = self._max_payload_octets
+        if self.audio_entry is not None and room > PAYLOAD_OCTETS_BESIDE_AUDIO:
+            room = PAYLOAD_OCTETS_BESIDE_AUDIO
+        video_may_go = self._video and self.video_allowance_octets > 0 and len(frame) < room
         # While another frame waits, video must not come between the two.
-        if entry is None or self._audio or not self._video:
+        if entry is None or self._audio or not video_may_go:
             assert self.audio_entry is not None
             return self._framer.pdu(self.audio_entry if entry is None else entry, frame, False)
-        room = MAX_PAYLOAD_OCTETS if self.audio_entry is None else PAYLOAD_OCTETS_BESIDE_AUDIO
         payload = frame + self._video.popleft()
         length = self._framer.safe_length(payload[:room], len(frame))
         self._video_begun = length < len(payload)
         if self._video_begun:
             self._video.appendleft(payload[length:])
         self.queued_video_octets -= length - len(frame)
+        self.video_allowance_octets -= length - len(frame)
         return self._framer.pdu(entry, payload[:length], not self._video_begun)

@@ -1,11 +1,12 @@
 """How one terminal behaves on the wire."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from h223.channels import AUDIO_CODECS, MAX_SDU_OCTETS, VIDEO_CODECS
 from h223.errors import WireError
+from h223.formats import VideoFormat, VideoLimit, fit
 from h223.sdu import AL2_SEQUENCED, Layer
 
 SrpFlavour = Literal["srp", "nsrp", "wnsrp"]
@@ -38,6 +39,13 @@ class EndpointSettings:
     setup_timeout_s: float = 15.0
     retransmission_wait_s: float = RETRANSMISSION_WAIT_S
     """How long AL3 holds later video back while it waits for an SDU to come again."""
+    optional_header: bool = False
+    """Whether to start with level 2's. It is dropped for a peer without it, and taken up if one insists."""
+    frame_rate: float = 15.0
+    receive_bitrate: int = 384_000
+    """The most video that we offer to take."""
+    audio_frame_octets: int | None = None
+    """Of the first of `send_audio`, where that is not its codec's usual size."""
 
     def __post_init__(self) -> None:
         if self.level not in (0, 1, 2):
@@ -48,6 +56,15 @@ class EndpointSettings:
             raise WireError(f"an SDU size of {self.max_sdu} octets is outside 1 to {MAX_SDU_OCTETS}")
         _require_known(self.send_video + self.accept_video, VIDEO_CODECS)
         _require_known(self.send_audio + self.accept_audio, AUDIO_CODECS)
+
+    @property
+    def video_choices(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.send_video + ("h263",) * ("pbdbs" in self.send_video)))
+
+    def fit_video(self, codec: str, limits: Sequence[VideoLimit], _: str | None) -> VideoFormat | None:
+        """The `VideoFitter` for a caller whose encoder follows whatever `ChannelOpened` says."""
+        config = self.video_configs.get(codec, b"")
+        return fit(VideoFormat(codec, self.picture_size, self.frame_rate, self.video_bitrate, config), limits)
 
 
 def _require_known(codecs: tuple[str, ...], known: tuple[str, ...]) -> None:

@@ -1,11 +1,13 @@
-"""How H.245 spells our codecs, and what a peer's capability set lets us send."""
+"""How H.245 spells our codecs and their limits."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from h223.channels import MAX_SDU_OCTETS
+from h223.formats import LARGE_SIZES, LEVELS, PICTURE_CLOCK_HZ, SIZES, Size, VideoFormat, VideoLimit, level_of
 from h223.headers import MAX_PAYLOAD_OCTETS
-from h223.sdu import AL2_SEQUENCED, Layer
 from h223.settings import EndpointSettings
 from h223.table import MAX_NESTING
 
@@ -17,17 +19,15 @@ NON_STANDARD_CODECS = ("avs", "pbdbs")
 _GENERIC_IDENTIFIERS = {"amr": "0.0.8.245.1.1.1", "mpeg4": "0.0.8.245.1.0.0", "h264": "0.0.8.241.0.0.1"}
 _GENERIC_CODECS = {identifier: codec for codec, identifier in _GENERIC_IDENTIFIERS.items()}
 _CONFIG_PARAMETERS = {"mpeg4": 2, "h264": 43}
-_H263_FORMATS = {(128, 96): "sqcif", (176, 144): "qcif", (352, 288): "cif"}
-_QCIF_PIXELS = 176 * 144
+_LEVEL_PARAMETERS = {"mpeg4": 0, "h264": 42}
+_H263_FORMATS = {size: name for name, size in (SIZES | LARGE_SIZES).items()}
 
-# The highest that we offer to receive, in H.245's unit of 100 bit/s: a 384 kbit/s bearer.
-_RECEIVE_RATE = 3840
+RATE_UNIT = 100
+"""H.245 counts bit rates in hundreds."""
 _AMR_RATE = 122
 _MAX_H263_RATE = 192_400
 _H264_BASELINE = 64
-# By whether the picture is larger than QCIF: Simple Profile levels 0 and 3; H.264 levels 1 and 1.3.
-_MPEG4_LEVELS = {False: 8, True: 3}
-_H264_LEVELS = {False: 15, True: 36}
+_MPEG4_SIMPLE_OBJECT = 1
 _MAX_JITTER_MS = 200
 
 
@@ -37,27 +37,29 @@ def audio_type(codec: str) -> tuple[str, Any]:
     return _generic(codec, _AMR_RATE, collapsing=[_parameter(0, "unsignedMin", 1)])
 
 
-def video_type(codec: str, settings: EndpointSettings) -> tuple[str, Any]:
-    """The stream that we send."""
-    rate = min(max(1, settings.video_bitrate // 100), _MAX_H263_RATE)
-    return _video(codec, rate, [settings.picture_size], settings.video_configs.get(codec, b""))
+def video_type(video: VideoFormat, limits: Sequence[VideoLimit] = ()) -> tuple[str, Any]:
+    """The stream that we send. Its H.263 picture interval is that of the peer's limit which it keeps."""
+    kept = (limit.intervals[video.size] for limit in limits if limit.intervals and limit.allows(video))
+    return _video(video, {video.size: min(kept, default=1)})
 
 
-def _video(codec: str, rate: int, sizes: list[tuple[int, int]], config: bytes) -> tuple[str, Any]:
+def _video(video: VideoFormat, intervals: dict[Size, int]) -> tuple[str, Any]:
+    codec, config = video.codec, video.config
+    rate = min(max(1, math.ceil(video.bitrate / RATE_UNIT)), _MAX_H263_RATE)
     if codec in NON_STANDARD_CODECS:
         return "nonStandard", {"owner": OWNER, "data": codec.encode() + b"\0" + config}
     if codec == "h263":
-        intervals = {_H263_FORMATS.get(size, "qcif"): 1 for size in sizes}
-        return "h263", {**intervals, "maxBitRate": rate, "options": (b"\0", 5)}
-    large = any(width * height > _QCIF_PIXELS for width, height in sizes)
+        named = {_H263_FORMATS.get(size, "qcif"): interval for size, interval in intervals.items()}
+        return "h263", {**named, "maxBitRate": rate, "options": (b"\0", 5)}
     carried = [_parameter(_CONFIG_PARAMETERS[codec], "octetString", config)] if config else []
+    level = _LEVEL_PARAMETERS[codec], level_of(video).in_h245
     if codec == "mpeg4":
-        profile = [_parameter(0, "unsignedMax", _MPEG4_LEVELS[large]), _parameter(1, "unsignedMax", 1)]
+        profile = [
+            _parameter(level[0], "unsignedMax", level[1]),
+            _parameter(1, "unsignedMax", _MPEG4_SIMPLE_OBJECT),
+        ]
         return _generic(codec, rate, nonCollapsing=profile + carried)
-    profile = [
-        _parameter(41, "booleanArray", _H264_BASELINE),
-        _parameter(42, "unsignedMin", _H264_LEVELS[large]),
-    ]
+    profile = [_parameter(41, "booleanArray", _H264_BASELINE), _parameter(level[0], "unsignedMin", level[1])]
     return _generic(codec, rate, collapsing=profile, nonCollapsing=carried)
 
 
@@ -81,22 +83,53 @@ def read_codec(capability: tuple[str | None, Any]) -> tuple[str, bytes]:
     if form != "generic" or body["identifier"][0] != "standard":
         return form or "unknown", b""
     codec = _GENERIC_CODECS.get(body["identifier"][1], body["identifier"][1])
-    for parameter in (*body.get("collapsing", ()), *body.get("nonCollapsing", ())):
-        value_form, value = parameter["value"]
-        if (
-            parameter["identifier"] == ("standard", _CONFIG_PARAMETERS.get(codec))
-            and value_form == "octetString"
-        ):
-            return codec, bytes(value)
-    return codec, b""
+    config = _read_parameter(body, _CONFIG_PARAMETERS.get(codec))
+    return codec, bytes(config) if isinstance(config, bytes | bytearray) else b""
+
+
+def read_limit(capability: tuple[str | None, Any]) -> VideoLimit:
+    """What a video capability allows."""
+    form, body = capability
+    if form not in ("h263", "generic"):
+        return VideoLimit()
+    bitrate = RATE_UNIT * body.get("maxBitRate", 0) or math.inf
+    if form == "h263":
+        return VideoLimit(bitrate, {size: body[name] for size, name in _H263_FORMATS.items() if name in body})
+    codec = read_codec(capability)[0]
+    stated = _read_parameter(body, _LEVEL_PARAMETERS.get(codec))
+    levels = LEVELS.get(codec, ())
+    if not isinstance(stated, int):
+        # Where none is stated, level 1 is meant.
+        allowed = [level.limit for level in levels if level.in_stream in (1, 10)]
+    elif codec == "h264":
+        # H.241 rounds a number that it has not given out downwards.
+        allowed = [level.limit for level in levels if level.in_h245 <= max(stated, levels[0].in_h245)]
+    else:
+        allowed = [level.limit for level in levels if level.in_h245 == stated]
+    limit = allowed[-1] if allowed else VideoLimit()
+    return replace(limit, bitrate=min(bitrate, limit.bitrate))
+
+
+def _read_parameter(body: dict[str, Any], number: int | None) -> Any:
+    parameters = (*body.get("collapsing", ()), *body.get("nonCollapsing", ()))
+    return next((each["value"][1] for each in parameters if each["identifier"] == ("standard", number)), None)
+
+
+def _sent_first(accepted: tuple[str, ...], sent: tuple[str, ...]) -> list[str]:
+    """Peers take the order for our preference, and some can only use one codec both ways."""
+    return [codec for codec in dict.fromkeys(sent + accepted) if codec in accepted]
 
 
 def capability_set(settings: EndpointSettings, sequence_number: int) -> dict[str, Any]:
+    largest = VideoFormat("", SIZES["cif"], PICTURE_CLOCK_HZ, settings.receive_bitrate)
     groups = [
-        [("receiveAudio", audio_type(codec)) for codec in settings.accept_audio],
         [
-            ("receiveVideo", _video(codec, _RECEIVE_RATE, [*_H263_FORMATS], b""))
-            for codec in settings.accept_video
+            ("receiveAudio", audio_type(codec))
+            for codec in _sent_first(settings.accept_audio, settings.send_audio)
+        ],
+        [
+            ("receiveVideo", _video(replace(largest, codec=codec), dict.fromkeys(SIZES.values(), 1)))
+            for codec in _sent_first(settings.accept_video, settings.video_choices)
         ],
         [("receiveUserInput", ("basicString", None))],
     ]
@@ -129,42 +162,13 @@ def _multiplex_capability(settings: EndpointSettings) -> dict[str, Any]:
             "enhanced",
             {"nesting": MAX_NESTING, "elements": longest_list, "subElements": longest_list},
         ),
-        "limitsPduSize": False,
+        "limitsPduSize": True,
         "nsrp": settings.srp != "srp",
         "mobile": {
             "modeChange": False,
             "level1": settings.level >= 1,
             "doubleFlag": False,
             "level2": settings.level >= 2,
-            "optionalHeader": False,
+            "optionalHeader": settings.level >= 2,
         },
     }
-
-
-@dataclass(frozen=True, slots=True)
-class PeerCapabilities:
-    codecs: tuple[str, ...]
-    """Those that it can receive."""
-    multiplex: dict[str, Any]
-
-    @classmethod
-    def read(cls, body: dict[str, Any]) -> "PeerCapabilities":
-        offers = (entry["capability"] for entry in body.get("table", ()) if "capability" in entry)
-        codecs = (
-            read_codec(value)[0]
-            for role, value in offers
-            if role in ("receiveVideo", "receiveAudio", "receiveAndTransmitVideo", "receiveAndTransmitAudio")
-        )
-        form, multiplex = body.get("multiplex", (None, None))
-        return cls(tuple(dict.fromkeys(codecs)), multiplex if form == "h223" else {})
-
-    @property
-    def offers_nsrp(self) -> bool:
-        return bool(self.multiplex.get("nsrp"))
-
-    def video_layer(self, wanted: Layer) -> Layer:
-        """Every 3G-324M terminal has AL2."""
-        return wanted if self.multiplex.get("video", {}).get(f"al{wanted.number}") else AL2_SEQUENCED
-
-    def max_sdu(self, layer: Layer) -> int:
-        return self.multiplex.get(f"maxAl{layer.number}Sdu") or MAX_SDU_OCTETS

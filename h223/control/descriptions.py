@@ -1,5 +1,6 @@
 """Converts between H.245's descriptions of channels and table entries and our own."""
 
+from dataclasses import replace
 from typing import Any
 
 from h223.channels import Channel
@@ -11,21 +12,42 @@ from h223.table import MAX_NESTING, Element, Entry, nesting
 _LAYERS = {"al1NotFramed": AL1} | {layer.name: layer for layer in (AL1, AL2, AL2_SEQUENCED)}
 
 
+def read_layer(adaptation: dict[str, Any]) -> Layer | None:
+    name, parameters = adaptation["layer"]
+    return Layer(3, min(parameters["controlOctets"], 2)) if name == "al3" else _LAYERS.get(name)
+
+
 def read_channel(request: dict[str, Any]) -> Channel | None:
     """The forward channel of an openLogicalChannel; None if it is on no adaptation layer of ours."""
-    form, adaptation = request["forward"]["multiplex"]
-    if form != "h223":
+    return _read_direction(request["channel"], request["forward"], "reverse" in request)
+
+
+def read_reverse(request: dict[str, Any], number: int) -> Channel | None:
+    """The way back of a two-way channel, whose number is the answering end's to choose."""
+    if "reverse" not in request:
         return None
-    name, parameters = adaptation["layer"]
-    layer = Layer(3, min(parameters["controlOctets"], 2)) if name == "al3" else _LAYERS.get(name)
-    if layer is None:
+    channel = _read_direction(
+        number, {"multiplex": request["forward"]["multiplex"], **request["reverse"]}, True
+    )
+    # With no media it carries only requests for retransmission.
+    return replace(channel, codec="al3") if channel and channel.codec == "nullData" else channel
+
+
+def _read_direction(number: int, direction: dict[str, Any], two_way: bool) -> Channel | None:
+    form, adaptation = direction["multiplex"]
+    if form != "h223" or (layer := read_layer(adaptation)) is None:
         return None
-    media, value = request["forward"]["dataType"]
+    resends = not layer.retransmits or (two_way and adaptation["layer"][1]["sendBufferSize"] > 0)
+    media, value = direction["dataType"]
     if media in ("audio", "video"):
         codec, config = read_codec(value)
-        return Channel(request["channel"], media, codec, layer, adaptation["segmentable"], config)
-    application = value["application"][0] if media == "data" else media
-    return Channel(request["channel"], "data", application or "unknown", layer, adaptation["segmentable"])
+    else:
+        media, codec, config = (
+            "data",
+            (value["application"][0] if media == "data" else media) or "unknown",
+            b"",
+        )
+    return Channel(number, media, codec, layer, adaptation["segmentable"], config, may_resend=resends)
 
 
 def channel_request(channel: Channel, capability: tuple[str, Any], send_buffer_octets: int) -> dict[str, Any]:

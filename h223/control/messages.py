@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
+from functools import cache, partial
 from typing import Any
+
+from h223.control.schema import decoding_errors, message_type
 
 KINDS = ("request", "response", "command", "indication")
 UNKNOWN = "unknown"
+_LONG_LENGTH = 0x80
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +20,7 @@ class Message:
     body: Any
     octets: bytes
     readable: bool = True
-    """False if the body is damaged, or of a type that the schema leaves unread."""
+    """False if the body breaks H.245's syntax."""
 
 
 # Every call of a soak says much the same, and asn1tools would take most of each set-up's time. Bodies
@@ -29,33 +31,20 @@ _decoded: deque[Message] = deque(maxlen=REMEMBERED_MESSAGES)
 
 
 @cache
-def _schema() -> Any:
-    """Compiled on first use, which many commands never reach."""
-    import asn1tools
-
-    text = files(__package__).joinpath("h245.asn").read_text(encoding="ascii")
-    return asn1tools.compile_string(text, "per").types["Message"]
-
-
-@cache
-def _root_names() -> dict[str, list[str]]:
-    kinds = _schema().type.root_index_to_member.values()
-    return {kind.name: list(kind.root_name_to_index) for kind in kinds}
+def _names() -> dict[str, tuple[list[str], list[str]]]:
+    """By kind: the root's messages and the extensions, each in order."""
+    kinds = message_type().type.root_index_to_member.values()
+    return {kind.name: (list(kind.root_name_to_index), list(kind.additions_name_to_index)) for kind in kinds}
 
 
 @cache
 def _kinds_by_name() -> dict[str, str]:
-    kinds = _schema().type.root_index_to_member.values()
-    return {
-        name: kind.name
-        for kind in kinds
-        for name in (*kind.root_name_to_index, *kind.additions_name_to_index)
-    }
+    return {name: kind for kind, (root, later) in _names().items() for name in (*root, *later)}
 
 
 def prepare() -> None:
     """Compiles the schema now. It takes half a second, by which a live call would otherwise start late."""
-    _schema()
+    message_type()
 
 
 def encode(name: str, body: Any) -> Message:
@@ -63,7 +52,7 @@ def encode(name: str, body: Any) -> Message:
     message = _encoded.get(key)
     if message is None:
         kind = _kinds_by_name()[name]
-        message = Message(kind, name, body, bytes(_schema().encode((kind, (name, body)))))
+        message = Message(kind, name, body, bytes(message_type().encode((kind, (name, body)))))
         if len(_encoded) >= REMEMBERED_MESSAGES:
             _encoded.clear()
         _encoded[key] = message
@@ -71,7 +60,7 @@ def encode(name: str, body: Any) -> Message:
 
 
 def decode(octets: bytes) -> Iterator[Message]:
-    """The messages of one control SDU. Nothing marks their ends, so an unreadable one takes the rest."""
+    """The messages of one control SDU. Most have no length, so one with bad syntax may take the rest."""
     while octets:
         # No message is the start of another.
         message = next((known for known in _decoded.copy() if octets.startswith(known.octets)), None)
@@ -85,26 +74,32 @@ def decode(octets: bytes) -> Iterator[Message]:
 
 def _decode_first(octets: bytes) -> Message:
     # The public `decode` does not say where a message stopped.
-    from asn1tools import Error
     from asn1tools.codecs.per import Decoder
 
-    decoder = Decoder(bytearray(octets))
-    try:
-        kind, choice = _schema().type.decode(decoder)
-    except (Error, ValueError, LookupError, NotImplementedError, RecursionError):
-        return _unreadable(octets)
-    decoder.align()
-    name, body = choice or (None, None)
-    return Message(kind or UNKNOWN, name or UNKNOWN, body, octets[: decoder.number_of_read_bits() // 8])
+    for schema in (message_type, partial(message_type, whole=True)):
+        decoder = Decoder(bytearray(octets))
+        try:
+            kind, choice = schema().type.decode(decoder)
+        except decoding_errors():
+            continue
+        decoder.align()
+        name, body = choice or (None, None)
+        return Message(kind or UNKNOWN, name or UNKNOWN, body, octets[: decoder.number_of_read_bits() // 8])
+    return _unreadable(octets)
 
 
 def _unreadable(octets: bytes) -> Message:
     """Names it by its two leading choices: an extension bit and an index for each."""
     head = int.from_bytes(octets[:2].ljust(2, b"\0"))
-    kind = UNKNOWN if head >> 15 else KINDS[head >> 13]
-    name = UNKNOWN
-    if kind != UNKNOWN and not head >> 12 & 1:
-        names = _root_names()[kind]
+    if head >> 15:
+        return Message(UNKNOWN, UNKNOWN, None, octets, readable=False)
+    kind = KINDS[head >> 13]
+    names, later_names = _names()[kind]
+    if head >> 12 & 1:
+        names, index = later_names, head >> 5 & 0x7F
+        # Unlike the first messages of H.245, the later ones state their length.
+        if len(octets) > 2 and octets[2] < _LONG_LENGTH:
+            octets = octets[: 3 + octets[2]]
+    else:
         index = (head & 0xFFF) >> 12 - (len(names) - 1).bit_length()
-        name = names[index] if index < len(names) else UNKNOWN
-    return Message(kind, name, None, octets, readable=False)
+    return Message(kind, names[index] if index < len(names) else UNKNOWN, None, octets, readable=False)

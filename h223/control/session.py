@@ -1,17 +1,19 @@
 """One terminal's side of the H.245 conversation: set-up, answers to the peer, and the end."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from h223.channels import Channel
 from h223.control import capabilities
-from h223.control.capabilities import PeerCapabilities
-from h223.control.descriptions import read_channel, read_entries
+from h223.control.capabilities import RATE_UNIT
+from h223.control.descriptions import read_entries
 from h223.control.messages import UNKNOWN, Message
+from h223.control.negotiation import CONFLICT, Negotiator
+from h223.control.peer import PeerCapabilities
 from h223.control.roles import RoleDetermination
 from h223.counts import H245Counts
-from h223.events import Event, RoundTripMeasured, SessionEnded, SetupCompleted, SetupFailed
+from h223.events import Event, FlowRestricted, RoundTripMeasured, SessionEnded, SetupCompleted, SetupFailed
+from h223.flow import WHOLE_MULTIPLEX
+from h223.formats import VideoFitter
 from h223.incoming import Incoming
 from h223.outgoing import Outgoing
 from h223.settings import EndpointSettings
@@ -20,12 +22,12 @@ MAX_VENDOR_OCTETS = 256
 MAX_RETURNED_OCTETS = 128
 """Of a message that we send back as not supported; enough for the peer to tell which it was."""
 
-# Understood, and in need of nothing beyond what `Incoming` has done with them.
-_NEED_NO_ANSWER = frozenset(
-    {"closeLogicalChannelAck", "miscellaneousCommand", "flowControlCommand", "maintenanceLoopOffCommand"}
+# `Incoming` has reported the first of these, and the others undo what we never do.
+_SERVED_COMMANDS = frozenset(
+    {"videoFastUpdatePicture", "videoFastUpdateGOB", "videoFastUpdateMB"}
+    | {"videoBadMBs", "lostPicture", "lostPartialPicture"}
+    | {"cancelMultipointModeCommand", "videoSendSyncEveryGOBCancel", "switchReceiveMediaOn", "zeroDelay"}
 )
-# The schema does not read these, so failing to is no sign of bad syntax.
-_LEFT_UNREAD = ("requestMode", "encryptionCommand")
 
 
 class Session:
@@ -37,17 +39,18 @@ class Session:
         send: Callable[[str, Any], None],
         events: list[Event],
         counts: H245Counts,
+        fit_video: VideoFitter,
     ) -> None:
         self.setting_up = True
         self.ended = False
         self.peer: PeerCapabilities | None = None
         self._settings = settings
-        self._incoming = incoming
         self._outgoing = outgoing
         self._send = send
         self._events = events
         self._counts = counts
         self._roles = RoleDetermination(settings.seed, send)
+        self._channels = Negotiator(settings, incoming, outgoing, send, fit_video)
         self._begun = False
         self._capabilities_sequence = 0
         self._capabilities_acknowledged = False
@@ -62,10 +65,18 @@ class Session:
             self._send("vendorIdentification", {"vendor": capabilities.OWNER, "product": product})
 
     def time_out(self, now_s: float) -> None:
-        step = self._awaited_step()
+        step = self.awaited_step
         assert step is not None
         problem = "no answer" if self._begun else "no H.223 stuffing from the peer"
-        self._fail(step, f"{problem} within {self._settings.setup_timeout_s:g} s", now_s)
+        if self._channels.awaits_master:
+            problem = f"the peer refused our video ({CONFLICT}) and opened no channel in its place"
+        self.fail(step, f"{problem} within {self._settings.setup_timeout_s:g} s", now_s)
+
+    def fail(self, step: str, reason: str, now_s: float) -> None:
+        """Ends the session, if it is still being set up."""
+        if self.setting_up:
+            self._events.append(SetupFailed(now_s, step, reason))
+            self.end(now_s, by_peer=False)
 
     def measure_round_trip(self, now_s: float) -> None:
         self._probe_sequence = (self._probe_sequence + 1) % 256
@@ -84,25 +95,26 @@ class Session:
     def take(self, message: Message, now_s: float) -> None:
         if self.ended:
             return
-        understood = message.readable and (
-            message.name in _NEED_NO_ANSWER
-            or self._take_request(message.name, message.body, now_s)
-            or self._take_response(message.name, message.body, now_s)
-        )
-        if not understood and message.kind != "indication":
+        if not message.readable:
+            objection: str | None = "syntaxError"
+        elif message.kind == "response":
+            objection = self._take_response(message.name, message.body, now_s)
+        else:
+            objection = self._take_request(message.name, message.body, now_s)
+        if objection is not None and message.kind != "indication":
             self._counts.unknown += message.readable and message.name != UNKNOWN
-            cause = "unknownFunction" if message.readable or message.name in _LEFT_UNREAD else "syntaxError"
             returned = message.octets[:MAX_RETURNED_OCTETS]
-            self._send("functionNotSupported", {"cause": (cause, None), "returnedFunction": returned})
+            self._send("functionNotSupported", {"cause": (objection, None), "returnedFunction": returned})
         if self.setting_up:
             self._advance_setup(now_s)
 
-    def _take_request(self, name: str, body: Any, now_s: float) -> bool:
-        """Requests and commands. False if it is none that we serve."""
+    def _take_request(self, name: str, body: Any, now_s: float) -> str | None:
+        """Requests and commands. Returns the cause for functionNotSupported, if that is the answer."""
         match name:
             case "terminalCapabilitySet":
-                self.peer = PeerCapabilities.read(body)
                 self._send("terminalCapabilitySetAck", {"sequenceNumber": body["sequenceNumber"]})
+                self._channels.take_capabilities(body)
+                self.peer = self._channels.peer
             case "sendTerminalCapabilitySet":
                 self._send_capabilities()
             case "masterSlaveDetermination":
@@ -110,51 +122,66 @@ class Session:
             case "multiplexEntrySend":
                 self._answer_entries(body)
             case "requestMultiplexEntry":
-                self._send("requestMultiplexEntryAck", body)
-                self._outgoing.repeat_entries(body["entries"])
+                self._outgoing.table.answer_request(body["entries"])
             case "openLogicalChannel":
-                self._answer_channel(body)
+                self._channels.answer_channel(body, is_master=self._roles.role == "master")
             case "closeLogicalChannel":
                 self._send("closeLogicalChannelAck", {"channel": body["channel"]})
+                self._channels.take_close(body["channel"])
             case "requestChannelClose":
-                self._send("requestChannelCloseAck", body)
-                self._outgoing.close(body["channel"], now_s)
+                self._channels.answer_close_request(body)
+            case "requestMode":
+                self._channels.answer_mode_request(body)
+            case "flowControlCommand":
+                if not self._restrict(body["scope"], body["restriction"][1], now_s):
+                    return "semanticError"
+                self._send("flowControlIndication", body)
+            case "logicalChannelRateRequest":
+                self._answer_rate_request(body, now_s)
+            case "miscellaneousCommand" if body["type"][0] == "maxH223MUXPDUsize":
+                self._outgoing.mux.limit_pdus(body["type"][1])
+            case "miscellaneousCommand" if body["type"][0] in _SERVED_COMMANDS:
+                pass
             case "roundTripDelayRequest":
                 self._send("roundTripDelayResponse", body)
             case "maintenanceLoopRequest" if body["type"][0] is not None:
                 self._send("maintenanceLoopReject", {**body, "cause": ("canNotPerformLoop", None)})
+            case "maintenanceLoopOffCommand":
+                pass
             case "endSessionCommand":
                 self.end(now_s, by_peer=True)
             case _:
-                return False
-        return True
+                return "unknownFunction"
+        return None
 
-    def _take_response(self, name: str, body: Any, now_s: float) -> bool:
+    def _take_response(self, name: str, body: Any, now_s: float) -> str | None:
+        """One that answers nothing of ours is let pass."""
         match name:
             case "terminalCapabilitySetAck":
                 self._capabilities_acknowledged = True
             case "terminalCapabilitySetReject":
-                self._fail(
-                    "capability exchange", f"the peer refused our capabilities: {body['cause'][0]}", now_s
-                )
+                self.fail("capability exchange", f"the peer refused our capabilities: {_cause(body)}", now_s)
             case "masterSlaveDeterminationAck":
                 self._roles.take_decision(body)
             case "masterSlaveDeterminationReject":
                 self._roles.propose(now_s)
             case "multiplexEntrySendAck":
-                self._outgoing.take_entries_ack(body["entries"], now_s)
+                self._outgoing.table.take_ack(body["entries"])
+                self._outgoing.update(now_s)
             case "multiplexEntrySendReject":
-                self._outgoing.take_entries_reject([item["entry"] for item in body["rejections"]])
+                self._channels.take_entries_reject(body["rejections"])
             case "openLogicalChannelAck":
-                self._take_channel_ack(body, now_s)
+                self._channels.take_channel_ack(body)
             case "openLogicalChannelReject":
-                self._outgoing.take_channel_reject(body["channel"], body["cause"][0] or "no known cause")
+                self._channels.take_channel_reject(body["channel"], _cause(body))
+            case "closeLogicalChannelAck":
+                self._channels.take_close_ack(body["channel"])
             case "roundTripDelayResponse":
                 if (sent_s := self._probes_sent_s.pop(body["sequenceNumber"], None)) is not None:
                     self._events.append(RoundTripMeasured(now_s, now_s - sent_s))
-            case _:
-                return False
-        return True
+            case "nonStandard" | "unknown":
+                return "unknownFunction"
+        return None
 
     def _send_capabilities(self) -> None:
         self._capabilities_sequence = (self._capabilities_sequence + 1) % 256
@@ -170,61 +197,48 @@ class Session:
             rejections = [{"entry": number, "cause": ("descriptorTooComplex", None)} for number in too_deep]
             self._send("multiplexEntrySendReject", {**numbered, "rejections": rejections})
 
-    def _answer_channel(self, request: dict[str, Any]) -> None:
-        answer: dict[str, Any] = {"channel": request["channel"]}
-        channel = read_channel(request)
-        two_way = "reverse" in request
-        if cause := self._objection(channel, two_way):
-            self._send("openLogicalChannelReject", {**answer, "cause": (cause, None)})
-            return
-        assert channel is not None
-        request_again = self._outgoing.request_retransmission if two_way else None
-        if not self._incoming.open(channel, request_again):
-            self._send("openLogicalChannelReject", {**answer, "cause": ("dataTypeNotAvailable", None)})
-            return
-        if two_way:
-            answer["reverse"] = {"channel": self._outgoing.open_reverse()}
-        self._send("openLogicalChannelAck", answer)
+    def _restrict(self, scope: tuple[str, Any], rate: int | None, now_s: float) -> bool:
+        """False if the scope is nothing that we send."""
+        name = WHOLE_MULTIPLEX
+        if scope[0] != "wholeMultiplex":
+            sender = self._outgoing.numbered(scope[1]) if scope[0] == "channel" else None
+            if sender is None:
+                return False
+            name = sender.channel.media
+        bitrate = None if rate is None else RATE_UNIT * rate
+        self._outgoing.flow.restrict(name, bitrate)
+        self._events.append(FlowRestricted(now_s, name, bitrate))
+        return True
 
-    def _objection(self, channel: Channel | None, two_way: bool) -> str | None:
-        if channel is None:
-            return "dataTypeALCombinationNotSupported"
-        accepted = {"audio": self._settings.accept_audio, "video": self._settings.accept_video}
-        if channel.codec not in accepted.get(channel.media, ()):
-            return "dataTypeNotSupported"
-        return "unsuitableReverseParameters" if two_way and channel.media != "video" else None
-
-    def _take_channel_ack(self, body: dict[str, Any], now_s: float) -> None:
-        channel = self._outgoing.take_channel_ack(body["channel"], now_s)
-        if channel is not None and channel.layer.retransmits and "reverse" in body:
-            reverse = replace(
-                channel, number=body["reverse"]["channel"], media="data", codec="al3", config=b""
-            )
-            self._incoming.router.open(reverse, self._outgoing.take_supervisory)
-            self._send("openLogicalChannelConfirm", {"channel": channel.number})
+    def _answer_rate_request(self, body: dict[str, Any], now_s: float) -> None:
+        if self._restrict(("channel", body["channel"]), body["maximumBitRate"], now_s):
+            self._send("logicalChannelRateAcknowledge", body)
+        else:
+            answer = {key: body[key] for key in ("sequenceNumber", "channel")}
+            self._send("logicalChannelRateReject", {**answer, "cause": ("undefinedReason", None)})
 
     def _advance_setup(self, now_s: float) -> None:
         agreed = self._capabilities_acknowledged and self._roles.role is not None
-        if agreed and self.peer is not None and self._outgoing.peer is None:
-            self._outgoing.begin(self.peer)
+        if agreed and self.peer is not None and not self._channels.begun:
+            self._channels.begin()
         if self._roles.failed:
-            self._fail("master-slave determination", "both ends keep drawing the same number", now_s)
-        elif self._outgoing.failure is not None:
-            self._fail(*self._outgoing.failure, now_s)
-        elif self._awaited_step() is None:
+            self.fail("master-slave determination", "both ends keep drawing the same number", now_s)
+        elif self._channels.failure is not None:
+            self.fail(*self._channels.failure, now_s)
+        elif self.awaited_step is None:
             self.setting_up = False
             self._events.append(SetupCompleted(now_s))
 
-    def _awaited_step(self) -> str | None:
+    @property
+    def awaited_step(self) -> str | None:
         if not self._begun:
             return "level detection"
         if self.peer is None or not self._capabilities_acknowledged:
             return "capability exchange"
         if self._roles.role is None:
             return "master-slave determination"
-        return self._outgoing.awaited_step
+        return "channel opening" if self._channels.awaits_master else self._outgoing.awaited_step
 
-    def _fail(self, step: str, reason: str, now_s: float) -> None:
-        if self.setting_up:
-            self.setting_up = False
-            self._events.append(SetupFailed(now_s, step, reason))
+
+def _cause(refusal: dict[str, Any]) -> str:
+    return refusal["cause"][0] or "a cause that H.245 did not yet have"

@@ -1,4 +1,8 @@
-"""The link under H.245: SRP, NSRP and WNSRP make delivery reliable, and CCSRL cuts messages to size."""
+"""The link under H.245: SRP, NSRP and WNSRP make delivery reliable, and CCSRL cuts messages to size.
+
+At level 0 a peer may have no CCSRL, and only its first command tells. A command in the wrong form is
+acknowledged and then misread, so there we let the peer speak first.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -26,6 +30,8 @@ SEGMENT_OCTETS = MAX_PAYLOAD_OCTETS - 5
 MAX_MESSAGE_OCTETS = 16_384
 """A hundred times a handset's capability set, and less than the schema's Unread."""
 MAX_QUEUED_MESSAGES = 256
+LISTENING_S = 2.0
+"""How long a level 0 peer is given to speak first. OpenCORE takes one second."""
 
 WINDOW = 5
 RECEIVE_WINDOW = 16
@@ -44,7 +50,7 @@ class Frame:
     type: int
     sequence: int
     segment: bytes
-    """The CCSRL octet and the data."""
+    """The CCSRL octet, if the sender uses one, and the data."""
 
 
 def is_frame(octets: bytes) -> bool:
@@ -61,6 +67,8 @@ class SrpReceiver:
     """Reads frames, and puts commands back in order and together."""
 
     def __init__(self, counts: SrpCounts) -> None:
+        self.ccsrl: bool | None = True
+        """Whether the sender uses it. Set to None, as at level 0, it is read from the commands."""
         self._counts = counts
         self._ballot = Ballot()
         self._expected: int | None = None
@@ -71,14 +79,21 @@ class SrpReceiver:
         octets: bytes | None = sdu.pdu
         if not sdu.crc_ok:
             self._counts.crc_failed += 1
-            octets = None if sdu.gaps else self._ballot.add(sdu.pdu)
-            self._counts.recovered_by_vote += octets is not None
+            octets = None if sdu.gaps else self._mend(sdu)
         if octets is None or not is_frame(octets):
             return None
         content = octets[: -AL3.crc_octets]
         frame = Frame(content[0], int.from_bytes(content[1:2]), content[2:])
         self._counts.responses_received += frame.type not in (COMMAND, WNSRP_COMMAND)
         return frame
+
+    def _mend(self, sdu: SduReceived) -> bytes | None:
+        """A whole frame may stand behind debris that was never closed."""
+        if whole := next(filter(is_frame, (sdu.pdu[seam:] for seam in sdu.seams)), None):
+            return whole
+        voted = self._ballot.add(sdu.pdu)
+        self._counts.recovered_by_vote += voted is not None
+        return voted
 
     def take_command(self, frame: Frame) -> list[bytes]:
         """The control SDUs that it completes."""
@@ -102,6 +117,13 @@ class SrpReceiver:
 
     def _join(self, segment: bytes) -> bytes:
         """An empty segment stands for one that was never seen."""
+        # No H.245 message starts as a last segment does, and only a non-standard request as the others do.
+        if self.ccsrl is None and segment and segment[0] != MORE_SEGMENTS:
+            self.ccsrl = segment[0] == LAST_SEGMENT
+            if not self.ccsrl:
+                self._partial = b""
+        if self.ccsrl is False:
+            return segment[:MAX_MESSAGE_OCTETS]
         joined = (self._partial + segment[1:])[:MAX_MESSAGE_OCTETS] if segment else b""
         last = segment[:1] != bytes([MORE_SEGMENTS])
         self._partial = b"" if last else joined
@@ -140,6 +162,26 @@ class SrpLink:
         self._quiet_until_s = 0.0
         self._peer_frame_types: set[int] = set()
         self._plain_responses = 0
+        self._ccsrl: bool | None = True
+        self._listening_until_s = 0.0
+        self._sent_on_a_guess: list[bytes] = []
+
+    @property
+    def listening(self) -> bool:
+        """Whether it is waiting to hear if the peer uses CCSRL."""
+        return self._ccsrl is None
+
+    def listen_first(self, now_s: float) -> None:
+        self._ccsrl = self._receiver.ccsrl = None
+        self._listening_until_s = now_s + LISTENING_S
+
+    def speak(self, ccsrl: bool) -> None:
+        """Ends the wait. What has gone in the other form is said again."""
+        if ccsrl != self._ccsrl:
+            self._ccsrl = ccsrl
+            self._segments.clear()
+            self._messages.extendleft(reversed(self._sent_on_a_guess))
+            self._sent_on_a_guess.clear()
 
     @property
     def idle(self) -> bool:
@@ -152,6 +194,10 @@ class SrpLink:
         return True
 
     def tick(self, now_s: float) -> None:
+        if self.listening:
+            if now_s < self._listening_until_s:
+                return
+            self.speak(ccsrl=False)
         window = WINDOW if self._windowed else 1
         while len(self._outstanding) < window and now_s >= self._quiet_until_s:
             if not self._segments and not self._cut_segments():
@@ -171,7 +217,10 @@ class SrpLink:
             self._take_response(frame, now_s)
             return
         # Delivery comes first, as the peer's capabilities say how to answer.
-        for control_sdu in self._receiver.take_command(frame):
+        control_sdus = self._receiver.take_command(frame)
+        if self._receiver.ccsrl is not None:
+            self.speak(self._receiver.ccsrl)
+        for control_sdu in control_sdus:
             deliver(control_sdu)
         self._send(0, with_crc(AL3, self._response(frame)))
 
@@ -186,6 +235,11 @@ class SrpLink:
         bundle = self._messages.popleft()
         while self._messages and len(bundle) + len(self._messages[0]) <= SEGMENT_OCTETS:
             bundle += self._messages.popleft()
+        if self._receiver.ccsrl is None and len(self._sent_on_a_guess) < MAX_QUEUED_MESSAGES:
+            self._sent_on_a_guess.append(bundle)
+        if not self._ccsrl:
+            self._segments.append(bundle)
+            return True
         for start in range(0, len(bundle), SEGMENT_OCTETS):
             mark = LAST_SEGMENT if start + SEGMENT_OCTETS >= len(bundle) else MORE_SEGMENTS
             self._segments.append(bytes([mark]) + bundle[start : start + SEGMENT_OCTETS])

@@ -6,6 +6,9 @@ payloads may imitate flags, and flags may be damaged. Anything worse starts a hu
 A hunt weighs each place by its opening flag, its header and the closing flag that the header points to,
 so any two of the three can make up for the other. What it passed over is then explained as well as can be.
 
+The optional header is a fourth octet, which repeats the previous PDU's table entry. Nothing announces it,
+so its use is read from where the closing flags lie, and may change at any PDU.
+
 Evidence is counted in bits: minus log2 of the chance that random octets would fit as well.
 """
 
@@ -15,7 +18,7 @@ from h223 import headers
 from h223.demux.sink import CONTINUES, CUT, ENDS, MAYBE_CONTINUES, MAYBE_ENDS
 
 FLAG_OCTETS = cython.declare(cython.int, 2)
-HEADER_OCTETS = cython.declare(cython.int, 3)
+GOLAY_OCTETS = cython.declare(cython.int, 3)
 UNCORRECTABLE = cython.declare(cython.int, headers.UNCORRECTABLE)
 MAX_PAYLOAD_OCTETS = cython.declare(cython.int, headers.MAX_PAYLOAD_OCTETS)
 
@@ -23,6 +26,8 @@ MAX_PAYLOAD_OCTETS = cython.declare(cython.int, headers.MAX_PAYLOAD_OCTETS)
 FLAG_EVIDENCE = cython.declare(cython.int[9], [15, 11, 8, 6, 4, 2, 1, 0, 0])
 HEADER_EVIDENCE = cython.declare(cython.int[5], [12, 7, 4, 1, 0])
 SIZED_HEADER_EVIDENCE = (24, 19, 16, 13, 10, 8, 6, 5, 4, 3) + (0,) * 15
+# For the entry that the next optional header names: unharmed, it is enough in spite of one failed CRC.
+ECHO_EVIDENCE = (10, 4) + (0,) * 6
 
 # About one false start in ten minutes of noise; a perfect flag and header are just enough.
 ENOUGH_EVIDENCE = cython.declare(cython.int, 26)
@@ -47,9 +52,11 @@ ADRIFT = cython.declare(cython.int, 3)
 PARITY = cython.declare(cython.ushort[4096])
 CORRECTIONS = cython.declare(cython.ushort[4096])
 WEIGHTS = cython.declare(cython.uchar[256])
+SHORT_HEADERS = cython.declare(cython.uchar[16])
 PARITY[:] = headers.GOLAY_PARITY
 CORRECTIONS[:] = headers.golay_corrections()
 WEIGHTS[:] = [octet.bit_count() for octet in range(256)]
+SHORT_HEADERS[:] = [headers.short_header(entry) for entry in range(headers.TABLE_ENTRIES)]
 
 Header = cython.struct(entry=cython.int, length=cython.int, errors=cython.int)
 
@@ -91,6 +98,9 @@ class Level2Deframer:
     data: cython.p_uchar
     size: cython.Py_ssize_t
     state: cython.int
+    header_octets: cython.int
+    previous_entry: cython.int  # of the PDU before `origin`, if it was flawless; else 0
+    echoes: cython.bint  # the sender's optional headers are laid out as level 0's; OpenCORE's are not
     origin: cython.Py_ssize_t  # the first octet not yet explained
     scan: cython.Py_ssize_t  # where a hunt looks for a header next
     predicted: cython.Py_ssize_t  # where the header at `origin` puts the next one; negative if nowhere
@@ -103,7 +113,13 @@ class Level2Deframer:
     def __init__(self, sink: object, counts: object) -> None:
         self.sink = sink
         self.counts = counts
+        self.header_octets = GOLAY_OCTETS
+        self.echoes = True
         self._restart()
+
+    @property
+    def optional_header(self) -> bool:
+        return self.header_octets > GOLAY_OCTETS
 
     def feed(self, data: bytes) -> None:
         spent: cython.Py_ssize_t = max(0, self.origin - FLAG_OCTETS)
@@ -126,13 +142,13 @@ class Level2Deframer:
     def _restart(self) -> cython.void:
         self.octets = b""
         self.data = self.octets
-        self.size = self.origin = self.scan = self.streak = 0
+        self.size = self.origin = self.scan = self.streak = self.previous_entry = 0
         self.state = ADRIFT
         self.predicted = -1
 
     @cython.cfunc
     def _run(self, final: cython.bint) -> cython.void:
-        while self._step() if self.state == IN_STEP else self._hunt(final):
+        while self._step(final) if self.state == IN_STEP else self._hunt(final):
             pass
         self._report()
 
@@ -145,28 +161,69 @@ class Level2Deframer:
         self.pdus = self.stuffing = 0
 
     @cython.cfunc
-    def _step(self) -> cython.bint:
+    def _step(self, final: cython.bint) -> cython.bint:
         """Takes one PDU or starts a hunt; false if it has to wait for more octets."""
-        if self.origin + HEADER_OCTETS > self.size:
+        if self.origin + self.header_octets > self.size:
             return False
         header: Header = _read_header(self.data + self.origin)
         if header.errors > TRUSTED_HEADER_ERRORS:
             return self._start_hunt(BAD_HEADER, header)
-        flag: cython.Py_ssize_t = self.origin + HEADER_OCTETS + header.length
+        flag: cython.Py_ssize_t = self.origin + self.header_octets + header.length
         if flag + FLAG_OCTETS > self.size:
             return False
         flag_errors: cython.int = _flag_errors(self.data + flag)
         if flag_errors > TRUSTED_FLAG_ERRORS:
-            if flag + FLAG_OCTETS + HEADER_OCTETS > self.size:
+            if flag + FLAG_OCTETS + self.header_octets > self.size:
+                return False
+            other_form: cython.int = self._fits_other_form()
+            if other_form > 0:
+                self.header_octets = 2 * GOLAY_OCTETS + 1 - self.header_octets
+                return True
+            if other_form < 0 and not final:
                 return False
             following: Header = _read_header(self.data + flag + FLAG_OCTETS)
             # Any run of zeros reads as a stuffing header, so one of those confirms nothing.
             if following.errors > TRUSTED_HEADER_ERRORS or following.length == 0:
                 return self._start_hunt(BAD_FLAG, header)
         self.streak = 0 if header.errors or flag_errors else self.streak + 1
+        if self.header_octets > GOLAY_OCTETS:
+            self._check_echo(header)
         self._deliver(header, flag, flag)
         self.origin = flag + FLAG_OCTETS
         return True
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _fits_other_form(self) -> cython.int:
+        """Whether two flawless PDUs start at `origin` if the optional header has come or gone.
+
+        One would not do: a dropped or added octet looks the same. Negative if it is too early to say.
+        """
+        at: cython.Py_ssize_t = self.origin
+        for _ in range(2):
+            if at + GOLAY_OCTETS > self.size:
+                return -1
+            header: Header = _read_header(self.data + at)
+            if header.errors:
+                return 0
+            at += 2 * GOLAY_OCTETS + 1 - self.header_octets + header.length + FLAG_OCTETS
+            if at > self.size:
+                return -1
+            if _flag_errors(self.data + at - FLAG_OCTETS):
+                return 0
+        return 1
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _check_echo(self, header: Header) -> cython.void:
+        if self.streak and self.previous_entry:
+            self.echoes = self._echo_errors(self.origin, self.previous_entry) <= 1
+        self.previous_entry = header.entry if self.streak else 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _echo_errors(self, header_at: cython.Py_ssize_t, entry: cython.int) -> cython.int:
+        return WEIGHTS[SHORT_HEADERS[entry] ^ (self.data[header_at + GOLAY_OCTETS] & 0xFE)]
 
     @cython.cfunc
     def _deliver(self, header: Header, stop: cython.Py_ssize_t, flag: cython.Py_ssize_t) -> cython.void:
@@ -181,7 +238,7 @@ class Level2Deframer:
             return
         self.pdus += 1
         sure: cython.bint = header.errors == 0 and flag_errors == 0 and flag == stop
-        self.sink.payload(header.entry, self.octets[self.origin + HEADER_OCTETS : stop], sure, False)
+        self.sink.payload(header.entry, self.octets[self.origin + self.header_octets : stop], sure, False)
         self.sink.close(self._ending(flag))
 
     @cython.cfunc
@@ -197,11 +254,11 @@ class Level2Deframer:
     @cython.exceptval(check=False)
     def _start_hunt(self, state: cython.int, header: Header) -> cython.bint:
         self.state = state
-        self.streak = 0
-        self.scan = self.origin + (1 if state == BAD_HEADER else HEADER_OCTETS + FLAG_OCTETS)
+        self.streak = self.previous_entry = 0
+        self.scan = self.origin + (1 if state == BAD_HEADER else self.header_octets + FLAG_OCTETS)
         self.predicted = -1
         if header.errors != UNCORRECTABLE:
-            self.predicted = self.origin + HEADER_OCTETS + header.length + FLAG_OCTETS
+            self.predicted = self.origin + self.header_octets + header.length + FLAG_OCTETS
             self.prediction_evidence = PREDICTION_EVIDENCE
             if state == BAD_HEADER:
                 self.prediction_evidence += HEADER_EVIDENCE[header.errors]
@@ -212,7 +269,7 @@ class Level2Deframer:
     @cython.cfunc
     def _hunt(self, final: cython.bint) -> cython.bint:
         """True once back in step. With `final`, a place that only later octets could prove is passed."""
-        while self.scan + HEADER_OCTETS <= self.size:
+        while self.scan + self.header_octets <= self.size:
             header: Header = _read_header(self.data + self.scan)
             evidence: cython.int = HEADER_EVIDENCE[header.errors]
             if self.scan >= FLAG_OCTETS:
@@ -220,7 +277,7 @@ class Level2Deframer:
             if self.scan == self.predicted:
                 evidence += self.prediction_evidence
             if 0 < ENOUGH_EVIDENCE - evidence <= FLAG_EVIDENCE[0] and header.errors != UNCORRECTABLE:
-                flag: cython.Py_ssize_t = self.scan + HEADER_OCTETS + header.length
+                flag: cython.Py_ssize_t = self.scan + self.header_octets + header.length
                 if flag + FLAG_OCTETS <= self.size:
                     evidence += self._closing_evidence(header, flag)
                 elif not final:
@@ -260,7 +317,7 @@ class Level2Deframer:
             return
         self.counts.resynchronisations += 1
         if self.state == BAD_FLAG:
-            if flag - expected < FLAG_OCTETS + HEADER_OCTETS or self._is_filler(expected, flag):
+            if flag - expected < FLAG_OCTETS + self.header_octets or self._is_filler(expected, flag):
                 # Octets were dropped or added on the way, and the flag found is this PDU's own.
                 self._deliver(header, min(flag, expected), flag)
                 self.counts.octets_discarded += max(0, flag - expected)
@@ -272,9 +329,9 @@ class Level2Deframer:
     def _deliver_unconfirmed(self) -> cython.void:
         """Takes the header at `origin` at its word, and moves past its PDU."""
         header: Header = _read_header(self.data + self.origin)
-        stop: cython.Py_ssize_t = self.origin + HEADER_OCTETS + header.length
+        stop: cython.Py_ssize_t = self.origin + self.header_octets + header.length
         filler: cython.Py_ssize_t = self._filler_start(stop)
-        if filler + HEADER_OCTETS < stop:
+        if filler + self.header_octets < stop:
             self._deliver_head(header, filler)
         else:
             self._deliver(header, stop, stop if stop + FLAG_OCTETS <= self.size else -1)
@@ -285,32 +342,36 @@ class Level2Deframer:
     def _filler_start(self, stop: cython.Py_ssize_t) -> cython.Py_ssize_t:
         """How far back into the payload at `origin` the filler reaches that stands for its flag."""
         if stop + FILLER_RUN_OCTETS <= self.scan and self._is_filler(stop, stop + FILLER_RUN_OCTETS - 1):
-            while stop > self.origin + HEADER_OCTETS and self.data[stop - 1] == self.data[stop]:
+            while stop > self.origin + self.header_octets and self.data[stop - 1] == self.data[stop]:
                 stop -= 1
         return stop
 
     @cython.cfunc
     def _deliver_head(self, header: Header, stop: cython.Py_ssize_t) -> cython.void:
         self.pdus += 1
-        self.sink.payload(header.entry, self.octets[self.origin + HEADER_OCTETS : stop], False, True)
+        self.sink.payload(header.entry, self.octets[self.origin + self.header_octets : stop], False, True)
         self.sink.close(CUT)
 
     @cython.cfunc
     def _unlabelled(self, flag: cython.Py_ssize_t) -> cython.void:
         """A ruined header is at `origin`. With the length known, only sixteen readings of it remain."""
         self.counts.headers_lost += 1
-        start: cython.Py_ssize_t = self.origin + HEADER_OCTETS
+        start: cython.Py_ssize_t = self.origin + self.header_octets
         if flag <= start or self._is_filler(self.origin, flag):
             self.counts.octets_discarded += max(0, flag - self.origin)
         elif flag - start > MAX_PAYLOAD_OCTETS:
             self.sink.lose()
             self._orphan(flag, self._ending(flag))
         else:
-            received = int.from_bytes(self.octets[self.origin : start])
+            received = int.from_bytes(self.octets[self.origin : self.origin + GOLAY_OCTETS])
             evidence = []
             for entry in range(headers.TABLE_ENTRIES):
                 wrong = received ^ int.from_bytes(headers.golay_header(entry, flag - start))
                 evidence.append(SIZED_HEADER_EVIDENCE[wrong.bit_count()])
+            if self.header_octets > GOLAY_OCTETS and self.echoes:
+                # Entry 0 is left out, as stuffing has the same echo.
+                for entry in range(1, headers.TABLE_ENTRIES):
+                    evidence[entry] += ECHO_EVIDENCE[self._echo_errors(flag + FLAG_OCTETS, entry)]
             self.sink.unlabelled(self.octets[start:flag], evidence, self._ending(flag))
 
     @cython.cfunc
@@ -347,7 +408,7 @@ class Level2Deframer:
     def _finish(self, keep_partial: cython.bint) -> cython.void:
         self._run(True)
         header: Header = self._last_header()
-        if header.errors != UNCORRECTABLE and self.origin + HEADER_OCTETS + header.length <= self.size:
+        if header.errors != UNCORRECTABLE and self.origin + self.header_octets + header.length <= self.size:
             self._deliver_unconfirmed()
             header.errors = UNCORRECTABLE
         if not keep_partial:
@@ -362,7 +423,7 @@ class Level2Deframer:
     @cython.cfunc
     def _last_header(self) -> Header:
         """The header at `origin`, if it is good enough to believe when nothing can confirm it."""
-        if self.state != ADRIFT and self.origin + HEADER_OCTETS <= self.size:
+        if self.state != ADRIFT and self.origin + self.header_octets <= self.size:
             header: Header = _read_header(self.data + self.origin)
             if header.errors <= TRUSTED_HEADER_ERRORS or self._is_known(header):
                 return header

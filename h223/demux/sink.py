@@ -45,6 +45,10 @@ class Deframer(Protocol):
     def streak(self) -> int:
         """Flawless PDUs and stuffing units since the last fault."""
 
+    @property
+    def optional_header(self) -> bool:
+        """Whether level 2's is in use."""
+
     def feed(self, data: bytes) -> None: ...
 
     def gap(self) -> None:

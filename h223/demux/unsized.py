@@ -55,6 +55,10 @@ class UnsizedDeframer:
         self.adrift = True
         self.previous_entry = -1
 
+    @property
+    def optional_header(self) -> bool:
+        return False
+
     def gap(self) -> None:
         self._settle(MAYBE_CONTINUES)
         if self.length > 1 and not self.adrift and _is_header(self.frame[0]):

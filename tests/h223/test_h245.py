@@ -126,7 +126,8 @@ def test_roles_follow_the_rule_that_handsets_use(shared):
 @pytest.mark.parametrize(
     ("octets", "name", "cause"),
     [
-        ("08000100", "requestMode", "unknownFunction"),
+        ("08000100", "requestMode", "syntaxError"),
+        ("4640", "encryptionCommand", "unknownFunction"),
         ("10800100", "genericRequest", "unknownFunction"),
         ("13000100", "unknown", "unknownFunction"),
         ("0270", "terminalCapabilitySet", "syntaxError"),

@@ -1,0 +1,60 @@
+"""Compiles the H.245 schema."""
+
+import re
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any
+
+
+@cache
+def message_type(whole: bool = False) -> Any:
+    """The asn1tools type of a message. Unless `whole`, it leaves the types of h245_rare.asn unread."""
+    import asn1tools
+
+    common, rare = (
+        files(__package__).joinpath(name).read_text(encoding="ascii")
+        for name in ("h245.asn", "h245_rare.asn")
+    )
+    if not whole:
+        rare = "".join(f"{name} Unread\n" for name in re.findall(r"(?m)^\w+ ::=", rare))
+    message = asn1tools.compile_string(common.replace("\nEND", f"\n{rare}END"), "per").types["Message"]
+    _trust_extension_lengths(message.type)
+    return message
+
+
+def decoding_errors() -> tuple[type[Exception], ...]:
+    from asn1tools import Error
+
+    return Error, ValueError, LookupError, NotImplementedError, RecursionError
+
+
+def _trust_extension_lengths(root: Any) -> None:
+    """asn1tools ignores the length of a sequence's extension, so one that we read only in part derails it."""
+    from asn1tools.codecs.per import MembersType, Type
+
+    seen, waiting = set(), [root]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list | dict):
+            waiting += item.values() if isinstance(item, dict) else item
+        elif isinstance(item, Type) and id(item) not in seen:
+            seen.add(id(item))
+            waiting += vars(item).values()
+            if isinstance(item, MembersType) and item.additions:
+                item.decode_additions = partial(_read_extensions, item.additions)
+
+
+def _read_extensions(members: list[Any], decoder: Any) -> dict[str, Any]:
+    """Those that cannot be read are left out."""
+    count = decoder.read_normally_small_length()
+    present = [index for index in range(count) if decoder.read_bit()]
+    decoder.align()
+    read = {}
+    for index in present:
+        octets = decoder.read_bytes(decoder.read_length_determinant())
+        if index < len(members):
+            try:
+                read[members[index].name] = members[index].decode(type(decoder)(bytearray(octets)))
+            except decoding_errors():
+                continue
+    return read
