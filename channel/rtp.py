@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 CLEARMODE_PAYLOAD_TYPE = 97
 """CLEARMODE has no static type; any dynamic one will do."""
-MAX_SEQUENCE_JUMP = 3000
-"""RFC 3550's MAX_DROPOUT: a larger step means that the sender restarted."""
 
 _HEADER = struct.Struct("!BBHII")
 _VERSION_2, _PADDING, _EXTENSION, _MARKER = 0x80, 0x20, 0x10, 0x80
@@ -52,23 +50,3 @@ def parse_rtp(datagram: bytes, *, whole: bool = True) -> RtpPacket | None:
         return None
     extension = datagram[extension_start:start]
     return RtpPacket(sequence, timestamp, datagram[start:end], ssrc, kind & 0x7F, kind >= _MARKER, extension)
-
-
-class SequenceExtender:
-    """Turns 16-bit sequence numbers into a count that neither wraps nor restarts."""
-
-    def __init__(self) -> None:
-        self._ssrc: int | None = None
-        self._highest = -1
-        self._offset = 0
-
-    def extend(self, packet: RtpPacket) -> int:
-        step = (packet.sequence + self._offset - self._highest + 0x8000) % 0x10000 - 0x8000
-        if packet.ssrc != self._ssrc or abs(step) > MAX_SEQUENCE_JUMP:
-            # Octets were surely lost in a jump, though how many is unknown: it counts as one packet.
-            step = 2 if packet.ssrc == self._ssrc else 1
-            self._ssrc, self._offset = packet.ssrc, self._highest + step - packet.sequence
-        extended = self._highest + step
-        if step > 0:
-            self._highest = extended
-        return extended

@@ -14,8 +14,7 @@ import atheris
 
 from fuzz.targets import load_target
 
-INSTRUMENTED = ("h223", "codec", "channel", "receiver", "scapy")
-"""scapy reads the records of a capture for us."""
+INSTRUMENTED = ("h223", "codec", "channel", "receiver")
 MAX_INPUT_CPU_S = 20
 """A usual input takes a few hundredths of a second here, and a picture of the largest size a few seconds."""
 

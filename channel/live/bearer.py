@@ -4,11 +4,14 @@ import secrets
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from channel.blocks import DEFAULT_BITRATE, Arrival, Block, block_octets
+from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, block_octets
 from channel.jitter import JitterBuffer
 from channel.live.address import Address, parse_address
-from channel.live.ports import Port, make_port, opened
-from channel.rtp import RtpPacket, SequenceExtender
+from channel.live.ports import Port, RtpPort, make_port, opened
+from channel.reception import iuup
+from channel.reception.receiver import RtpReceiver
+from channel.rtp import RtpPacket
+from h223.alignment import mirror
 
 DEFAULT_BUFFER_MS = 100.0
 """Only a missing block makes the receiver wait, so a generous depth costs a clean call nothing."""
@@ -18,10 +21,11 @@ class Bearer:
     def __init__(self, port: Port, buffer: JitterBuffer) -> None:
         self._port = port
         self._buffer = buffer
-        self._sequences = SequenceExtender()
+        self._receiver = RtpReceiver(port.address.payload_type)
+        self._framer = iuup.Framer()
         self._now_s = 0.0
         self._ssrc = secrets.randbits(32)
-        self._blocks_sent = self._octets_sent = 0
+        self._packets_sent = self._timestamp = self._packet_octets = 0
         port.on_packet = self._take
 
     @property
@@ -38,18 +42,44 @@ class Bearer:
         await self._port.connected.wait()
 
     def send(self, octets: bytes) -> None:
-        payload_type = self._port.address.payload_type
-        self._port.send(RtpPacket(self._blocks_sent, self._octets_sent, octets, self._ssrc, payload_type))
-        self._blocks_sent += 1
-        self._octets_sent += len(octets)
+        if self._receiver.form != "Iu-UP":
+            self._send(octets, len(octets))
+            return
+        for frame in self._framer.frames(self._on_wire(octets)):
+            share = len(iuup.bearer_octets(frame)) / len(octets)
+            self._send(self._on_wire(frame), round(share * BLOCK_S * iuup.CLOCK_HZ))
 
     def receive(self, now_s: float) -> list[Arrival]:
         """What has come since the last call, in order."""
         self._now_s = now_s
-        return self._buffer.release(now_s)
+        arrivals = self._buffer.release(now_s)
+        for arrival in arrivals:
+            if isinstance(arrival, Block):
+                self._packet_octets = len(arrival.octets) or self._packet_octets
+            elif self._packet_octets:
+                # The peer's packets need not be the size of our blocks.
+                arrival.missing_octets = arrival.blocks * self._packet_octets
+        return [each for each in arrivals if not isinstance(each, Block) or each.octets]
 
     def _take(self, packet: RtpPacket) -> None:
-        self._buffer.push(Block(self._sequences.extend(packet), packet.payload, self._now_s))
+        if not isinstance(self._port, RtpPort):
+            self._buffer.push(Block(packet.sequence, packet.payload, self._now_s))
+            return
+        packet.payload = self._on_wire(packet.payload)
+        for number, octets in self._receiver.take(packet, self._now_s):
+            self._buffer.push(Block(number, self._on_wire(octets), self._now_s))
+        if self._receiver.form == "Iu-UP":
+            self._framer.hear(packet.payload)
+
+    def _send(self, payload: bytes, ticks: int) -> None:
+        payload_type = self._port.address.payload_type
+        self._port.send(RtpPacket(self._packets_sent, self._timestamp, payload, self._ssrc, payload_type))
+        self._packets_sent += 1
+        self._timestamp += ticks
+
+    def _on_wire(self, octets: bytes) -> bytes:
+        """To or from the order on the wire: a port mirrors whole payloads, a format's headers too."""
+        return mirror(octets) if self._port.address.mirrored else octets
 
 
 @asynccontextmanager

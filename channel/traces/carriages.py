@@ -2,70 +2,147 @@
 
 import re
 import struct
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
-from channel.rtp import parse_rtp
+from channel.rtp import RtpPacket, parse_rtp
 from channel.traces import iax2
 from channel.traces.files import Capture
 from channel.traces.flows import Flow, Piece, swapped
-from channel.traces.network import TCP, UDP, NetworkReader, Segment
+from channel.traces.network import TCP, UDP, UDP_HEADER_OCTETS, NetworkReader, Segment
+from channel.traces.unpacking import TraceFile
 
 MAX_REMEMBERED = 10_000
 """Addresses learnt from signalling. Beyond this, calls are still found on the usual ports."""
 
-_UDP_HEADER_OCTETS = 8
 _TCP = struct.Struct("!4sI4xBB")
-_SYN, _RST, _ACK = 0x02, 0x04, 0x10
+_FIN, _SYN, _RST, _ACK = 0x01, 0x02, 0x04, 0x10
+_SIP_STARTS = (b"INVITE ", b"SIP/2.0 ", b"BYE ")
 _SDP_AUDIO_PORT = re.compile(rb"\nm=audio (\d{1,5}) ")
+_CALL_ID = re.compile(rb"\n(?:call-id|i) *: *(\S{1,200})", re.IGNORECASE)
+
+_USUAL_IP_STARTS = {1: 14, 101: 0, 113: 16, 228: 0}
+"""By link type."""
+_USUAL_RTP = struct.Struct("!4s2xHxB2x12s4xBBHI4s")
+"""IPv4 without options, UDP, and RTP's fixed header."""
+_MORE_FRAGMENTS_AND_OFFSET = 0x3FFF
+_PLAIN_RTP = 0x80
 
 
 class PieceReader:
     """Iterates over the pieces in a capture."""
 
-    def __init__(self, path: Path) -> None:
-        self.capture = Capture(path)
+    def __init__(self, files: Sequence[TraceFile]) -> None:
+        self.capture = Capture(files)
         self.network = NetworkReader()
         self.offered_ports: dict[int, int] = {}
         """The media ports in SIP invitations, which tell the caller, with the first packet to offer each."""
+        self._ports_by_call: dict[bytes, set[int]] = {}
+        self._releases: dict[Flow | int, int] = {}
+        """The last packet to hang up each flow, or each SIP call's port."""
         self._iax2_ends: set[tuple[bytes, bytes]] = set()
+        self._usual: dict[tuple[object, ...], tuple[Flow, int]] = {}
 
     def __iter__(self) -> Iterator[Piece]:
-        for time_s, link_type, frame in self.capture:
-            segment = self.network.segment(link_type, frame)
-            if segment is None or segment.protocol not in (UDP, TCP):
-                continue
-            try:
-                pieces = self._udp(segment, time_s) if segment.protocol == UDP else self._tcp(segment, time_s)
-            except struct.error:
-                continue
-            yield from pieces
+        capture, usual = self.capture, self._usual
+        for time_s, link_type, frame in capture:
+            # Nearly every packet is laid out like an earlier one of its stream, and is read as that was.
+            start, layout = _USUAL_IP_STARTS.get(link_type), None
+            if start is not None and len(frame) >= (payload_start := start + _USUAL_RTP.size):
+                head, fragment, protocol, ends, flags, kind, sequence, timestamp, ssrc = (
+                    _USUAL_RTP.unpack_from(frame, start)
+                )
+                layout = (
+                    head,
+                    fragment,
+                    protocol,
+                    ends,
+                    flags,
+                    kind,
+                    ssrc,
+                    len(frame),
+                    frame[start - 2 : start],
+                )
+                if (known := usual.get(layout)) is not None:
+                    flow, end = known
+                    packet = RtpPacket(sequence, timestamp, frame[payload_start:end], flow.ssrc, kind & 0x7F)
+                    yield Piece(flow, time_s, sequence, packet.payload, 0, packet, capture.packets)
+                    continue
+            for piece in self._pieces(link_type, frame, time_s):
+                piece.packet = capture.packets
+                if layout is not None and piece.rtp is not None:
+                    self._learn_layout(layout, piece, frame, payload_start)
+                yield piece
+
+    def released_after(self, flow: Flow, packet: int) -> bool:
+        """Whether signalling ended the flow's call after this packet."""
+        keys: list[Flow | int] = [flow]
+        if flow.carriage == "RTP":
+            keys += int.from_bytes(flow.ports[:2]), int.from_bytes(flow.ports[2:])
+        return any(self._releases.get(key, 0) > packet for key in keys)
+
+    def _learn_layout(
+        self, layout: tuple[object, ...], piece: Piece, frame: bytes, payload_start: int
+    ) -> None:
+        _, fragment, protocol, ends, flags, *_ = _USUAL_RTP.unpack_from(
+            frame, payload_start - _USUAL_RTP.size
+        )
+        is_usual = (protocol, ends, flags) == (UDP, piece.flow.hosts + piece.flow.ports, _PLAIN_RTP)
+        if is_usual and not fragment & _MORE_FRAGMENTS_AND_OFFSET and not piece.missing:
+            if len(self._usual) >= MAX_REMEMBERED:
+                self._usual.clear()
+            self._usual[layout] = piece.flow, payload_start + len(piece.octets)
+
+    def _pieces(self, link_type: int, frame: bytes, time_s: float) -> list[Piece]:
+        segment = self.network.segment(link_type, frame)
+        if segment is None or segment.protocol not in (UDP, TCP):
+            return []
+        try:
+            return self._udp(segment, time_s) if segment.protocol == UDP else self._tcp(segment, time_s)
+        except struct.error:
+            return []
 
     def _udp(self, segment: Segment, time_s: float) -> list[Piece]:
-        hosts, ports, datagram = segment.hosts, segment.data[:4], segment.data[_UDP_HEADER_OCTETS:]
+        hosts, ports, datagram = segment.hosts, segment.data[:4], segment.data[UDP_HEADER_OCTETS:]
         if iax2.opens_a_call(datagram) and len(self._iax2_ends) < MAX_REMEMBERED:
             self._iax2_ends |= {(hosts, ports), (swapped(hosts), swapped(ports))}
         if iax2.PORT in (ports[:2], ports[2:]) or (hosts, ports) in self._iax2_ends:
+            if (call := iax2.released_call(datagram)) is not None:
+                self._release(Flow("IAX2", hosts, ports, call))
             return iax2.read_iax2(hosts, ports, datagram, segment.missing, time_s)
         packet = parse_rtp(datagram, whole=not segment.missing)
         if packet is None:
-            self._note_invitation(datagram)
+            self._note_sip(datagram)
             return []
-        flow = Flow("RTP", hosts, ports)
-        return [Piece(flow, time_s, packet.sequence, packet.payload, segment.missing, rtp=packet)]
+        flow = Flow("RTP", hosts, ports, ssrc=packet.ssrc)
+        return [Piece(flow, time_s, packet.sequence, packet.payload, segment.missing, packet)]
 
     def _tcp(self, segment: Segment, time_s: float) -> list[Piece]:
         ports, sequence, offset, flags = _TCP.unpack_from(segment.data)
         flow, start = Flow("TCP", segment.hosts, ports), 4 * (offset >> 4)
         if flags & _SYN:
             return [Piece(flow, time_s, sequence + 1, b"", opens=True, calling=not flags & _ACK)]
+        if flags & (_FIN | _RST):
+            self._release(flow)
         octets = segment.data[start:]
         length = len(segment.data) + segment.missing - start
         if length <= 0 or flags & _RST:
             return []
-        self._note_invitation(octets)
+        self._note_sip(octets)
         return [Piece(flow, time_s, sequence, octets, length - len(octets))]
 
-    def _note_invitation(self, message: bytes) -> None:
-        if message.startswith(b"INVITE ") and (offer := _SDP_AUDIO_PORT.search(message)):
-            self.offered_ports.setdefault(int(offer[1]), self.capture.packets)
+    def _note_sip(self, message: bytes) -> None:
+        if not message.startswith(_SIP_STARTS):
+            return
+        call = named[1] if (named := _CALL_ID.search(message)) else b""
+        if message.startswith(b"BYE "):
+            for port in self._ports_by_call.pop(call, ()):
+                self._release(port)
+        elif offer := _SDP_AUDIO_PORT.search(message):
+            if message.startswith(b"INVITE "):
+                self.offered_ports.setdefault(int(offer[1]), self.capture.packets)
+            if len(self._ports_by_call) < MAX_REMEMBERED:
+                self._ports_by_call.setdefault(call, set()).add(int(offer[1]))
+
+    def _release(self, key: Flow | int) -> None:
+        if len(self._releases) < MAX_REMEMBERED:
+            self._releases[key] = self.capture.packets

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Literal, NamedTuple
 
+from channel.blocks import Block
 from channel.rtp import RtpPacket
 
 Carriage = Literal["RTP", "IAX2", "TCP"]
@@ -16,6 +17,7 @@ class Flow(NamedTuple):
     """Both hold the source, then the destination."""
     call_number: int = 0
     """The sender's, in IAX2, where calls share their ports."""
+    ssrc: int = 0
 
     @property
     def source(self) -> str:
@@ -35,14 +37,25 @@ class Piece:
     octets: bytes
     missing: int = 0
     """Octets that the capture cut from the end."""
+    rtp: RtpPacket | None = None
+    packet: int = 0
+    """As Wireshark counts."""
     opens: bool = False
     """It starts a connection or a call, and carries no octets."""
     calling: bool = False
     """It shows that the sender placed the call."""
-    rtp: RtpPacket | None = None
     trunk_clock: bool = False
     """IAX2: `position` is on the trunk's clock, not the call's."""
     peer_call_number: int = 0
+
+
+@dataclass(slots=True)
+class CapturedBlock(Block):
+    packet: int
+    captured_s: float
+    """Earlier than `time_s` if it overtook a block before it."""
+    restarts: bool = False
+    """Its sender has just begun its numbering anew."""
 
 
 def swapped(pair: bytes) -> bytes:

@@ -14,7 +14,7 @@ _TIMED_TRUNK_ENTRY = struct.Struct("!HHH")
 _TOP_BIT = 0x8000
 """On the source call number it marks a full frame; on the destination's, a retransmission."""
 _VOICE, _SIGNALLING = 2, 6
-_NEW, _ACCEPT = 1, 7
+_NEW, _HANGUP, _ACCEPT = 1, 5, 7
 _TRUNK_COMMAND = 1
 _NEW_OF_VERSION_2 = bytes((_SIGNALLING, _NEW)) + b"\x0b\x02\x00\x02"
 
@@ -22,6 +22,12 @@ _NEW_OF_VERSION_2 = bytes((_SIGNALLING, _NEW)) + b"\x0b\x02\x00\x02"
 def opens_a_call(datagram: bytes) -> bool:
     """Recognises IAX2 away from its usual port, by a NEW that leads with the protocol's version."""
     return datagram.startswith(_NEW_OF_VERSION_2, _FULL.size - 2) and datagram[0] >= 0x80
+
+
+def released_call(datagram: bytes) -> int | None:
+    """The sender's call number, if this hangs the call up."""
+    is_hangup = datagram.startswith(bytes((_SIGNALLING, _HANGUP)), _FULL.size - 2) and datagram[0] >= 0x80
+    return int.from_bytes(datagram[:2]) & ~_TOP_BIT if is_hangup else None
 
 
 def read_iax2(hosts: bytes, ports: bytes, datagram: bytes, missing: int, time_s: float) -> list[Piece]:

@@ -1,24 +1,21 @@
-"""From a captured frame to its UDP or TCP segment: link layers, IPv4, IPv6 and their fragments."""
+"""From a captured frame to its UDP or TCP segment: tunnels, IPv4, IPv6 and their fragments."""
 
 import struct
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+from channel.traces import tunnels
+from channel.traces.records import NO_PACKET
+
 TCP, UDP = 6, 17
+UDP_HEADER_OCTETS = 8
+MAX_HEADERS = 24
+"""Of links, tunnels and IP around one segment. A mirror of a carrier's trunk has about ten."""
 MAX_FRAGMENTED_DATAGRAMS = 256
 MAX_FRAGMENTS = 256
 """Of one datagram: enough for a block cut into the smallest fragments, of 8 octets."""
 
-_IP_ETHERTYPES = (b"\x08\x00", b"\x86\xdd")
-_VLAN_ETHERTYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
-# Link type: where the EtherType is, if there is one, and where the payload starts.
-_LINKS: dict[int, tuple[int | None, int]] = {
-    1: (12, 14),  # Ethernet
-    113: (14, 16),  # Linux cooked
-    276: (0, 20),  # Linux cooked, version 2
-    **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
-    **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
-}
 _IPV4 = struct.Struct("!BxHHHxBxx8s")
 _IPV6 = struct.Struct("!4xHBx32s")
 _IPV6_FRAGMENT = struct.Struct("!BxHI")
@@ -46,33 +43,34 @@ class _Fragments:
 class NetworkReader:
     def __init__(self) -> None:
         self.unknown_links: Counter[int] = Counter()
+        self.too_deep = 0
+        """Packets given up for their nesting."""
         self._fragmented: dict[tuple[bytes, int], _Fragments] = {}
 
     def segment(self, link_type: int, frame: bytes) -> Segment | None:
-        """None for other protocols, for a header cut short, and for a datagram still in pieces."""
-        link = _LINKS.get(link_type)
-        if link is None:
-            self.unknown_links[link_type] += 1
+        """The innermost. None for other protocols, a header cut short, or a datagram still in pieces."""
+        unwrap = tunnels.BY_LINK_TYPE.get(link_type)
+        if unwrap is None:
+            self.unknown_links[link_type] += link_type != NO_PACKET
             return None
-        type_at, start = link
-        if type_at is not None:
-            ethertype = frame[type_at : type_at + 2]
-            while ethertype in _VLAN_ETHERTYPES:
-                ethertype = frame[start + 2 : start + 4]
-                start += 4
-            if ethertype not in _IP_ETHERTYPES:
-                return None
-        try:
-            version = frame[start] >> 4
-            return (
-                self._ipv4(frame, start)
-                if version == 4
-                else self._ipv6(frame, start)
-                if version == 6
-                else None
-            )
-        except (IndexError, struct.error):
+        segment = None
+        with suppress(IndexError, struct.error):
+            inner, start = unwrap(frame, 0)
+            for _ in range(MAX_HEADERS):
+                if unwrap := tunnels.BY_ETHERTYPE.get(inner):
+                    inner, start = unwrap(frame, start)
+                    continue
+                if inner not in (tunnels.IPV4, tunnels.IPV6):
+                    # RTP may happen to use a tunnel's port, so the last segment stands.
+                    return segment
+                segment = (self._ipv4 if inner == tunnels.IPV4 else self._ipv6)(frame, start)
+                if segment is None:
+                    return None
+                frame = segment.data
+                inner, start = _tunnelled(segment)
+            self.too_deep += 1
             return None
+        return segment
 
     def _ipv4(self, frame: bytes, start: int) -> Segment | None:
         first, length, identity, fragment, protocol, hosts = _IPV4.unpack_from(frame, start)
@@ -107,6 +105,14 @@ class NetworkReader:
         elif len(self._fragmented) > MAX_FRAGMENTED_DATAGRAMS:
             del self._fragmented[next(iter(self._fragmented))]
         return whole
+
+
+def _tunnelled(segment: Segment) -> tunnels.Inner:
+    if segment.protocol != UDP:
+        unwrap, start = tunnels.BY_IP_PROTOCOL.get(segment.protocol), 0
+    else:
+        unwrap, start = tunnels.BY_UDP_PORT.get(int.from_bytes(segment.data[2:4])), UDP_HEADER_OCTETS
+    return (tunnels.NOTHING, 0) if unwrap is None else unwrap(segment.data, start)
 
 
 def _cut(protocol: int, hosts: bytes, frame: bytes, start: int, end: int) -> Segment:

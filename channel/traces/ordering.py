@@ -4,20 +4,24 @@ A file can be read ahead, so unlike a live receiver this keeps each block's own 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 from heapq import heappop, heappush
 
-from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, Gap
-from channel.rtp import SequenceExtender
-from channel.traces.flows import Carriage, Piece
+from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Gap
+from channel.reception.formats import PayloadFormat, primary_octets, recovered
+from channel.reception.numbering import Numbering
+from channel.traces.flows import CapturedBlock, Carriage, Piece
 
 REORDER_S = 4.0
 """How long a piece waits for an earlier one: beyond TCP's first few retransmissions."""
 MAX_HELD_PIECES = 1000
 MAX_HELD_OCTETS = 100_000
-MAX_SIDE_CHANNEL_OCTETS = 16
-"""Key presses and comfort noise share the bearer's sequence numbers, in packets no larger than this."""
 STEADY_STEPS = 8
 """IAX2 timestamps that keep exact time for this long come from an octet count, not from a wall clock."""
+
+Formats = Mapping[tuple[int, int], PayloadFormat]
+"""By RTP source and payload type, for those that hold the bearer."""
 
 _OCTETS_PER_MS = DEFAULT_BITRATE // 8000
 
@@ -30,11 +34,15 @@ class Order(ABC):
         """The position that can go on without waiting."""
         self._time_s = 0.0
 
+    @abstractmethod
     def push(self, piece: Piece) -> list[Arrival]:
+        """What can go on, now that this piece has come."""
+
+    def _admit(self, position: int, piece: Piece, arrivals: list[Arrival]) -> list[Arrival]:
+        """`position` is the piece's own, without wrapping."""
         held = self._held
-        arrivals: list[Arrival] = []
-        position = self._locate(piece)
-        if position is None:
+        if position == self._expected and not held:
+            self._release(position, piece, arrivals)
             return arrivals
         self._pushed += 1
         self._held_octets += len(piece.octets)
@@ -60,35 +68,69 @@ class Order(ABC):
         self._release(position, piece, arrivals)
 
     @abstractmethod
-    def _locate(self, piece: Piece) -> int | None:
-        """Its position without wrapping; None if it has no place in the bearer."""
-
-    @abstractmethod
     def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None: ...
 
-    def _emit(self, piece: Piece, blocks_lost: int, octets_lost: int, arrivals: list[Arrival]) -> None:
+    def _emit(
+        self,
+        piece: Piece,
+        blocks_lost: int,
+        octets_lost: int,
+        arrivals: list[Arrival],
+        *,
+        restarts: bool = False,
+    ) -> None:
         if piece.time_s > self._time_s:
             self._time_s = piece.time_s
         if blocks_lost:
             arrivals.append(Gap(self._blocks, blocks_lost, octets_lost, self._time_s))
         self._blocks += blocks_lost + 1
         if piece.octets:
-            arrivals.append(Block(self._blocks - 1, piece.octets, self._time_s))
+            arrivals.append(
+                CapturedBlock(
+                    self._blocks - 1, piece.octets, self._time_s, piece.packet, piece.time_s, restarts
+                )
+            )
         if piece.missing:
             arrivals.append(Gap(self._blocks, 0, piece.missing, self._time_s))
 
 
 class RtpOrder(Order):
-    """By sequence number alone: real gateways' timestamps do not follow the octet count."""
+    """By sequence number: real gateways' timestamps do not follow the octet count."""
 
-    def __init__(self) -> None:
+    def __init__(self, formats: Formats) -> None:
         super().__init__()
-        self._sequences = SequenceExtender()
-        self._payload_type: int | None = None
+        self._formats = formats
+        self._ssrc: int | None = None
+        self._numbering = Numbering()
         self._last_timestamp = self._last_length = 0
+        self._restarts_at: int | None = None
 
-    def _locate(self, piece: Piece) -> int | None:
-        return None if piece.rtp is None else self._sequences.extend(piece.rtp)
+    def push(self, piece: Piece) -> list[Arrival]:
+        packet = piece.rtp
+        assert packet is not None
+        arrivals: list[Arrival] = []
+        if packet.ssrc != self._ssrc:
+            arrivals += self.flush()
+            self._ssrc, self._restarts_at = packet.ssrc, self._expected
+            self._numbering = Numbering(self._numbering.highest + 1)
+        numbering = self._numbering
+        restarts = numbering.restarts
+        for number, placed in numbering.place(packet, piece.time_s):
+            form = self._formats.get((placed.ssrc, placed.payload_type))
+            if numbering.restarts != restarts:
+                restarts, self._restarts_at = numbering.restarts, number
+            if form == "redundant":
+                for lost, copy in recovered(number, placed, numbering):
+                    self._admit(lost, replace(piece, octets=copy.payload, missing=0, rtp=copy), arrivals)
+            if form == "plain" and placed is packet:
+                self._admit(number, piece, arrivals)
+            elif form is None:
+                self._admit(number, replace(piece, octets=b"", missing=0, rtp=placed), arrivals)
+            else:
+                self._admit(
+                    number, replace(piece, octets=primary_octets(placed.payload, form), rtp=placed), arrivals
+                )
+        return arrivals
 
     def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None:
         assert piece.rtp is not None
@@ -98,17 +140,15 @@ class RtpOrder(Order):
         self._expected = position + 1
         length = len(piece.octets) + piece.missing
         octets_lost = self._estimate_loss(lost, piece.rtp.timestamp, length) if lost else 0
-        if length > MAX_SIDE_CHANNEL_OCTETS or self._payload_type in (None, piece.rtp.payload_type):
-            self._payload_type = piece.rtp.payload_type
+        if length:
             self._last_timestamp, self._last_length = piece.rtp.timestamp, length
-        else:
-            piece.octets = b""
-        self._emit(piece, lost, octets_lost, arrivals)
+        self._emit(piece, lost, octets_lost, arrivals, restarts=position == self._restarts_at)
 
     def _estimate_loss(self, packets: int, timestamp: int, length: int) -> int:
+        """The timestamp is finer than the count of packets, where it counts octets."""
         by_size = packets * max(length, self._last_length, 1)
         by_clock = (timestamp - self._last_timestamp - self._last_length) % (1 << 32)
-        return by_clock if by_size / 2 <= by_clock <= by_size * 2 else by_size
+        return by_clock if by_size / 2 <= by_clock < by_size * 1.5 else by_size
 
 
 class TcpOrder(Order):
@@ -116,11 +156,11 @@ class TcpOrder(Order):
         super().__init__()
         self._last: int | None = None
 
-    def _locate(self, piece: Piece) -> int | None:
+    def push(self, piece: Piece) -> list[Arrival]:
         self._last = _unwrap(piece.position, self._last, 1 << 32)
         if piece.opens and self._expected is None:
             self._expected = self._last
-        return None if piece.opens else self._last
+        return [] if piece.opens else self._admit(self._last, piece, [])
 
     def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None:
         lost = 0 if self._expected is None else position - self._expected
@@ -149,9 +189,10 @@ class Iax2Order(Order):
         self._released: tuple[int, bytes] | None = None
         self._frame_octets = self._steady_steps = 0
 
-    def _locate(self, piece: Piece) -> int | None:
-        if piece.opens:
-            return None
+    def push(self, piece: Piece) -> list[Arrival]:
+        return [] if piece.opens else self._admit(self._locate(piece), piece, [])
+
+    def _locate(self, piece: Piece) -> int:
         timestamp = piece.position
         if piece.trunk_clock:
             if self._trunk_offset is None:
@@ -160,7 +201,7 @@ class Iax2Order(Order):
             timestamp += self._trunk_offset
         elif self._trunk_offset is not None:
             # The call's own clock means nothing beside the trunk's, so the frame keeps its place in the file.
-            return self._latest
+            return self._latest or 0
         self._latest = _unwrap(timestamp, self._latest, 1 << 16)
         return self._latest
 
@@ -185,7 +226,8 @@ class Iax2Order(Order):
         return frames - 1 if exact and was_steady and not catches_up else 0
 
 
-ORDERS: dict[Carriage, type[Order]] = {"RTP": RtpOrder, "TCP": TcpOrder, "IAX2": Iax2Order}
+def order_for(carriage: Carriage, formats: Formats) -> Order:
+    return RtpOrder(formats) if carriage == "RTP" else TcpOrder() if carriage == "TCP" else Iax2Order()
 
 
 def _unwrap(value: int, near: int | None, modulus: int) -> int:

@@ -1,5 +1,8 @@
 """Looks for H.223 in a run of octets and, where there is none, for what is there instead."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from h223.alignment import Alignment, Realigner, find_alignment
@@ -16,20 +19,17 @@ IDLE_SHARE = 0.1
 """Sound and compressed data hardly ever repeat one five-octet pattern; an idle bearer does nothing else."""
 MIN_RHYTHM_GROUPS = 100
 """A shorter window is judged as if it had this many, so that a few chance repeats prove nothing."""
+MIN_HEADERS = 6
+"""Packet headers between the same hosts, or in an unbroken chain: far more than chance gives."""
 
 _SIGNATURES = {
-    b"RIFF": "a WAV or AVI file",
     b"#!AMR": "AMR audio",
     b"YUV4MPEG2": "Y4M video",
-    b"\x1a\x45\xdf\xa3": "a Matroska file",
-    b"PK\x03\x04": "a ZIP archive; unpack it first",
-    b"BZh": "a bzip2 archive; unpack it first",
-    b"\xfd7zXZ": "an xz archive; unpack it first",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
     b"\x00\x00\x80": "a bare H.263 stream, which `emu324 decode` reads",
     b"\x00\x00\x01": "a bare video stream, which `emu324 decode` reads",
     b"\x00\x00\x00\x01": "a bare video stream, which `emu324 decode` reads",
 }
+_IPV4_HEADER = re.compile(rb"\x45.{5}[\0\x40]\0.[\x06\x11\x2f].{10}", re.DOTALL)
 _TEXT = bytes(range(0x20, 0x7F)) + b"\t\r\n"
 
 
@@ -42,10 +42,11 @@ class Probe:
         self._probed = 0
         self._head = b""
         self._constant = True
+        self._wrapping: str | None = None
 
     @property
     def wants_more(self) -> bool:
-        return self.alignment is None and self._probed < MAX_PROBED_OCTETS
+        return self.alignment is None and self._wrapping is None and self._probed < MAX_PROBED_OCTETS
 
     def feed(self, octets: bytes) -> None:
         self._window += octets
@@ -58,7 +59,8 @@ class Probe:
         if window and self.wants_more:
             self._probed += len(window)
             self._head = self._head or window[:256]
-            self.alignment = _find_call(window)
+            self._wrapping = _find_wrapping(window)
+            self.alignment = None if self._wrapping else _find_call(window)
             self._constant &= window.count(self._head[0]) == len(window)
             self.transcoded |= self.alignment is None and _has_stuffing_rhythm(window)
 
@@ -66,14 +68,25 @@ class Probe:
         """What the octets are, if not H.223 and if that can be told."""
         if not self._head:
             return "nothing"
+        if self._wrapping:
+            return self._wrapping
         if self.transcoded:
             return "H.223 that was transcoded as audio, which cannot be undone"
         if self._constant:
             return f"only the filler octet 0x{self._head[0]:02X}"
-        if self._head[4:8] == b"ftyp":
-            return "an MP4 or 3GP file"
         known = (name for signature, name in _SIGNATURES.items() if self._head.startswith(signature))
         return next(known, None if self._head.translate(None, _TEXT) else "text")
+
+
+def _find_wrapping(window: bytes) -> str | None:
+    """H.223 may show between the headers of a format that we do not read, and would play as if ruined."""
+    hosts = Counter(header[-8:] for header in _IPV4_HEADER.findall(window))
+    if any(count >= MIN_HEADERS and len(set(pair)) > 2 for pair, count in hosts.items()):
+        return "IP packets in a capture format that is not read; convert it with editcap -F pcapng"
+    starts = [0]
+    while len(starts) <= MIN_HEADERS and window[starts[-1] + 2 : starts[-1] + 3] == b"\x80":
+        starts.append(starts[-1] + 2 + int.from_bytes(window[starts[-1] : starts[-1] + 2]))
+    return "RTP framed for TCP (RFC 4571), which is not read" if len(starts) > MIN_HEADERS else None
 
 
 def _find_call(window: bytes) -> Alignment | None:

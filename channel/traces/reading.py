@@ -1,19 +1,24 @@
 """The second pass over a trace: the chosen streams' octets, in logical order and merged by time."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from heapq import heappop, heappush
+from operator import itemgetter
 
 from channel.blocks import Arrival, Block, block_octets
 from channel.traces.carriages import PieceReader
-from channel.traces.files import read_chunks
+from channel.traces.files import Dump
 from channel.traces.flows import Flow
-from channel.traces.ordering import ORDERS, REORDER_S, Order
+from channel.traces.ordering import REORDER_S, Order, order_for
 from channel.traces.survey import Trace, TraceStream
 from h223.alignment import Realigner
 
 MERGE_S = REORDER_S + 1.0
 """A stream that waits for a missing packet runs this far behind the others."""
 MAX_MERGING = 50_000
+MERGE_STEP = 1000
+"""Arrivals are merged this many at a time, which is far cheaper than one by one."""
+_TIME = itemgetter(0)
 
 StreamArrival = tuple[TraceStream, Arrival | None]
 """None ends the stream."""
@@ -42,46 +47,51 @@ class _Straightener:
 def read_streams(trace: Trace, streams: Sequence[TraceStream]) -> Iterator[StreamArrival]:
     if streams[0].flow is None:
         return _read_dump(trace, streams[0])
-    return _merge(_read_capture(trace, streams))
+    return _read_capture(trace, streams)
 
 
 def _read_dump(trace: Trace, stream: TraceStream) -> Iterator[StreamArrival]:
     straightener = _Straightener(stream, trace.bitrate)
-    for sequence, octets in enumerate(read_chunks(trace.path, block_octets(trace.bitrate))):
+    for sequence, octets in enumerate(Dump(trace.files).chunks(block_octets(trace.bitrate))):
         yield stream, straightener.straighten(Block(sequence, octets, 0.0))
     yield stream, None
 
 
-def _read_capture(trace: Trace, streams: Sequence[TraceStream]) -> Iterator[tuple[float, StreamArrival]]:
+def _read_capture(trace: Trace, streams: Sequence[TraceStream]) -> Iterator[StreamArrival]:
     starting = {(stream.pieces.start, stream.flow): stream for stream in streams}
-    running: dict[Flow, tuple[_Straightener, Order]] = {}
-    for number, piece in enumerate(PieceReader(trace.path)):
+    running: dict[Flow, tuple[_Straightener, Order, int]] = {}
+    waiting: list[tuple[float, StreamArrival]] = []
+    merge_at = MERGE_STEP
+    for number, piece in enumerate(PieceReader(trace.files)):
         flow = piece.flow
-        if flow not in running:
-            if (number, flow) not in starting:
+        if (reading := running.get(flow)) is None:
+            if (stream := starting.pop((number, flow), None)) is None:
                 continue
-            running[flow] = (
-                _Straightener(starting.pop((number, flow)), trace.bitrate),
-                ORDERS[flow.carriage](),
+            reading = (
+                _Straightener(stream, trace.bitrate),
+                order_for(flow.carriage, stream.formats),
+                stream.pieces[-1],
             )
-        straightener, order = running[flow]
+            running |= dict.fromkeys((flow, *stream.successors), reading)
+        straightener, order, last = reading
         stream = straightener.stream
-        ends = number == stream.pieces[-1]
-        for arrival in order.push(piece) + order.flush() if ends else order.push(piece):
+        for arrival in order.push(piece) + order.flush() if number == last else order.push(piece):
             straightener.straighten(arrival)
-            yield arrival.time_s, (stream, arrival)
-        if ends:
-            yield straightener.time_s, (stream, None)
-            del running[flow]
+            waiting.append((arrival.time_s, (stream, arrival)))
+        if number == last:
+            waiting.append((straightener.time_s, (stream, None)))
+            running = {flow: other for flow, other in running.items() if other is not reading}
             if not running and not starting:
-                return
+                break
+        if len(waiting) >= merge_at:
+            yield from _take_before(waiting, waiting[-1][0] - MERGE_S)
+            merge_at = len(waiting) + MERGE_STEP
+    yield from _take_before(waiting, math.inf)
 
 
-def _merge(timed: Iterator[tuple[float, StreamArrival]]) -> Iterator[StreamArrival]:
-    waiting: list[tuple[float, int, StreamArrival]] = []
-    for number, (time_s, entry) in enumerate(timed):
-        heappush(waiting, (time_s, number, entry))
-        while waiting[0][0] < time_s - MERGE_S or len(waiting) > MAX_MERGING:
-            yield heappop(waiting)[-1]
-    while waiting:
-        yield heappop(waiting)[-1]
+def _take_before(waiting: list[tuple[float, StreamArrival]], time_s: float) -> list[StreamArrival]:
+    waiting.sort(key=_TIME)
+    count = max(bisect_left(waiting, time_s, key=_TIME), len(waiting) - MAX_MERGING)
+    taken = [entry for _, entry in waiting[:count]]
+    del waiting[:count]
+    return taken

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 
-from fuzz.seeds.files import pattern_seeds, trace_seeds
+from fuzz.seeds.files import pattern_seeds, rtp_seeds, trace_seeds
 from fuzz.seeds.video import video_seeds
 from fuzz.seeds.wire import control_seeds, demux_seeds
 from fuzz.targets import VIDEO_TARGETS
 
-_MAKERS = {"demux": demux_seeds, "control": control_seeds, "traces": trace_seeds, "patterns": pattern_seeds}
+_MAKERS = {
+    "demux": demux_seeds,
+    "control": control_seeds,
+    "traces": trace_seeds,
+    "rtp": rtp_seeds,
+    "patterns": pattern_seeds,
+}
 
 
 def seeds(target: str) -> Iterator[bytes]:

@@ -2,6 +2,7 @@
 
 import gzip
 import struct
+import wave
 from collections.abc import Iterator
 from io import BytesIO
 from itertools import product
@@ -17,12 +18,13 @@ from scapy.utils import PcapNgWriter
 from channel.blocks import Block
 from channel.patterns.options import PatternFormat, PatternUnit
 from channel.patterns.writing import PatternWriter
+from channel.rtp import RtpPacket
 from channel.traces.writer import CallPcapWriter
 from fuzz.records import Record, join
 from fuzz.targets.files import as_file
 from fuzz.targets.patterns import FORMATS
 from h223.alignment import mirror
-from tests.support import traffic
+from tests.support import traffic, wrappings
 
 BLOCKS = 8
 ETHERNET_LINK, COOKED_LINK = 1, 113
@@ -42,6 +44,34 @@ def trace_seeds() -> Iterator[bytes]:
     yield _pcap([traffic.ETHERNET / Dot1Q() / packet for packet in rtp], link_type=ETHERNET_LINK)
     yield _pcap([CookedLinux() / packet for packet in rtp], link_type=COOKED_LINK)
     yield _pcapng([traffic.ETHERNET / packet for packet in rtp])
+    yield from _wrapped(blocks)
+
+
+def rtp_seeds() -> Iterator[bytes]:
+    for packets in _sources(traffic.bearer_blocks(count=3 * BLOCKS)):
+        yield join(*(Record(packet.to_bytes(), (20,)) for packet in packets))
+
+
+def _sources(blocks: list[bytes]) -> Iterator[list[RtpPacket]]:
+    plain = wrappings.rtp_packets(blocks)
+    yield [*plain, *wrappings.rtp_packets(blocks, first=9), *wrappings.rtp_packets(blocks, ssrc=2)]
+    yield [packet for number, packet in enumerate(wrappings.redundant(plain)) if number != 4]
+    yield wrappings.iuup(blocks)
+
+
+def _wrapped(blocks: list[bytes]) -> Iterator[bytes]:
+    packets = wrappings.rtp_packets(blocks)
+    yield from map(wrappings.rtp_pcap, _sources(blocks))
+    yield from (pack(wrappings.rtp_pcap(packets)) for pack in wrappings.PACKERS.values())
+    yield wrappings.rtpdump(packets)
+    yield wrappings.pcapng_of_every_kind(packets)
+    for link_type, wrap in wrappings.TUNNELS.values():
+        yield wrappings.pcap([wrap(wrappings.ip_packet(each.to_bytes())) for each in packets], link_type)
+    file = BytesIO()
+    with wave.open(file, "wb") as sound:
+        sound.setparams((1, 1, 8000, 0, "NONE", ""))
+        sound.writeframes(b"".join(blocks))
+    yield file.getvalue()
 
 
 def _carriages(blocks: list[bytes]) -> Iterator[list[Packet]]:

@@ -12,7 +12,7 @@ from channel.line import Channel
 from channel.live.address import Address, parse_address
 from channel.live.bearer import open_bearer
 from channel.live.relay import End, run_relay
-from channel.rtp import RtpPacket, SequenceExtender, parse_rtp
+from channel.rtp import parse_rtp
 from channel.settings import ChannelSettings
 from emu324.cli import main
 
@@ -123,9 +123,3 @@ def test_rtp_skips_contributors_extension_and_padding():
     assert (packet.sequence, packet.timestamp, packet.ssrc, packet.payload) == (1, 2, 3, b"\xe1\x4d")
     assert parse_rtp(bytes.fromhex("80c8 0006") + bytes(24)) is None
     assert parse_rtp(bytes.fromhex("9061") + bytes(10) + b"\xbe\xde\xff\xff") is None
-
-
-def test_sequence_numbers_survive_wrap_and_restart():
-    extender = SequenceExtender()
-    sent = [(1, 65534), (1, 0), (1, 65535), (2, 500), (2, 501), (2, 30000)]
-    assert [extender.extend(RtpPacket(number, 0, b"", ssrc)) for ssrc, number in sent] == [0, 2, 1, 3, 4, 6]

@@ -17,6 +17,7 @@ from support.traffic import (
     ETHERNET,
     OUT,
     bearer_blocks,
+    contents,
     iax2,
     iax2_full,
     iax2_voice,
@@ -25,7 +26,7 @@ from support.traffic import (
     write_capture,
 )
 
-from channel.blocks import Block, Gap
+from channel.blocks import Gap
 from channel.errors import ChannelError
 from channel.traces import sightings
 from channel.traces.reading import read_streams
@@ -35,18 +36,6 @@ from h223.alignment import mirror
 BLOCKS, OTHER_BLOCKS = bearer_blocks(1), bearer_blocks(2)
 BEARER, OTHER = b"".join(BLOCKS), b"".join(OTHER_BLOCKS)
 IPV6 = IPv6(src="2001:db8::1", dst="2001:db8::2")
-
-
-def contents(path):
-    """Each stream's octets, with a question mark for each one reported missing."""
-    trace = survey(path)
-    streams = {stream.name: b"" for stream in trace.streams}
-    for stream, arrival in read_streams(trace, trace.streams):
-        if arrival is not None:
-            streams[stream.name] += (
-                arrival.octets if isinstance(arrival, Block) else b"?" * arrival.missing_octets
-            )
-    return streams
 
 
 def without(*numbers):

@@ -8,6 +8,9 @@ from scapy.layers.l2 import Ether
 from scapy.layers.rtp import RTP
 from scapy.utils import PcapWriter
 
+from channel.blocks import Block
+from channel.traces.reading import read_streams
+from channel.traces.survey import survey
 from h223.alignment import mirror
 from h223.endpoint import Endpoint
 from h223.settings import EndpointSettings
@@ -77,3 +80,15 @@ def write_capture(path, packets, link_type=RAW_IP, step_s=0.02, snap=None, **opt
             writer.write_packet(frame[:snap], sec=int(time_s), usec=ticks, wirelen=len(frame))
             time_s += step_s
     return path
+
+
+def contents(path):
+    """Each stream's octets, with a question mark for each one reported missing."""
+    trace = survey(path)
+    streams = {stream.name: b"" for stream in trace.streams}
+    for stream, arrival in read_streams(trace, trace.streams):
+        if arrival is not None:
+            streams[stream.name] += (
+                arrival.octets if isinstance(arrival, Block) else b"?" * arrival.missing_octets
+            )
+    return streams
