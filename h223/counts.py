@@ -44,6 +44,8 @@ class RetransmissionCounts:
     recovered: int = 0
     abandoned: int = 0
     resent: int = 0
+    combined: int = 0
+    """Of those recovered: made from two damaged copies."""
 
 
 @dataclass(slots=True)

@@ -1,9 +1,11 @@
 """One terminal's whole stack. It takes octets and the time, and returns octets and events."""
 
+import math
 from typing import Any
 
 from h223.alignment import MisalignmentWatch
 from h223.control import ladder, messages
+from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
 from h223.control.session import Session
 from h223.control.srp import SrpLink
 from h223.counts import WireCounts
@@ -84,6 +86,15 @@ class Endpoint:
         return self._counts.mux.pdus + self._counts.mux.stuffing
 
     @property
+    def peer_tracks_errors(self) -> bool:
+        return self._session.peer is not None and self._session.peer.tracks_errors
+
+    @property
+    def round_trip_s(self) -> float:
+        """The shortest seen; infinite until the peer has answered."""
+        return self._link.round_trip_s
+
+    @property
     def control_idle(self) -> bool:
         """Whether the peer has acknowledged every message of ours."""
         return self._link.idle
@@ -125,11 +136,14 @@ class Endpoint:
 
     def request_fast_update(self, now_s: float) -> None:
         """Asks the peer's encoder for an intra picture."""
+        self.send_feedback(PictureWanted(), now_s)
+
+    def send_feedback(self, feedback: PictureWanted | GobsWanted | BadMacroblocks, now_s: float) -> None:
+        """Of the peer's video. `BadMacroblocks` is only for a peer that `peer_tracks_errors`."""
         self._incoming.now_s = now_s
         for channel in self._incoming.channels.values():
             if channel.media == "video":
-                body = {"channel": channel.number, "type": ("videoFastUpdatePicture", None)}
-                self._send("miscellaneousCommand", body)
+                self._send("miscellaneousCommand", feedback_command(channel.number, feedback))
 
     def send_user_input(self, text: str, now_s: float) -> None:
         octets = text.encode(errors="replace")
@@ -205,6 +219,8 @@ class Endpoint:
             # A peer that speaks has heard our stuffing, so it will not change its own form any more.
             self._frame_as(self.level, self._incoming.optional_header)
         self._link.receive(sdu, self._incoming.now_s, self._take_messages)
+        if self._link.round_trip_s < math.inf:
+            self._incoming.expect_round_trip(self._link.round_trip_s)
 
     def _take_messages(self, control_sdu: bytes) -> None:
         for message in self._incoming.read(control_sdu):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from h223.channels import Channel, Media
+from h223.control.feedback import Feedback
 from h223.formats import VideoFormat
 from h223.sdu import SduReceived
 
@@ -100,6 +101,23 @@ class FastUpdateRequested:
 
 
 @dataclass(frozen=True, slots=True)
+class FeedbackReceived:
+    """What the far decoder asks for or reports, fast updates included."""
+
+    time_s: float
+    channel: int
+    feedback: Feedback
+
+
+@dataclass(frozen=True, slots=True)
+class SdusHeld:
+    """All that AL3 now holds back behind a missing SDU, in order. Each comes again unless it is replaced."""
+
+    channel: int
+    sdus: tuple[SduReceived, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class UserInputReceived:
     time_s: float
     text: str
@@ -137,6 +155,8 @@ Event = (
     | SetupCompleted
     | SetupFailed
     | FastUpdateRequested
+    | FeedbackReceived
+    | SdusHeld
     | UserInputReceived
     | RoundTripMeasured
     | SkewIndicated

@@ -11,6 +11,7 @@ from functools import partial
 from h223.channels import CONTROL, Channel
 from h223.control import ladder, messages
 from h223.control.descriptions import read_entries
+from h223.control.feedback import read_feedback
 from h223.control.messages import UNKNOWN, Message
 from h223.counts import WireCounts
 from h223.demux import open_deframer
@@ -21,8 +22,10 @@ from h223.events import (
     ChannelOpened,
     Event,
     FastUpdateRequested,
+    FeedbackReceived,
     LevelDetected,
     MessageReceived,
+    SdusHeld,
     SkewIndicated,
     UserInputReceived,
 )
@@ -49,6 +52,7 @@ class Incoming:
         self.router = Router(counts.mux, on_backlog)
         self._counts = counts
         self._retransmission_wait_s = retransmission_wait_s
+        self._round_trip_s: float | None = None
         self._take_control = take_control
         self._deframer: Deframer | None = None
         self._resequencers: dict[int, Resequencer] = {}
@@ -82,7 +86,15 @@ class Incoming:
         for resequencer in self._resequencers.values():
             resequencer.advance(float("inf"))
 
+    def expect_round_trip(self, round_trip_s: float) -> None:
+        self._round_trip_s = round_trip_s
+        for resequencer in self._resequencers.values():
+            resequencer.expect_round_trip(round_trip_s)
+
     def take_events(self) -> list[Event]:
+        for number, resequencer in self._resequencers.items():
+            if (held := resequencer.take_held()) is not None:
+                self.events.append(SdusHeld(number, held))
         # The list itself stays, as the channels append to it.
         taken = self.events.copy()
         self.events.clear()
@@ -133,6 +145,8 @@ class Incoming:
                 self.events.append,
                 request,
             )
+            if self._round_trip_s is not None:
+                self.expect_round_trip(self._round_trip_s)
         self.router.open(channel, partial(self._take_al3, take_request))
         return True
 
@@ -151,6 +165,8 @@ class Incoming:
             return
         if resequencer := self._resequencers.pop(number, None):
             resequencer.advance(float("inf"))
+            if resequencer.take_held() is not None:
+                self.events.append(SdusHeld(number, ()))
         self.router.shut(number)
         self.events.append(ChannelClosed(self.now_s, self.channels.pop(number), outgoing=False))
 
@@ -162,8 +178,11 @@ class Incoming:
                     self.router.define(number, entry)
             case "closeLogicalChannel":
                 self.close(body["channel"])
-            case "miscellaneousCommand" if body["type"][0] in _FAST_UPDATES:
-                self.events.append(FastUpdateRequested(self.now_s, body["channel"]))
+            case "miscellaneousCommand" | "miscellaneousIndication":
+                for feedback in read_feedback(message):
+                    self.events.append(FeedbackReceived(self.now_s, body["channel"], feedback))
+                if body["type"][0] in _FAST_UPDATES:
+                    self.events.append(FastUpdateRequested(self.now_s, body["channel"]))
             case "userInput" if text := ladder.user_text(body):
                 self.events.append(UserInputReceived(self.now_s, text))
             case "h223SkewIndication":

@@ -12,7 +12,7 @@ from h223.events import ChannelClosed, ChannelOpened, Event
 from h223.flow import FlowControl
 from h223.formats import VideoFormat
 from h223.mux import PAYLOAD_OCTETS_BESIDE_AUDIO, Multiplexer
-from h223.retransmission import SELECTIVE_REJECT, SendBuffer, information_pdu, supervisory_code
+from h223.retransmission import SendBuffer, information_pdu
 from h223.sdu import SduReceived
 from h223.settings import EndpointSettings
 
@@ -166,7 +166,7 @@ class Outgoing:
     def take_supervisory(self, sdu: SduReceived) -> None:
         """Takes what arrives on the channel that runs against our video's."""
         sender = self._video_sender()
-        if sender is None or sender.buffer is None or sdu.sequence is None:
+        if sender is None or sender.buffer is None:
             return
-        if supervisory_code(sdu) == SELECTIVE_REJECT and self._has_room(0):
-            self.mux.resend_video(sender.buffer.answer(sdu.sequence))
+        if (sequence := sender.buffer.requested(sdu)) is not None and self._has_room(0):
+            self.mux.resend_video(sender.buffer.answer(sequence))

@@ -1,9 +1,13 @@
-"""AL3's selective retransmission: the receiver asks once for each SDU that it lacks, and waits a while."""
+"""AL3's selective retransmission: the receiver asks once for each SDU that it lacks, and waits a while.
+
+H.223 allows no second request, so both the request and the answer are mended where they can be.
+"""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from h223.combining import are_alike, combine
 from h223.counts import RetransmissionCounts
 from h223.crc import with_crc
 from h223.sdu import Layer, SduReceived
@@ -13,7 +17,20 @@ SELECTIVE_REJECT = 0x00
 DECLINED = 0xFF
 
 WINDOW = 64
-"""SDUs that the sender keeps and the receiver holds back: half the smaller sequence space."""
+"""Half the smaller sequence space. After a longer outage nothing is asked for."""
+MAX_HELD = 96
+"""SDUs that the receiver holds back: over a second of a 64 kbit/s bearer."""
+MAX_KEPT = 112
+"""By the sender. Fewer than the numbers, so that a request for one not yet sent finds no namesake."""
+MAX_REQUEST_ERRORS = 4
+"""A request has 7 free bits in 32, and noise comes this near to a valid one once in a thousand times."""
+MAX_GUESSED_SKIP = 2
+"""A damaged SDU's number is believed if it is no further than this beyond the one expected."""
+ANSWER_MARGIN_S = 0.12
+"""Beyond a round trip: the answers to a bad spell queue behind each other, and behind the audio."""
+MAX_WAIT_S = 2.5
+_SOONEST_ANSWER = 0.7
+"""Of the round trip, which was measured with a wait for a block at each end."""
 
 
 def information_pdu(layer: Layer, sequence: int, sdu: bytes) -> bytes:
@@ -42,10 +59,27 @@ class SendBuffer:
     def __init__(self, layer: Layer, counts: RetransmissionCounts) -> None:
         self._layer = layer
         self._counts = counts
-        self._sent: deque[tuple[int, bytes]] = deque(maxlen=2 * WINDOW)
+        self._sent: deque[tuple[int, bytes]] = deque(maxlen=MAX_KEPT)
 
     def keep(self, sequence: int, pdu: bytes) -> None:
         self._sent.append((sequence, pdu))
+
+    def requested(self, sdu: SduReceived) -> int | None:
+        """The number that a selective reject asks for, even through a few wrong bits."""
+        if sdu.crc_ok:
+            return sdu.sequence if supervisory_code(sdu) == SELECTIVE_REJECT else None
+        if len(sdu.pdu) != self._layer.overhead_octets + 1 or sdu.gaps:
+            return None
+        heard = int.from_bytes(sdu.pdu)
+        distances = {
+            sequence: (
+                int.from_bytes(supervisory_pdu(self._layer, sequence, SELECTIVE_REJECT)) ^ heard
+            ).bit_count()
+            for sequence, _ in self._sent
+        }
+        least = min([MAX_REQUEST_ERRORS, *distances.values()])
+        nearest = [sequence for sequence, distance in distances.items() if distance == least]
+        return nearest[0] if len(nearest) == 1 else None
 
     def answer(self, sequence: int) -> bytes:
         """The AL-PDU to send for a selective reject: the one asked for, or word that it is gone."""
@@ -61,6 +95,7 @@ class _Place:
     sequence: int
     sdus: list[SduReceived]
     """The good one; until it comes, the damaged ones that arrived at this point."""
+    asked_s: float = 0.0
     deadline_s: float | None = None
     """None once nothing more is awaited."""
 
@@ -79,15 +114,31 @@ class Resequencer:
         """`request` sends a supervisory PDU; a monitor has none, and only waits."""
         self._layer = layer
         self._wait_s = wait_s
+        self._soonest_s = self._slowest_s = 0.0
         self._counts = counts
         self._deliver = deliver
         self._request = request
         self._places: deque[_Place] = deque()
         self._expected: int | None = None if request is None else 0
         # Given up on, and dropped if they still come; forgotten before their numbers come round again.
-        self._overdue: deque[int] = deque(maxlen=WINDOW)
+        self._overdue: deque[_Place] = deque(maxlen=WINDOW)
+        self._good_pdus: dict[int, bytes] = {}
         self._damaged: list[SduReceived] = []
         self._damaged_deadline_s = 0.0
+        self._has_changed = self._was_holding = False
+
+    def expect_round_trip(self, round_trip_s: float) -> None:
+        """From now on the wait follows the line, and the slowest answer so far."""
+        self._soonest_s = _SOONEST_ANSWER * round_trip_s
+        self._wait_s = min(max(round_trip_s + ANSWER_MARGIN_S, self._slowest_s), MAX_WAIT_S)
+
+    def take_held(self) -> tuple[SduReceived, ...] | None:
+        """What would be delivered if no more came; None if that is as it was at the last call."""
+        if not self._has_changed:
+            return None
+        held = (*(sdu for place in self._places for sdu in place.sdus), *self._damaged)
+        was_holding, self._was_holding, self._has_changed = self._was_holding, bool(held), False
+        return held if held or was_holding else None
 
     def receive(self, sdu: SduReceived, now_s: float) -> None:
         if not sdu.crc_ok or sdu.sequence is None:
@@ -97,56 +148,102 @@ class Resequencer:
         elif supervisory_code(sdu) == DECLINED and (place := self._awaited(sdu.sequence)):
             place.deadline_s = now_s
         self.advance(now_s)
+        self._has_changed |= self._was_holding or bool(self._places or self._damaged)
 
     def advance(self, now_s: float) -> None:
         while self._places:
             deadline_s = self._places[0].deadline_s
-            if deadline_s is not None and now_s < deadline_s and len(self._places) <= WINDOW:
+            if deadline_s is not None and now_s < deadline_s and len(self._places) <= MAX_HELD:
                 return
             place = self._places.popleft()
             if deadline_s is not None:
                 self._counts.abandoned += 1
-                self._overdue.append(place.sequence)
-            for sdu in place.sdus:
-                self._deliver(sdu)
+                self._overdue.append(place)
+            self._hand_on(place.sdus)
         if self._damaged and (now_s >= self._damaged_deadline_s or len(self._damaged) > WINDOW):
             # Nothing good has followed to say which numbers these had, so they cannot be asked for.
             self._expected = None
-            for sdu in self._take_damaged():
-                self._deliver(sdu)
+            self._hand_on(self._take_damaged())
+
+    def _hand_on(self, sdus: list[SduReceived]) -> None:
+        self._has_changed |= self._was_holding
+        for sdu in sdus:
+            self._deliver(sdu)
 
     def _take_bad(self, sdu: SduReceived, now_s: float) -> None:
-        """One that bears an awaited number is that retransmission, and there will be no other."""
-        if sdu.sequence is not None and (place := self._awaited(sdu.sequence)):
-            place.sdus, place.deadline_s = place.sdus or [sdu], now_s
+        if place := self._answered_by(sdu, now_s):
+            self._take_second_copy(place, sdu, now_s)
             return
         if not self._damaged:
             self._damaged_deadline_s = now_s + self._wait_s
         self._damaged.append(sdu)
+        if self._request is not None and self._expected is not None and sdu.sequence is not None:
+            # Waiting for a good SDU to confirm the number would cost the rest of the bad spell.
+            count = (sdu.sequence + 1 - self._expected) % self._layer.sequence_modulus
+            if 0 <= count - len(self._damaged) <= MAX_GUESSED_SKIP:
+                self._damaged.pop()
+                self._await(self._expected, count, now_s)
+                self._places[-1].sdus.append(sdu)
+                self._expected = (sdu.sequence + 1) % self._layer.sequence_modulus
+
+    def _answered_by(self, sdu: SduReceived, now_s: float) -> _Place | None:
+        """The place whose retransmission a damaged SDU is, by its likeness or else by its number."""
+        due = [place for place in self._places if place.deadline_s is not None and self._is_due(place, now_s)]
+        alike = (place for place in due if any(are_alike(first, sdu) for first in place.sdus))
+        return next(alike, None) or next((place for place in due if place.sequence == sdu.sequence), None)
+
+    def _take_second_copy(self, place: _Place, sdu: SduReceived, now_s: float) -> None:
+        """There will be no other."""
+        self._note_answer(place, now_s)
+        whole = next(filter(None, (combine(first, sdu, place.sequence) for first in place.sdus)), None)
+        if whole is not None:
+            self._counts.combined += 1
+            self._fill(place, whole)
+            return
+        if not place.sdus or (not sdu.gaps and any(first.gaps for first in place.sdus)):
+            place.sdus = [sdu]
+        place.deadline_s = now_s
 
     def _take_good(self, sdu: SduReceived, sequence: int, now_s: float) -> None:
         modulus = self._layer.sequence_modulus
         expected = sequence if self._expected is None else self._expected
         missing = (sequence - expected) % modulus
         if place := self._awaited(sequence):
-            self._counts.recovered += 1
-            place.sdus, place.deadline_s = [sdu], None
-        elif missing >= WINDOW // 2 and sequence in self._overdue:
-            self._overdue.remove(sequence)
-        else:
-            # After a long outage too many are missing to be worth asking for.
-            self._await([(expected + step) % modulus for step in range(missing * (missing < WINDOW))], now_s)
+            self._note_answer(place, now_s)
+            self._fill(place, sdu)
+        elif missing >= WINDOW // 2 and (late := _find(self._overdue, sequence)):
+            self._overdue.remove(late)
+            self._slowest_s = max(self._slowest_s, now_s - late.asked_s + ANSWER_MARGIN_S / 2)
+            self._wait_s = min(max(self._wait_s, self._slowest_s), MAX_WAIT_S)
+        elif not missing or self._good_pdus.get(sequence) != sdu.pdu:
+            self._await(expected, missing * (missing < WINDOW), now_s)
             self._places.append(_Place(sequence, [sdu]))
             self._expected = (sequence + 1) % modulus
-            while self._overdue and (self._overdue[0] - sequence) % modulus <= WINDOW // 2:
+            while self._overdue and (self._overdue[0].sequence - sequence) % modulus <= WINDOW // 2:
                 self._overdue.popleft()
+        self._good_pdus[sequence] = sdu.pdu
+        if len(self._good_pdus) > 2 * WINDOW:
+            del self._good_pdus[next(iter(self._good_pdus))]
 
-    def _await(self, sequences: list[int], now_s: float) -> None:
+    def _fill(self, place: _Place, sdu: SduReceived) -> None:
+        self._counts.recovered += 1
+        place.sdus, place.deadline_s = [sdu], None
+
+    def _note_answer(self, answered: _Place, now_s: float) -> None:
+        """Requests are answered in turn, so those of earlier moments that are still open have failed."""
+        if not self._soonest_s or not self._is_due(answered, now_s):
+            return
+        for place in self._places:
+            if place.deadline_s is not None and place.asked_s < answered.asked_s - ANSWER_MARGIN_S:
+                place.deadline_s = now_s
+
+    def _await(self, first: int, count: int, now_s: float) -> None:
         """Damaged SDUs with no number missing around them were failed retransmissions, and are dropped."""
         damaged = self._take_damaged()
-        for index, sequence in enumerate(sequences):
-            stop = None if index == len(sequences) - 1 else index + 1
-            self._places.append(_Place(sequence, damaged[index:stop], now_s + self._wait_s))
+        for index in range(count):
+            sequence = (first + index) % self._layer.sequence_modulus
+            stop = None if index == count - 1 else index + 1
+            self._places.append(_Place(sequence, damaged[index:stop], now_s, now_s + self._wait_s))
             if self._request is not None:
                 self._counts.requested += 1
                 self._request(supervisory_pdu(self._layer, sequence, SELECTIVE_REJECT))
@@ -155,6 +252,14 @@ class Resequencer:
         damaged, self._damaged = self._damaged, []
         return damaged
 
+    def _is_due(self, place: _Place, now_s: float) -> bool:
+        return now_s >= place.asked_s + self._soonest_s
+
     def _awaited(self, sequence: int) -> _Place | None:
-        places = (place for place in self._places if place.deadline_s is not None)
-        return next((place for place in places if place.sequence == sequence), None)
+        if not self._places:
+            return None
+        return _find((place for place in self._places if place.deadline_s is not None), sequence)
+
+
+def _find(places: Iterable[_Place], sequence: int) -> _Place | None:
+    return next((place for place in places if place.sequence == sequence), None)

@@ -38,7 +38,9 @@ class EndpointSettings:
     vendor: str = "emu324"
     setup_timeout_s: float = 15.0
     retransmission_wait_s: float = RETRANSMISSION_WAIT_S
-    """How long AL3 holds later video back while it waits for an SDU to come again."""
+    """How long AL3 waits for an SDU to come again, until the round trip is known."""
+    tracks_errors: bool = False
+    """Whether to tell the peer that our encoder takes reports of bad macroblocks."""
     optional_header: bool = False
     """Whether to start with level 2's. It is dropped for a peer without it, and taken up if one insists."""
     frame_rate: float = 15.0

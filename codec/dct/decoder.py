@@ -67,6 +67,24 @@ class DctDecoder(Decoder):
         memcpy(self.previous, self.table, self.mb_count * cython.sizeof(Macroblock))
         return self.reference.to_array(0, 0, self.width, self.height)
 
+    def remember(self) -> object:
+        if self.last is None:
+            return None
+        frame: Frame = Frame(self.last_frame.width, self.last_frame.height)
+        frame.copy_from(self.last_frame)
+        return self.last, frame, bytes(self.previous_storage)
+
+    def restore(self, memory: object) -> None:
+        if memory is None:
+            self.last = self.last_frame = None
+            self.reference = Frame(self.width, self.height) if self.width else None
+            return
+        self.last, self.last_frame, previous = memory
+        self.set_size(self.last.width, self.last.height)
+        self.reference = self.last_frame
+        if len(previous) == len(self.previous_storage):
+            memcpy(self.previous, cython.cast(cython.p_char, previous), len(previous))
+
     @cython.cfunc
     @cython.exceptval(check=False)
     def decode_segment(

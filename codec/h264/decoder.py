@@ -418,6 +418,13 @@ class H264Decoder(Decoder):
         left, top, width, height = self.last.sequence.window
         return self.current.to_array(left, top, width, height)
 
+    def remember(self) -> object:
+        return self.last, None if self.history is None else self.history.copy()
+
+    def restore(self, memory: object) -> None:
+        self.last, self.history = memory
+        self.opened = self.open_history = None
+
     def display_place(self) -> tuple[object, int] | None:
         return None if self.last is None else (self.place, self.last.sequence.reorder_depth)
 

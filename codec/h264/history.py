@@ -1,6 +1,7 @@
 """What outlives a picture: the frames, the reference store and the order count."""
 
 from collections.abc import Sequence
+from copy import copy
 
 from codec.frame import Frame
 from codec.h264.order import OrderCounter
@@ -23,6 +24,21 @@ class History:
 
     def suits(self, sequence: SequenceSet) -> bool:
         return _shape(sequence) == self._shape
+
+    def copy(self) -> "History":
+        """With frames of its own, which later pictures leave alone."""
+        twin, store = copy(self), self._store
+        frames = {self.latest_reference, *(stored.frame for stored in store.short_term + store.long_term)}
+        twins = {frame: Frame(frame.width, frame.height) for frame in frames}
+        for frame, other in twins.items():
+            other.copy_from(frame)
+        short_term, long_term = (
+            tuple(stored._replace(frame=twins[stored.frame]) for stored in pictures)
+            for pictures in (store.short_term, store.long_term)
+        )
+        twin._store = store._replace(short_term=short_term, long_term=long_term)
+        twin._frames, twin.latest_reference = list(twins.values()), twins[self.latest_reference]
+        return twin
 
     @property
     def next_frame_num(self) -> int:

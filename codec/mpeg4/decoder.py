@@ -168,6 +168,18 @@ class Mpeg4Decoder(H263Decoder):
             self.last_round_down = self.vop.round_down
         return H263Decoder.finish_picture(self)
 
+    def remember(self) -> object:
+        return (
+            H263Decoder.remember(self),
+            self.last_inter_fields,
+            self.last_round_down,
+            self.alternates_rounding,
+        )
+
+    def restore(self, memory: object) -> None:
+        shared, self.last_inter_fields, self.last_round_down, self.alternates_rounding = memory
+        H263Decoder.restore(self, shared)
+
     @cython.cfunc
     @cython.exceptval(check=False)
     def open_segment(self) -> cython.int:

@@ -132,6 +132,7 @@ def capability_set(settings: EndpointSettings, sequence_number: int) -> dict[str
             for codec in _sent_first(settings.accept_video, settings.video_choices)
         ],
         [("receiveUserInput", ("basicString", None))],
+        [("transmitVideo", _tracking_encoder(settings))] if settings.tracks_errors else [],
     ]
     table: list[dict[str, Any]] = []
     simultaneous = []
@@ -146,6 +147,20 @@ def capability_set(settings: EndpointSettings, sequence_number: int) -> dict[str
         "table": table,
         "descriptors": [{"number": 0, "simultaneous": simultaneous}],
     }
+
+
+def _tracking_encoder(settings: EndpointSettings) -> tuple[str, Any]:
+    """Baseline H.263 whose encoder takes videoNotDecodedMBs and videoBadMBs."""
+    size = settings.picture_size
+    form, body = _video(VideoFormat("h263", size, settings.frame_rate, settings.video_bitrate), {size: 1})
+    options = {
+        "annexes": (bytes(2), 16),
+        "moreAnnexes": (bytes(1), 7),
+        "separateBackChannel": False,
+        "videoBadMBsCap": True,
+        "version3": {"flags": (bytes(1), 8)},
+    }
+    return form, body | {"errorCompensation": True, "h263Options": options}
 
 
 def _multiplex_capability(settings: EndpointSettings) -> dict[str, Any]:

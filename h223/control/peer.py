@@ -11,6 +11,7 @@ from h223.sdu import AL1, AL2_SEQUENCED, AL3_SEQUENCED, Layer
 MAX_TABLE_ENTRIES = 1024
 """Four full capability sets. Later ones push the oldest out."""
 _RECEIVING = ("receiveVideo", "receiveAudio", "receiveAndTransmitVideo", "receiveAndTransmitAudio")
+_TRANSMITTING = ("transmitVideo", "receiveAndTransmitVideo")
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +57,16 @@ class PeerCapabilities:
     @property
     def offers_nsrp(self) -> bool:
         return bool(self.multiplex.get("nsrp"))
+
+    @property
+    def tracks_errors(self) -> bool:
+        """Whether its encoder takes videoBadMBs. Only H.263 has a flag for that, so it speaks for all."""
+        return any(
+            role in _TRANSMITTING
+            and value[0] == "h263"
+            and value[1].get("h263Options", {}).get("videoBadMBsCap")
+            for role, value in self.table.values()
+        )
 
     def video_layer(self, wanted: Layer) -> Layer:
         """Every 3G-324M terminal should have AL2, so that is the answer when it names none."""

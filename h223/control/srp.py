@@ -4,6 +4,7 @@ At level 0 a peer may have no CCSRL, and only its first command tells. A command
 acknowledged and then misread, so there we let the peer speak first.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -151,6 +152,8 @@ class SrpLink:
     def __init__(self, flavour: SrpFlavour, counts: SrpCounts, send: Callable[[int, bytes], None]) -> None:
         """`send` takes a table entry's number and a frame."""
         self.peer_offers_nsrp = True
+        self.round_trip_s = math.inf
+        """The quickest that a command has been answered."""
         self._flavour = flavour
         self._counts = counts
         self._send = send
@@ -278,8 +281,9 @@ class SrpLink:
                 # answer to the next command.
                 if command.sends > 1:
                     self._quiet_until_s = command.last_s + (now_s - command.first_s) + RETRY_S
-                command.answered = True
-            elif command.sequence == frame.sequence:
-                command.answered = True
+            elif command.sequence != frame.sequence or command.answered:
+                continue
+            command.answered = True
+            self.round_trip_s = min(self.round_trip_s, now_s - command.first_s)
         while self._outstanding and self._outstanding[0].answered:
             self._outstanding.popleft()
