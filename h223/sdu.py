@@ -58,6 +58,10 @@ class SduReceived:
     """Where two MUX-PDUs met at a flag too damaged to say whether an SDU ended there."""
     doubtful_end: bool = False
     """The flag that ended it was too damaged to be sure: the next SDU may be its second half."""
+    framing_damaged: bool = False
+    """A level 2 header or closing flag that it came with had wrong bits."""
+    audio_before_ok: bool | None = None
+    """The CRC of the last audio frame since the SDU before, if there was one. Errors seldom come alone."""
 
     @property
     def payload_offset(self) -> int:

@@ -16,6 +16,7 @@ CRC16_RESIDUE = cython.declare(cython.int, crc.CRC16_RESIDUE ^ 0xFFFF)
 
 MAX_PDU_OCTETS = cython.declare(cython.int, MAX_SDU_OCTETS + 4)
 MAX_SEAMS = cython.declare(cython.int, 32)
+MAX_STRAYS = cython.declare(cython.int, 8)
 # A sender is taken to spread SDUs over several MUX-PDUs until this many in a row have come in one.
 SPLIT_MEMORY_SDUS = cython.declare(cython.int, 32)
 # The most SDUs that a loss is expected to swallow: about half a second of video.
@@ -46,6 +47,7 @@ class Lane:
         self.weak_marks = weak_marks
         self.held = b""
         self.seams = []
+        self.strays = []  # (octets, ending) that came at `strays_at` of `held`, and may not be ours
         self.sdus = self.crc_failed = self.octets = self.longest_good = 0
         self.split_credit = SPLIT_MEMORY_SDUS
         self.last_sequence = -1
@@ -85,9 +87,11 @@ class Lane:
         return 0 < step <= MAX_SEQUENCE_STEP
 
     @cython.cfunc
-    def take_frame(self, pdu: bytes) -> cython.void:
-        """One slot of a non-segmentable channel."""
-        self._emit(pdu, self.check_layer == 1 or self.passes(pdu), False, False, False)
+    def take_frame(self, pdu: bytes) -> cython.bint:
+        """One slot of a non-segmentable channel. Returns whether it is good."""
+        crc_ok: cython.bint = self.check_layer == 1 or self.passes(pdu)
+        self._emit(pdu, crc_ok, False, False, False)
+        return crc_ok
 
     @cython.cfunc
     def extend(self, octets: bytes) -> cython.void:
@@ -97,7 +101,33 @@ class Lane:
         self.held += octets
 
     def take_tail(self, octets: bytes, ending: int) -> None:
-        """Octets from somewhere inside an SDU, which may not even be this channel's."""
+        """Octets from somewhere inside an SDU, which may not even be this channel's.
+
+        If they interrupt an SDU, they are set aside until its CRC says whether it is whole without them.
+        """
+        if not self.strays:
+            self.strays_at = len(self.held)
+        interrupts: cython.bint = 0 < len(self.held) == self.strays_at and not self.headless
+        if interrupts and ending != ENDS and self.check_layer > 1 and len(self.strays) < MAX_STRAYS:
+            self.strays.append((octets, ending))
+        else:
+            self._take_tail(octets, ending)
+
+    @cython.cfunc
+    def _admit_strays(self) -> cython.void:
+        """Takes what was set aside for a part of the SDU after all."""
+        strays, self.strays = self.strays, []
+        rest: bytes = self.held[self.strays_at :]
+        later_seams = [seam - self.strays_at for seam in self.seams if seam > self.strays_at]
+        self.seams = [seam for seam in self.seams if seam <= self.strays_at]
+        self.held = self.held[: self.strays_at]
+        for octets, ending in strays:
+            self._take_tail(octets, ending)
+        self.seams += [len(self.held) + seam for seam in later_seams]
+        self.held += rest
+
+    @cython.cfunc
+    def _take_tail(self, octets: bytes, ending: cython.int) -> cython.void:
         self.lose()
         self.headless = True
         self.held = octets
@@ -113,6 +143,12 @@ class Lane:
 
     @cython.cfunc
     def close(self, ending: cython.int) -> cython.void:
+        if self.strays and ending != CONTINUES:
+            if ending != CUT and self.passes(self.held):
+                self.octets_discarded += sum([len(stray[0]) for stray in self.strays])
+                self.strays = []
+            else:
+                self._admit_strays()
         if not self.held:
             return
         self.parts += 1
@@ -128,6 +164,8 @@ class Lane:
     @cython.cfunc
     def lose(self) -> cython.void:
         """Hands on the SDU in progress, without its end. What comes next may lack its start."""
+        if self.strays:
+            self._admit_strays()
         if self.held:
             self._emit(self.held, False, self.headless or (self.start_unsure and self.splits()), True, False)
         self.start_unsure = self.segmentable
@@ -185,11 +223,14 @@ class Lane:
         self.parts = self.headless = self.start_unsure = 0
         if self.seams:
             self.seams = []
-        self.deliver(
-            SduReceived(
-                self.number, self.layer, pdu, pdu[start:stop], sequence, crc_ok, gaps, seams, doubtful
-            )
+        sdu = SduReceived(
+            self.number, self.layer, pdu, pdu[start:stop], sequence, crc_ok, gaps, seams, doubtful
         )
+        if self.framing_damaged:
+            sdu.framing_damaged, self.framing_damaged = True, False
+        if self.audio_before_ok is not None:
+            sdu.audio_before_ok, self.audio_before_ok = self.audio_before_ok, None
+        self.deliver(sdu)
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -114,4 +114,11 @@ def _whole_sdu_start(video: Lane, octets: bytes, latest: int) -> int | None:
         if video.passes(octets[found - header_octets :]):
             return found - header_octets
         found = octets.find(START_CODE_PREFIX, found + 1, limit)
-    return None
+    layer = video.channel.layer
+    if header_octets != 1 or video.last_sequence < 0:
+        return None
+    # One that starts inside a segment is known by its number.
+    number = (video.last_sequence + 1) % layer.sequence_modulus
+    header = number << 1 | 1 if layer.retransmits else number
+    starts = (at for at, octet in enumerate(octets[: latest + 1]) if octet == header)
+    return next((at for at in starts if video.passes(octets[at:])), None)

@@ -18,6 +18,8 @@ from h223.headers import TABLE_ENTRIES
 MAX_BACKLOG = cython.declare(cython.int, 512)  # two items a PDU: about two seconds of a call
 # An undefined entry that comes twice within this many PDUs is the sender's, not an error's.
 RECURRENCE_PDUS = cython.declare(cython.int, 16)
+# Noise makes a flawless header now and then. Media must not wait for one this soon after other damage.
+WARY_PDUS = cython.declare(cython.int, 2)
 
 
 @cython.final
@@ -39,7 +41,9 @@ class Router:
     changed: cython.bint
     last_lane: Lane  # the segmentable one that the next `close` speaks of
     last_waits: cython.bint
+    audio_ok: object  # of the last frame, until a segmentable channel's octets follow it
     pdus: cython.Py_ssize_t
+    wary_until: cython.Py_ssize_t
     stray_at: dict
 
     def __init__(self, counts: object, on_backlog: object = None) -> None:
@@ -104,6 +108,9 @@ class Router:
         self.pdus += 1
         self.last_lane = None
         route: list = self.routes[entry]
+        damaged: cython.bint = not (sure or self.weak_marks)
+        if damaged:
+            self.wary_until = self.pdus + WARY_PDUS
         self.last_waits = self._must_wait(entry, route, len(octets), sure)
         if self.last_waits:
             self.backlog.append(("payload", (entry, octets, sure, cut)))
@@ -111,7 +118,7 @@ class Router:
             self.stray_at[entry] = self.pdus
             self.counts.octets_discarded += orphans.place(self.lanes, octets, CUT, False)
         else:
-            self._route(route, octets, cut)
+            self._route(route, octets, cut, damaged)
 
     @cython.cfunc
     def _must_wait(
@@ -121,16 +128,23 @@ class Router:
             return not self.control_entries >> entry & 1
         if self.abandoned_entries >> entry & 1:
             return False
-        if route is not None:
-            return size > self.routable_octets[entry]
-        if sure or self.known_entries == self.control_entries:
+        if route is not None and size <= self.routable_octets[entry]:
+            return False
+        recurs: cython.bint = entry in self.stray_at and self.pdus - self.stray_at[entry] <= RECURRENCE_PDUS
+        if self.pdus <= self.wary_until and not recurs and self._carries_video():
+            self.stray_at[entry] = self.pdus
+            return False
+        if route is not None or sure or self.known_entries == self.control_entries:
             return True
         # Where H.245 gave the table, an entry outside it is an error's. A guessed table may just lack it.
-        recurs: cython.bint = entry in self.stray_at and self.pdus - self.stray_at[entry] <= RECURRENCE_PDUS
         return recurs and True in [lane.channel.inferred for lane in self.lanes.values()]
 
     @cython.cfunc
-    def _route(self, route: list, octets: bytes, cut: cython.bint) -> cython.void:
+    def _carries_video(self) -> cython.bint:
+        return True in [lane.sdus > 0 and lane.channel.media == "video" for lane in self.lanes.values()]
+
+    @cython.cfunc
+    def _route(self, route: list, octets: bytes, cut: cython.bint, damaged: cython.bint) -> cython.void:
         size: cython.Py_ssize_t = len(octets)
         start: cython.Py_ssize_t = 0
         count: cython.Py_ssize_t
@@ -141,10 +155,15 @@ class Router:
             if lane is None or (cut and not lane.segmentable and stop - start < count):
                 self.counts.octets_discarded += stop - start
             elif lane.segmentable:
+                if not lane.held:
+                    lane.audio_before_ok = self.audio_ok
+                self.audio_ok = None
+                lane.framing_damaged |= damaged
                 lane.extend(octets[start:stop])
                 self.last_lane = lane
             elif stop > start:
-                lane.take_frame(octets[start:stop])
+                crc_ok: cython.bint = lane.take_frame(octets[start:stop])
+                self.audio_ok = crc_ok if lane.crc_octets else None
             if stop == size:
                 return
             start = stop
@@ -153,11 +172,16 @@ class Router:
         if self.last_waits:
             self._wait("close", (ending,))
         elif self.last_lane is not None:
-            self.last_lane.close(ending)
+            lane: Lane = self.last_lane
+            lane.close(ending)
+            if lane.octets_discarded:
+                self.counts.octets_discarded += lane.octets_discarded
+                lane.octets_discarded = 0
         if self.changed:
             self._release()
 
     def unlabelled(self, octets: bytes, evidence: object, ending: int) -> None:
+        self.wary_until = self.pdus + WARY_PDUS
         entry = orphans.likeliest_entry(self.routes, octets, evidence, ending)
         if entry is not None:
             self.payload(entry, octets, False, False)
@@ -168,6 +192,7 @@ class Router:
             self.counts.octets_discarded += orphans.place(self.lanes, octets, ending, False)
 
     def tail(self, octets: bytes, ending: int) -> None:
+        self.wary_until = self.pdus + WARY_PDUS
         if self.backlog:
             self._wait("tail", (octets, ending))
         else:

@@ -192,3 +192,38 @@ def test_results_do_not_depend_on_how_the_stream_is_cut(level, longest, random):
             demux.feed(None)
         results.append((demux.sdus, demux.counts))
     assert results[0] == results[1] == results[2]
+
+
+RUINED = 0xA5C3F1
+
+
+def test_strays_between_the_parts_of_an_sdu_do_not_spoil_it():
+    strays = pdu(Random(5).randbytes(50), entry=1, flag=FLAG, header_errors=RUINED)
+    sdus = video_from(pdu(FIRST), pdu(SECOND[:30], flag=FLAG), strays, pdu(SECOND[30:]), pdu(THIRD))
+    assert [(sdu.pdu, sdu.crc_ok) for sdu in sdus] == [(FIRST, True), (SECOND, True), (THIRD, True)]
+
+
+def test_what_seemed_stray_is_handed_on_if_the_sdu_fails_without_it():
+    middle = pdu(SECOND[10:50], entry=9, flag=FLAG, header_errors=1)
+    sdus = video_from(pdu(FIRST), pdu(SECOND[:10], flag=FLAG), middle, pdu(SECOND[50:]), pdu(THIRD))
+    assert [sdu.pdu for sdu in sdus] == [FIRST, SECOND[:10], SECOND[10:50], SECOND[50:], THIRD]
+    assert good(sdus) == [FIRST, THIRD]
+
+
+def test_a_whole_sdu_behind_a_loss_is_known_by_its_number():
+    second = numbered(1, Random(7).randbytes(60))
+    assert good(video_from(pdu(FIRST), None, pdu(FRAME + second, SHARED)[10:], pdu(THIRD)))[1] == second
+
+
+def test_a_flawless_header_made_by_noise_holds_nothing_back():
+    line = pdu(FIRST), pdu(SECOND, header_errors=1), pdu(Random(6).randbytes(40), entry=13), pdu(THIRD)
+    assert good(video_from(*line)) == [FIRST, SECOND, THIRD]
+
+
+def test_an_sdu_tells_of_the_damage_beside_it():
+    bad_frame = FRAME[:-1] + bytes([FRAME[-1] ^ 1])
+    sdus = video_from(
+        pdu(FRAME + FIRST, SHARED), pdu(SECOND, header_errors=1), pdu(bad_frame + THIRD, SHARED)
+    )
+    signs = [(sdu.audio_before_ok, sdu.framing_damaged) for sdu in sdus]
+    assert signs == [(True, False), (None, True), (False, False)]
