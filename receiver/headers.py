@@ -1,6 +1,6 @@
 """Settles on a picture's configuration and header, whatever arrived of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codec.bits import Bits
 from codec.decoder import Decoder, MarkerKind, PictureHeader
@@ -15,6 +15,8 @@ class ChosenHeader:
     header: PictureHeader
     intact: bool = False
     guessed: bool = False
+    in_doubt: bool = False
+    """Intact segments may decode differently under the header that was sent."""
 
 
 class HeaderReader:
@@ -86,15 +88,30 @@ class HeaderReader:
         chosen = self.read(picture)
         if chosen is not None and chosen.intact:
             return chosen
-        best_count = -1 if chosen is None else self._count_parsed(picture, chosen.header)
-        if 2 * best_count > self._decoder.mb_count:
-            return chosen
-        for intra in (not picture.has_reference, picture.has_reference):
-            guess = self._decoder.guess_header(intra, expected_ticks)
-            if guess is not None and (count := self._count_parsed(picture, guess)) > best_count:
-                chosen, best_count = ChosenHeader(guess, guessed=True), count
+        best = (-1, 0) if chosen is None else self._parsed(picture, chosen.header)
+        if 2 * best[0] <= self._decoder.mb_count:
+            for intra in (not picture.has_reference, picture.has_reference):
+                guess = self._decoder.guess_header(intra, expected_ticks)
+                if guess is None or (parsed := self._parsed(picture, guess)) <= best:
+                    continue
+                if chosen is None or parsed[0] > best[0] or intra != chosen.header.intra:
+                    chosen, best = ChosenHeader(guess, guessed=True), parsed
+        if chosen is not None:
+            chosen.in_doubt = best[0] == 0 or not (chosen.guessed or self._is_as_expected(chosen.header))
         return chosen
 
-    def _count_parsed(self, picture: OpenPicture, header: PictureHeader) -> int:
+    def _parsed(self, picture: OpenPicture, header: PictureHeader) -> tuple[int, int]:
+        """The macroblocks of faultless segments; where those tie, the wrong type meets its faults sooner."""
         self._decoder.begin_picture(header)
-        return picture.count_parsed()
+        return picture.trial_parse()
+
+    def _is_as_expected(self, header: PictureHeader) -> bool:
+        guess = self._decoder.guess_header(header.intra, header.ticks)
+        return guess is None or _unchecked_fields(guess) == _unchecked_fields(header)
+
+
+def _unchecked_fields(header: PictureHeader) -> object:
+    """What shapes every segment's pixels and breaks no syntax if wrong: MPEG-4's rounding, AVS's tools."""
+    if (tools := getattr(header, "tools", None)) is not None:
+        return tools if tools.fixed_quant else replace(tools, quant=0)
+    return getattr(header, "round_down", None)

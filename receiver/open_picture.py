@@ -140,10 +140,16 @@ class OpenPicture:
 
     def count_parsed(self) -> int:
         """The macroblocks in segments that parse without fault under the open header."""
+        return self.trial_parse()[0]
+
+    def trial_parse(self) -> tuple[int, int]:
+        """That count, and how many bits all the segments got through."""
+        bits: cython.int = 0
         segment: Segment
         count: cython.int = 0
         for segment in self.segments:
             outcome: Outcome = self._attempt(segment, False, segment.damage_start_bit < 0)
+            bits += max(outcome.bit - segment.start_bit, 0)
             if outcome.fault != NO_FAULT:
                 continue
             if self.ordered:
@@ -154,7 +160,7 @@ class OpenPicture:
                 entry: cython.pointer[Macroblock] = self.decoder.table + mb
                 count += entry.status == DECODED and entry.segment == outcome.first_mb
         self.decoder.clear_table()
-        return count
+        return count, bits
 
     def decode(self, *, salvage: bool) -> None:
         """Decodes every segment into the picture that the decoder has open."""
@@ -222,6 +228,7 @@ class OpenPicture:
             # The CRC passes one damaged SDU in 256, and without sequence numbers a loss is silent.
             segment.damage_start_bit, segment.damage_end_bit = segment.start_bit, segment.end_bit
         is_damaged: cython.bint = segment.damage_start_bit >= 0
+        sound: cython.int = REPAIRED if segment.repaired else INTACT
         mb: cython.int
         for mb in range(max(outcome.first_mb, 0), self.decoder.mb_count if outcome.first_mb >= 0 else 0):
             entry: cython.pointer[Macroblock] = self.decoder.table + mb
@@ -232,13 +239,13 @@ class OpenPicture:
             elif entry.backward and segment.cut and segment.fault != NO_FAULT:
                 self.condemn(segment, mb, "read backwards from a gap, not from the segment's end")
             elif not is_damaged:
-                self.verdicts[mb] = REPAIRED if segment.repaired else INTACT
+                self.verdicts[mb] = sound
                 entry.locked = True
             elif entry.backward:
-                self.verdicts[mb] = SUSPECT if entry.first_bit < segment.damage_end_bit else INTACT
+                self.verdicts[mb] = SUSPECT if entry.first_bit < segment.damage_end_bit else sound
             else:
                 before_damage: cython.bint = entry.end_bit <= segment.damage_start_bit
-                self.verdicts[mb] = INTACT if before_damage else SUSPECT
+                self.verdicts[mb] = sound if before_damage else SUSPECT
                 segment.suspect_from += before_damage
                 segment.macroblocks.append(mb)
         if is_damaged:
@@ -256,6 +263,14 @@ class OpenPicture:
             self.verdicts[mb] = BROKEN
             self.reasons[mb] = reason
             mb += 1
+
+    def doubt(self, from_bit: cython.int, reason: str) -> None:
+        """Takes back the verdict of what passed its CRC from there on, but may have been misread."""
+        mb: cython.int
+        for mb in range(self.decoder.mb_count):
+            if self.verdicts[mb] == INTACT and self.decoder.table[mb].first_bit >= from_bit:
+                self.verdicts[mb] = SUSPECT
+                self.reasons[mb] = reason
 
     @cython.ccall
     def condemn(self, segment: Segment | None, mb: cython.int, reason: str) -> cython.void:

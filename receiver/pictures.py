@@ -16,7 +16,7 @@ class Verdict(IntEnum):
     REPAIRED = 1
     """Its SDU failed the CRC and was mended."""
     SUSPECT = 2
-    """Its SDU failed the CRC, but it was kept."""
+    """It was kept, though its SDU failed the CRC or its picture is uncertain."""
     FOUND_BAD = 3
     """It decoded, and fine detection rejected it."""
     BROKEN = 4

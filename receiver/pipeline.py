@@ -2,13 +2,14 @@
 
 import math
 
-from codec.decoder import Decoder, PictureHeader
+from codec.decoder import Decoder
 from receiver.headers import ChosenHeader, HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import PictureDecoded, VideoCounts
 from receiver.reassembly.pieces import Assembly
+from receiver.reassembly.splices import find_splice, first_unplaced_bit
 from receiver.stage import Method
-from receiver.timeline import Arrival, Timeline
+from receiver.timeline import Arrival, Outlook, Timeline
 
 MAX_INVENTED_PICTURES = 2
 """Motion carried on for longer than this does more harm than standing still."""
@@ -37,6 +38,19 @@ class Pipeline:
         self._decoder.begin_picture(chosen.header)
         complete = self._picture.count_parsed() >= self._decoder.mb_count
         return complete, self._due_s(self._locate(assembly, chosen))
+
+    def part(self, assembly: Assembly) -> tuple[Assembly, Assembly | None]:
+        """The first picture in it, and the rest if a loss has spliced a later one on."""
+        if assembly.intact:
+            return assembly, None
+        self._load(assembly)
+        picture = self._picture
+        chosen = self._headers.choose(picture, 0) if picture.segments else None
+        if chosen is None:
+            return assembly, None
+        outlook = self._outlook(assembly, chosen, self._locate(assembly, chosen))
+        index = find_splice(picture, chosen.header, outlook)
+        return (assembly, None) if index is None else assembly.split(index)
 
     def decode(self, assembly: Assembly, method: Method, now_s: float) -> list[PictureDecoded]:
         """The picture, after any that were invented for a gap before it; nothing if it is unusable."""
@@ -74,8 +88,9 @@ class Pipeline:
             pictures = self._invent(lost_ticks[:MAX_INVENTED_PICTURES], method, now_s)
             picture.load(assembly)
             chosen = self._headers.choose(picture, self.timeline.reference(ticks)) or chosen
+        outlook = None if picture.arrived_intact else self._outlook(assembly, chosen, ticks)
         self.timeline.place(chosen.header, ticks, _arrival(assembly), intact=chosen.intact)
-        pictures.append(self._reconstruct(chosen.header, ticks, method, now_s))
+        pictures.append(self._reconstruct(chosen, ticks, method, now_s, outlook))
         pictures[-1].repairs = tuple(repairs)
         return pictures
 
@@ -92,7 +107,11 @@ class Pipeline:
             ticks = self.timeline.locate(chosen.header, arrival, intact=chosen.intact)
             if ticks is not None:
                 return ticks
-        return self.timeline.guess(arrival)
+        abuts = assembly.ends_whole and chosen is not None and not chosen.header.intra
+        return self.timeline.guess(arrival._replace(abuts_following=abuts))
+
+    def _outlook(self, assembly: Assembly, chosen: ChosenHeader, ticks: int) -> Outlook:
+        return self.timeline.outlook(chosen.header, ticks, _arrival(assembly), assembly.pieces[-1].arrival_s)
 
     def _due_s(self, ticks: int) -> float:
         return self.timeline.origin_s + self.timeline.seconds(ticks) + self._playout_s
@@ -104,15 +123,21 @@ class Pipeline:
         for ticks in places:
             header = self._decoder.guess_header(False, self.timeline.reference(ticks))
             if header is not None:
-                picture = self._reconstruct(header, ticks, method, now_s)
+                picture = self._reconstruct(ChosenHeader(header, guessed=True), ticks, method, now_s)
                 picture.invented = True
                 pictures += [] if picture.late else [picture]
         return pictures
 
-    def _reconstruct(self, header: PictureHeader, ticks: int, method: Method, now_s: float) -> PictureDecoded:
-        picture = self._picture
+    def _reconstruct(
+        self, chosen: ChosenHeader, ticks: int, method: Method, now_s: float, outlook: Outlook | None = None
+    ) -> PictureDecoded:
+        picture, header = self._picture, chosen.header
         self._decoder.begin_picture(header)
         picture.decode(salvage=method.salvage)
+        if chosen.in_doubt:
+            picture.doubt(0, "its picture's header was lost or damaged")
+        elif outlook is not None and (bit := first_unplaced_bit(picture, outlook)) is not None:
+            picture.doubt(bit, "it follows a loss, and may be a later picture's")
         if method.mender is not None:
             method.mender.learn(picture)
         if not picture.is_whole():

@@ -2,7 +2,10 @@
 
 import math
 
-from receiver.pictures import PictureDecoded
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.pictures import PictureDecoded, Verdict
 
 RELEASE_MARGIN_S = 0.04
 """Two blocks before it is due, a held picture stops waiting for earlier ones."""
@@ -39,12 +42,25 @@ class IntraRequests:
     def __init__(self) -> None:
         self._damage = 0.0
         self._last_request_s = -math.inf
+        self._unseen: NDArray[np.bool_] | bool = True
+        """The macroblocks that no intra picture has yet brought."""
 
     def note(self, picture: PictureDecoded) -> None:
         if picture.intra:
             self._damage = 0.0
         if picture.verdicts is not None:
             self._damage += picture.unusable / picture.verdicts.size
+        if self._unseen is not False:
+            self._note_unseen(picture)
+
+    def _note_unseen(self, picture: PictureDecoded) -> None:
+        """However little of the scene has never arrived, no predicted picture will bring it."""
+        if picture.intra:
+            holes = np.asarray(picture.verdicts is not None and picture.verdicts >= Verdict.FOUND_BAD.value)
+            unseen = holes & self._unseen if np.shape(self._unseen) == holes.shape else holes
+            self._unseen = unseen if unseen.any() else False
+        if self._unseen is not False:
+            self._damage = max(self._damage, LASTING_DAMAGE)
 
     def note_lost(self, pictures: int) -> None:
         self._damage += pictures

@@ -32,6 +32,18 @@ class Arrival(NamedTuple):
     following: PictureHeader | None = None
     after_idle: bool = False
     """The sender had nothing to send just before it, so it cannot have waited in a queue."""
+    abuts_following: bool = False
+    """It is a predicted picture, and nothing was lost between it and that header."""
+
+
+class Outlook(NamedTuple):
+    """What the clock says of the time between a picture and the next intact header."""
+
+    free_places: int | None
+    """How many more pictures could lie there, if that is known."""
+    skips: float
+    """How often the sender has left a place free after a picture of this type."""
+    interval_s: float
 
 
 class Timeline:
@@ -76,6 +88,22 @@ class Timeline:
             return self._groups.references_before(ticks)
         step = self.step_ticks
         return range(self._last_ticks + step, ticks - step // 2, step)
+
+    def outlook(self, header: PictureHeader, ticks: int, arrival: Arrival, end_s: float) -> Outlook:
+        """For a picture about to be placed at `ticks`, whose last SDU came at `end_s`."""
+        step, following, free = self.step_ticks, arrival.following, None
+        steps = sorted(each for each in self._steps if each > 0)
+        if following is not None and not (following.restarts_clock or self._groups.is_known):
+            room = (following.ticks - self.reference(ticks)) % following.wrap
+            if self._last_ticks is None:
+                room = (following.ticks - header.ticks) % following.wrap
+            if room and end_s - arrival.time_s < 0.75 * self.seconds(following.wrap):
+                # H.263's clock rounds an odd step down, so the very shortest is no guide.
+                free = max(room // (steps[len(steps) // 4] if steps else 1) - 1, 0)
+        # Rate control skips frames to pay for an intra picture.
+        is_steady = len(steps) >= SETTLED_AFTER and not header.intra
+        skips = sum(each > 1.5 * step for each in steps) / len(steps) if is_steady else 1.0
+        return Outlook(free, skips, self.seconds(step))
 
     def locate(self, header: PictureHeader, arrival: Arrival, *, intact: bool) -> int | None:
         """The header's unwrapped ticks, or None if they do not follow on from those before."""
@@ -163,6 +191,8 @@ class Timeline:
             room = self._room(arrival)
             # Rounding down allows for the part of this picture that went with its header.
             steps = math.floor(elapsed) if room is None else min(round(elapsed), round(room / step) - 1)
+            if room is not None and arrival.abuts_following:
+                steps = round(room / step) - 1
         return self._last_ticks + max(steps, 1) * step
 
     def place(self, header: PictureHeader, ticks: int, arrival: Arrival, *, intact: bool) -> None:

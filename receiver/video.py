@@ -95,6 +95,15 @@ class VideoReceiver:
         return min(stalled_s, self._last_arrival_s + ABANDON_AFTER_S)
 
     def _take(self, assembly: Assembly, now_s: float) -> list[PictureDecoded]:
+        pictures, rest = [], assembly
+        while True:
+            first, later = self._pipeline.part(rest)
+            pictures += self._take_one(first, now_s)
+            if later is None:
+                return pictures
+            rest = later
+
+    def _take_one(self, assembly: Assembly, now_s: float) -> list[PictureDecoded]:
         """A damaged picture waits for the data embedded in the next, but not beyond its own deadline."""
         pictures = self._decode_held(assembly, now_s)
         if self._method.lookahead is not None and self._decoder.embedding:

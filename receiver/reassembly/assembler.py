@@ -1,7 +1,8 @@
 """Groups pieces into pictures as they arrive.
 
 A picture ends where the next one shows itself: by its start code, exact or nearly so; by a segment
-header that names another picture; or by macroblock addresses starting over.
+header that names another picture; or by macroblock addresses starting over. Where a loss hides all
+three, splices.py parts the pictures afterwards.
 """
 
 from collections.abc import Callable
@@ -24,11 +25,6 @@ CONFIG_PREFIX_OCTETS = 12
 IDLE_S = 0.025
 SLOWEST_OCTETS_PER_S = 3000
 """What a busy line leaves for video at worst; an SDU that took longer than that followed a pause."""
-SMOOTHING = 1 / 8
-INTRA_INTERVALS = 4
-"""An intra picture takes at least this many picture intervals to send."""
-LOST_PICTURE_SHARE = 0.6
-"""A gap that lasts this much of a picture longer than it should has swallowed a picture's start."""
 _CONFIG, _PICTURE, _SEGMENT, _OTHER = map(int, MarkerKind)
 """Plain integers, as looking up an enumeration's member is slow."""
 
@@ -42,15 +38,15 @@ class Assembler:
         self._progress = Progress()
         self._octets = 0
         self._seen_gap = False
-        self._intra = False
-        self._has_b_pictures = False
         self._closed: list[Assembly] = []
-        self._picture_interval_s = self._last_closed_s = 0.0
+        self._last_closed_s = 0.0
         self._config_prefix = (b"", b"")
 
     def add(self, piece: Piece) -> list[Assembly]:
         """Returns the pictures that this piece shows to be over."""
         pieces = self.pending.pieces
+        if pieces and pieces[-1].stray:
+            self._drop_strays()
         if self._octets + len(piece.data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
             self._counts.octets_dropped += len(piece.data)
             return self.close()
@@ -83,6 +79,14 @@ class Assembler:
         self._cut(len(self.pending.pieces), force=True)
         closed, self._closed = self._closed, []
         return closed
+
+    def _drop_strays(self) -> None:
+        pieces = self.pending.pieces
+        while pieces and pieces[-1].stray:
+            self._octets -= len(pieces[-1].data)
+            self._counts.octets_dropped += len(pieces.pop().data)
+        self._progress.marks = [mark for mark in self._progress.marks if mark.piece < len(pieces)]
+        self._seen_gap = any(piece.after_gap for piece in pieces)
 
     def _simply_continues(self, markers: list[Marker]) -> bool:
         """The usual case, kept cheap: only segments, at rising addresses, straight after an intact one."""
@@ -142,12 +146,10 @@ class Assembler:
             taken = self._cut_at_offset(offset, header if piece.intact else None)
         elif starts != (mark.first_mb == PICTURE_START) or (starts and identity is None):
             return 0
-        elif progress.marks and (progress.rejects(mark, self.pending) or self._gap_spans_picture(mark)):
+        elif progress.marks and progress.rejects(mark, self.pending):
             self._cut(progress.lost_start(mark, self.pending.pieces))
         if header is not None:
             self.pending.ordered &= not self._decoder.has_slice_groups
-            self._intra = header.intra
-            self._has_b_pictures |= piece.intact and header.bidirectional
         mark.piece = len(self.pending.pieces) - 1
         progress.add(mark)
         return taken
@@ -182,24 +184,6 @@ class Assembler:
         if not self._decoder.width:
             return offset == 0 or not self._progress.marks
         return prefix_distance(self.pending.pieces[-1].data[offset:], self._decoder.picture_prefix()) == 0
-
-    def _gap_spans_picture(self, mark: Mark) -> bool:
-        """Whether far more time passed than the macroblocks between two markers could have taken."""
-        last, pieces = self._progress.marks[-1], self.pending.pieces
-        if mark.identity is not None or not (self.pending.ordered and self._progress.follows_gap(pieces)):
-            return False
-        # B pictures are sent in a burst behind their reference, so there is no usual interval.
-        if not self._picture_interval_s or not self._decoder.mb_count or self._has_b_pictures:
-            return False
-        elapsed_s = pieces[-1].arrival_s - pieces[last.piece].arrival_s
-        picture_s = self._picture_interval_s
-        if self._intra:
-            done = max(last.first_mb, self._decoder.mb_width) / self._decoder.mb_count
-            picture_s = max(
-                INTRA_INTERVALS * picture_s, (pieces[last.piece].arrival_s - pieces[0].arrival_s) / done
-            )
-        share = (mark.first_mb - max(last.first_mb, 0)) / self._decoder.mb_count
-        return bool(elapsed_s > (share + LOST_PICTURE_SHARE) * picture_s)
 
     def _cut_at_offset(self, offset: int, following: PictureHeader | None) -> int:
         pieces = self.pending.pieces
@@ -237,14 +221,9 @@ class Assembler:
         old.after_idle = silence_s > IDLE_S and not old.after_loss
         self._last_closed_s = old.pieces[-1].arrival_s
         self._closed.append(old)
-        if rest and not self._seen_gap and not self._intra:
-            interval_s = rest[0].arrival_s - old.pieces[0].arrival_s
-            self._picture_interval_s += (interval_s - self._picture_interval_s) * (
-                SMOOTHING if self._picture_interval_s else 1
-            )
         self.pending = Assembly(rest, ordered=old.ordered)
         self._progress.keep_from(index)
-        self._octets, self._seen_gap, self._intra = 0, False, False
+        self._octets, self._seen_gap = 0, False
         for piece in rest:
             self._octets += len(piece.data)
             self._seen_gap |= piece.after_gap

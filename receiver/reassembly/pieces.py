@@ -1,6 +1,6 @@
 """Stretches of received video, and the coded picture that they add up to."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from codec.decoder import PictureHeader
 from h223.sdu import SduReceived
@@ -19,6 +19,8 @@ class Piece:
     repaired: bool = False
     header_errors: int = 0
     """The bits of the adaptation layer's header that the SDUs around it show to be wrong."""
+    stray: bool = False
+    """The SDUs around it turned out to follow one another, so it is no part of the stream."""
 
 
 @dataclass(slots=True)
@@ -36,6 +38,14 @@ class Assembly:
     """The next picture began right after it, so nothing is missing from its end."""
     following: PictureHeader | None = None
     """The intact header that ended it, if one did."""
+
+    def split(self, index: int) -> tuple["Assembly", "Assembly"]:
+        """As two pictures, the second of which starts at that piece."""
+        after_gap = self.pieces[index].after_gap
+        return (
+            replace(self, pieces=self.pieces[:index], ends_whole=not after_gap, following=None),
+            replace(self, pieces=self.pieces[index:], after_loss=after_gap, after_idle=False),
+        )
 
     @property
     def data(self) -> bytes:

@@ -1,5 +1,6 @@
 """Finds lost SDUs from sequence numbers, which wrap and may themselves be damaged."""
 
+import math
 from itertools import pairwise
 
 from h223.sdu import SduReceived
@@ -12,6 +13,7 @@ CLOCK_SLACK_S = 0.04
 """Arrival times are only as fine as the bearer's blocks."""
 LONG_SILENCE_S = 2.0
 """After this long the number may have gone all the way round."""
+MAX_STRAYS = 16
 
 
 class SequenceTracker:
@@ -22,9 +24,13 @@ class SequenceTracker:
         self._expected: int | None = None
         self._expected_since_s = 0.0
         self._first_arrival_s: float | None = None
+        self._last_arrival_s = math.inf
         self._doubted: tuple[Piece, int, float] | None = None
         self._cut_short = False
         self._last_intact_pdu = b""
+        self._last_intact: tuple[int, float] | None = None
+        """Its sequence number, and when it came."""
+        self._since_intact: list[Piece] = []
 
     def pieces(self, sdu: SduReceived, now_s: float) -> list[Piece]:
         """Nothing for a repeated SDU."""
@@ -36,23 +42,46 @@ class SequenceTracker:
             self._first_arrival_s = now_s
         self._counts.sdus_received += 1
         self._counts.sdus_crc_failed += not sdu.crc_ok
+        if self._since_intact:
+            self._disown_strays(sdu, now_s)
 
         if not sdu.gaps:
             pieces = [Piece(sdu.payload, sdu.crc_ok, now_s, self._cut_short, sdu)]
             self._cut_short = False
         elif pieces := _split(sdu, now_s):
+            if 0 not in sdu.gaps:
+                # The head of an SDU is handed on only when the gap that cut it is over.
+                pieces[0].arrival_s = min(now_s, self._last_arrival_s + CLOCK_SLACK_S / 2)
             pieces[0].after_gap |= self._cut_short
             self._cut_short = len(sdu.pdu) in sdu.gaps
         else:
             self._cut_short = True
             return []
+        self._last_arrival_s = now_s
         if sdu.sequence == self._expected and sdu.sequence is not None and not sdu.gaps:
             # The usual case, kept cheap.
             self._expected = (sdu.sequence + 1) % sdu.layer.sequence_modulus
             self._expected_since_s, self._doubted = now_s, None
         elif sdu.sequence is not None and sdu.payload_offset:
             self._follow(sdu, sdu.sequence, pieces[0])
+        if sdu.crc_ok and sdu.sequence is not None:
+            self._last_intact = (sdu.sequence, now_s)
+        elif self._last_intact is not None:
+            self._since_intact += pieces
         return pieces
+
+    def _disown_strays(self, sdu: SduReceived, now_s: float) -> None:
+        """What came between two SDUs with consecutive numbers was audio or stuffing under a ruined header."""
+        assert self._last_intact is not None
+        between, (sequence, since_s) = self._since_intact, self._last_intact
+        is_next = sdu.sequence == (sequence + 1) % sdu.layer.sequence_modulus
+        is_believed = sdu.crc_ok or all(piece.after_gap for piece in between)
+        if is_next and is_believed and now_s - since_s < LONG_SILENCE_S:
+            for piece in between:
+                piece.stray = True
+            self._expected, self._cut_short, self._doubted = sdu.sequence, False, None
+        if sdu.crc_ok or between[0].stray or len(between) > MAX_STRAYS:
+            self._last_intact, self._since_intact = None, []
 
     def _follow(self, sdu: SduReceived, sequence: int, piece: Piece) -> None:
         modulus = sdu.layer.sequence_modulus
