@@ -173,6 +173,11 @@ class Decoder:
         return False
 
     @property
+    def reads_both_ways(self) -> bool:
+        """Whether part of every segment can only be read from its end (PBDBS)."""
+        return False
+
+    @property
     def has_slice_groups(self) -> bool:
         """Whether the stream is configured for segments that are not runs in raster order."""
         return False

@@ -1,4 +1,5 @@
 # mypy: ignore-errors
+# ruff: noqa: F821
 """Decodes PBDBS, each GOB from both ends; layout.py has the format.
 
 The second part is found from the next start code, so this decoder alone reads a marker that begins at
@@ -6,7 +7,7 @@ an attempt's `end_bit`. A fault in that part is reported at the GOB's end: the e
 """
 
 import cython
-from cython.cimports.codec.bits import PADDING_OCTETS, Bits, Reader, peek, read, skip
+from cython.cimports.codec.bits import PADDING_OCTETS, Bits, Reader, open_reader, overrun, peek, read, skip
 from cython.cimports.codec.dct.decoder import (
     GOES_ON,
     QUANT_CONTEXTS,
@@ -28,13 +29,14 @@ from cython.cimports.codec.decoder import (
     note_symbol,
     whole_segment,
 )
-from cython.cimports.codec.h263.decoder import H263Decoder
+from cython.cimports.codec.h263.decoder import MAX_COLUMNS, MAX_GOBS, H263Decoder
 from cython.cimports.codec.h263.headers import (
     END_OF_SEQUENCE,
     GROUP_NUMBER_BITS,
     START_CODE_BITS,
     next_start_code,
 )
+from cython.cimports.libc.string import memcpy
 
 from codec.dct.prefix import prefix
 from codec.pbdbs import layout
@@ -45,8 +47,6 @@ MAX_MACROBLOCK_OCTETS = cython.declare(cython.int, 1100)
 """Six blocks of 64 escapes, and a little more."""
 MAX_FALSE_START_CODES = cython.declare(cython.int, 2)
 """Errors make one in a GOB now and then; after more, the true one has been passed."""
-LABEL_BITS = cython.declare(cython.int, 29)
-"""From the beginning of a start code to the end of GFID."""
 
 Label = cython.struct(number=cython.int, frame_id=cython.int)
 """GN, which is 0 at a picture's end, and GFID, which is -1 where there is none."""
@@ -55,19 +55,12 @@ Label = cython.struct(number=cython.int, frame_id=cython.int)
 @cython.final
 @cython.cclass
 class PbdbsDecoder(H263Decoder):
-    mirror: bytearray
-    sends_switch_point: cython.bint
-    switch_unit: cython.int
-    middle: cython.int
-
-    # The attempt in progress.
-    data_end_bit: cython.int
-    switch_mb: cython.int
-    part_end_mb: cython.int
-    frame_id: cython.int
-
     def __cinit__(self) -> None:
         self.resumable = False
+
+    @property
+    def reads_both_ways(self) -> bool:
+        return True
 
     @cython.ccall
     def find_markers(self, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> list:
@@ -173,6 +166,87 @@ class PbdbsDecoder(H263Decoder):
             self.forget(self.switch_mb, backward.next_mb)
             outcome.fault = TRUNCATED if body.end == forward.end else BAD_MACROBLOCK_COUNT
 
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def read_gob_header(
+        self, bits: Bits, start_bit: cython.int, end_bit: cython.int, gob: cython.pointer[Gob]
+    ) -> cython.int:
+        open_reader(cython.address(self.reader), bits, start_bit, end_bit)
+        self.intra_picture, self.fcode, self.lenient = self.picture.intra, self.picture.fcode, False
+        fault: cython.int = self.open_segment()
+        gob.start_bit, gob.body_bit, gob.end_bit, gob.confirmed = (
+            start_bit,
+            self.reader.position,
+            end_bit,
+            False,
+        )
+        gob.first_mb, gob.switch_mb, gob.end_mb = (
+            self.first_mb,
+            self.switch_mb,
+            self.first_mb + self.gob_size(),
+        )
+        gob.quant, gob.frame_id = self.quant, self.frame_id
+        return TRUNCATED if overrun(cython.address(self.reader)) else fault
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def find_gob_end(self, bits: Bits, end_bit: cython.int, gob: cython.pointer[Gob]) -> cython.void:
+        body = cython.declare(Reader)
+        open_reader(cython.address(body), bits, gob.body_bit, end_bit)
+        self.data_end_bit, self.first_mb, self.frame_id = bits.size_bits, gob.first_mb, gob.frame_id
+        gob.confirmed = _find_gob_end(self, cython.address(body))
+        gob.end_bit = body.end
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def read_part(
+        self,
+        bits: Bits,
+        gob: cython.pointer[cython.const[Gob]],
+        place: cython.pointer[Place],
+        stop_bit: cython.int,
+        pixels: cython.bint,
+    ) -> cython.int:
+        """Moves `place` on to the part's end, a fault, or the first macroblock beyond `stop_bit`."""
+        self.intra_picture, self.fcode = self.picture.intra, self.picture.fcode
+        self.pixels, self.lenient, self.quant = pixels, False, place.quant
+        self.first_mb = gob.switch_mb if place.backward else gob.first_mb
+        self.part_end_mb = gob.end_mb if place.backward else gob.switch_mb
+        if place.mb > self.first_mb:
+            self.table[place.mb - 1] = place.left
+            memcpy(
+                _dc_levels_of(self, place.mb - 1), place.left_dc_levels, cython.sizeof(place.left_dc_levels)
+            )
+        attempt: Attempt = whole_segment(0, 0)
+        attempt.stop_bit = stop_bit
+        top_bit: cython.int = 0
+        if place.backward:
+            body = cython.declare(Reader)
+            open_reader(cython.address(body), bits, gob.body_bit, place.bit)
+            top_bit = _mirror(self, body) if place.mb > self.first_mb else _open_second_part(self, body)
+            # A pause before the first macroblock could not be resumed.
+            attempt.stop_bit = max(top_bit - stop_bit, self.reader.position + 1)
+        else:
+            open_reader(cython.address(self.reader), bits, place.bit, gob.end_bit)
+        outcome: Outcome = Outcome(BAD_QUANTISER, 0, self.first_mb, place.mb, -1)
+        if self.quant:
+            H263Decoder.decode_body(self, place.mb, cython.address(attempt), cython.address(outcome))
+        position: cython.int = min(self.reader.position, self.reader.end)
+        place.bit = top_bit - position if place.backward else position
+        place.mb, place.quant = outcome.next_mb, self.quant
+        if outcome.fault == PAUSED and place.mb > self.first_mb:
+            place.left = self.table[place.mb - 1]
+            memcpy(
+                place.left_dc_levels, _dc_levels_of(self, place.mb - 1), cython.sizeof(place.left_dc_levels)
+            )
+        return TRUNCATED if overrun(cython.address(self.reader)) else outcome.fault
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _dc_levels_of(decoder: PbdbsDecoder, mb: cython.int) -> cython.p_uchar:
+    return decoder.dc_levels[mb // decoder.mb_width % MAX_GOBS][mb % decoder.mb_width % MAX_COLUMNS]
+
 
 @cython.cfunc
 @cython.exceptval(check=False)
@@ -252,13 +326,9 @@ def _find_gob_end(decoder: PbdbsDecoder, body: cython.pointer[Reader]) -> cython
 @cython.exceptval(check=False)
 def _decode_second_part(decoder: PbdbsDecoder, body: Reader) -> Outcome:
     """Reads a mirror image of the GOB. The outcome's bit, and the table's, count in the original."""
-    top_bit: cython.int = _mirror(decoder, body)
+    top_bit: cython.int = _open_second_part(decoder, body)
     first_mb: cython.int = decoder.first_mb
     outcome: Outcome = Outcome(BAD_QUANTISER, 0, first_mb, decoder.switch_mb, -1)
-    restarts: cython.bint = read(cython.address(decoder.reader), 1)
-    note_symbol(decoder, QUANT_CONTEXTS + 1, restarts, 1)
-    if restarts:
-        decoder.quant = read(cython.address(decoder.reader), 5)
     if decoder.quant:
         attempt: Attempt = whole_segment(0, 0)
         decoder.first_mb, decoder.part_end_mb = decoder.switch_mb, first_mb + decoder.gob_size()
@@ -275,11 +345,26 @@ def _decode_second_part(decoder: PbdbsDecoder, body: Reader) -> Outcome:
 
 @cython.cfunc
 @cython.exceptval(check=False)
+def _open_second_part(decoder: PbdbsDecoder, body: Reader) -> cython.int:
+    """`_mirror`, then past the stuffing, the 1 and the quantiser, if there is one."""
+    body.end &= ~7
+    while body.end > body.position and body.data[(body.end >> 3) - 1] == 0:
+        body.end -= 8
+    top_bit: cython.int = _mirror(decoder, body)
+    if decoder.reader.end:
+        skip(cython.address(decoder.reader), 9 - bit_length(decoder.reader.data[0]))
+    restarts: cython.bint = read(cython.address(decoder.reader), 1)
+    note_symbol(decoder, QUANT_CONTEXTS + 1, restarts, 1)
+    if restarts:
+        decoder.quant = read(cython.address(decoder.reader), 5)
+    return top_bit
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
 def _mirror(decoder: PbdbsDecoder, body: Reader) -> cython.int:
-    """Points the reader at the mirror image, past the stuffing and the 1. Returns the bit it mirrors from."""
-    top: cython.int = body.end >> 3
-    while 8 * top > body.position and body.data[top - 1] == 0:
-        top -= 1
+    """Points the reader at a mirror image of `body`, from its end. Returns the bit that it mirrors from."""
+    top: cython.int = (body.end + 7) >> 3
     count: cython.int = max(min(top - (body.position >> 3), len(decoder.mirror) - PADDING_OCTETS), 0)
     mirror: cython.p_uchar = decoder.mirror
     mirrored: cython.p_const_uchar = MIRRORED
@@ -287,5 +372,5 @@ def _mirror(decoder: PbdbsDecoder, body: Reader) -> cython.int:
     for index in range(count):
         mirror[index] = mirrored[body.data[top - 1 - index]]
     end_bit: cython.int = max(min(8 * count, 8 * top - body.position), 0)
-    decoder.reader = Reader(mirror, 9 - bit_length(mirror[0]) if count else 0, end_bit)
+    decoder.reader = Reader(mirror, 8 * top - body.end, end_bit)
     return 8 * top

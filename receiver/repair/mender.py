@@ -1,6 +1,8 @@
-"""Repairs a picture's damaged SDUs, first to last, within a budget of steps."""
+"""Repairs a picture's damaged SDUs, in the order of reading, within a budget of steps."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
@@ -9,6 +11,7 @@ from receiver.reassembly.pieces import Assembly, Piece
 from receiver.repair.channel_model import ChannelModel
 from receiver.repair.known_bits import KnownBits, restore_marker
 from receiver.repair.likelihood import SymbolModel
+from receiver.repair.order import outside_in
 from receiver.repair.ranking import Candidate, choose, rivals
 from receiver.repair.rig import TrialRig
 from receiver.repair.solver import SduSolver, Task, residual_syndrome
@@ -29,6 +32,7 @@ SURELY_SCATTERED = 0.1
 class _Repair:
     """A choice that the next SDU may yet overturn."""
 
+    index: int
     piece: Piece
     received: bytes
     candidates: list[Candidate]
@@ -44,10 +48,13 @@ class _Repair:
 class SduMender:
     def __init__(self, model: SymbolModel, channel: ChannelModel, without: frozenset[str]) -> None:
         self._restores, self._searches = "framing" not in without, "repair" not in without
-        self._rig = TrialRig(model)
-        self._channel = channel
-        self._solver = SduSolver(self._rig, self._channel, pixel_tests="pixel-tests" not in without)
+        self._model, self._channel, self._pixel_tests = model, channel, "pixel-tests" not in without
         self._known = KnownBits()
+        self._two_way = False
+        self._use(TrialRig(model))
+
+    def _use(self, rig: TrialRig) -> None:
+        self._rig, self._solver = rig, SduSolver(rig, self._channel, pixel_tests=self._pixel_tests)
 
     def learn(self, picture: OpenPicture) -> None:
         self._rig.learn(picture)
@@ -66,11 +73,15 @@ class SduMender:
             self._known.restore_opening(pieces, picture)
             if assembly.data != received:
                 picture.load(assembly)
+        chosen, earlier, unreadable = None, None, set(damaged)
+        order: Iterable[int] = damaged
+        if picture.decoder.reads_both_ways and (chosen := headers.choose(picture, expected_ticks)):
+            self._read_both_ways()
+            order = outside_in(picture, chosen.header, damaged)
         last_step = self._rig.trial.steps + PICTURE_STEPS
-        garbled_until_bit, chosen, earlier = 0, None, None
-        for done, index in enumerate(damaged):
+        for done, (previous, index) in enumerate(pairwise(chain([-1], order))):
             steps_left = last_step - self._rig.trial.steps
-            if chosen is None or (not chosen.intact and damaged[done - 1] < OPENING_PIECES):
+            if chosen is None or (not chosen.intact and 0 <= previous < OPENING_PIECES):
                 chosen = headers.choose(picture, expected_ticks)
             if chosen is None or steps_left < -PICTURE_STEPS // 4:
                 break
@@ -81,16 +92,24 @@ class SduMender:
                 continue
             # Most SDUs need far less than their share, so an early one may take twice its own.
             steps = max(0, min(SDU_STEPS, 2 * steps_left // (len(damaged) - done + 1)))
-            earlier = earlier if done and damaged[done - 1] == index - 1 else None
-            earlier = self._repair(assembly, Task(picture, chosen, index, garbled_until_bit), steps, earlier)
-            if earlier is None:
-                garbled_until_bit = picture.spans[index].end_bit - 1
+            earlier = earlier if abs(previous - index) == 1 else None
+            task = Task(picture, chosen, index, frozenset(unreadable))
+            earlier = self._repair(assembly, task, steps, earlier)
+            if earlier is not None:
+                unreadable.remove(index)
             picture.load(assembly)
         return [SduRepaired(p.sdu.sequence, p.sdu.payload, p.data) for p in pieces if p.repaired and p.sdu]
 
+    def _read_both_ways(self) -> None:
+        if not self._two_way:
+            from receiver.repair.two_way_rig import TwoWayRig
+
+            self._two_way = True
+            self._use(TwoWayRig(self._model))
+
     def _repair(self, assembly: Assembly, task: Task, steps: int, earlier: _Repair | None) -> _Repair | None:
-        """None if the piece still does not parse. `earlier` is the repair of the piece just before."""
-        piece, span = assembly.pieces[task.index], task.picture.spans[task.index]
+        """None if the piece still does not parse. `earlier` is the repair of the piece read just before."""
+        piece = assembly.pieces[task.index]
         most_flips = MAX_FLIPS
         if self._channel.is_bursty and piece.sdu is not None:
             # Among bursts a deep search finds only coincidences, and the more so the shorter the CRC.
@@ -107,13 +126,13 @@ class SduMender:
                 earlier.piece.intact = earlier.piece.repaired = False
                 task.picture.load(assembly)
                 candidates = self._solver.solve(
-                    replace(task, garbled_until_bit=span.start_bit), most_flips, steps // 2
+                    replace(task, unreadable=task.unreadable | {earlier.index}), most_flips, steps // 2
                 )
         best, chance = choose(candidates) if candidates else (None, 0.0)
         self._channel.note_search(8 * len(piece.data), single=best is not None and best.is_single)
         if best is None or candidates is None:
             return None
-        repair = _Repair(piece, piece.data, candidates, best)
+        repair = _Repair(task.index, piece, piece.data, candidates, best)
         repair.apply(chance, self._channel)
         return repair
 

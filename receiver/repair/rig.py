@@ -1,4 +1,5 @@
 # mypy: ignore-errors
+# ruff: noqa: F821
 """Sets a trial up around one damaged SDU: where its parse starts, and what it must reach."""
 
 import cython
@@ -7,22 +8,9 @@ from cython.cimports.receiver.open_picture import OpenPicture, Segment, Span
 from cython.cimports.receiver.repair.likelihood import SymbolModel
 from cython.cimports.receiver.repair.trial import Point, Reach, Trial
 
-MAX_LOOKAHEAD_BITS = cython.declare(cython.int, 2400)
-"""A parse that survives this far into intact data is back in step."""
-UNSURE_LOOKAHEAD_BITS = cython.declare(cython.int, 400)
-NEVER = cython.declare(cython.int, 1 << 30)
-CODE_BITS = cython.declare(cython.int, 16)
-"""A fault this close before the SDU may be in a code that runs into it."""
 
-
-@cython.final
 @cython.cclass
 class TrialRig:
-    trial = cython.declare(Trial, visibility="readonly")
-    continues_earlier_piece = cython.declare(cython.bint, visibility="readonly")
-    model: SymbolModel
-    picture: OpenPicture
-
     def __init__(self, model: SymbolModel) -> None:
         self.model = model
         self.trial = Trial(model)
@@ -38,9 +26,12 @@ class TrialRig:
         index: cython.int,
         *,
         header_in_doubt: bool,
-        garbled_until_bit: cython.int,
+        unreadable: frozenset,
     ) -> bool:
-        """Prepares trials across `picture.spans[index]`; false if no part of it can be parsed."""
+        """Prepares trials across `picture.spans[index]`; false if no part of it can be parsed.
+
+        `unreadable` has the spans that no parse can be trusted to come through.
+        """
         self.picture = picture
         picture.decoder.begin_picture(header)
         trial: Trial = self.trial
@@ -49,6 +40,7 @@ class TrialRig:
         segments: list = [s for s in picture.segments if span.run_start_bit <= s.start_bit < span.run_end_bit]
         self._set_horizon(index, segments)
         segment: Segment
+        garbled_until_bit = max([picture.spans[i].end_bit - 1 for i in unreadable if i < index], default=0)
         earlier: list = [s for s in segments if garbled_until_bit <= s.start_bit < span.start_bit]
         inside: list = [s for s in segments if span.start_bit <= s.start_bit < span.end_bit]
         trial.reads_header = self.continues_earlier_piece = False

@@ -4,7 +4,7 @@
 The first wrong bit lies before the first syntax error, and the last is fixed by the syndrome of the
 others up to a handful of places. So a pattern is extended only by flips before its own fault, and
 closed by looking its syndrome up. Positions count the bits of the payload, then of the CRC, in the
-decoder's order.
+decoder's order. Where a part is read backward (PBDBS), "first" and "before" follow the reading.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import cython
 from cython.cimports.codec.bits import flip_bit
 from cython.cimports.libc.stdlib import qsort
 from cython.cimports.libc.string import memset
-from cython.cimports.receiver.repair.trial import Reach, Trial
+from cython.cimports.receiver.repair.trial import BACKWARD, FORWARD, Reach, Trial
 
 MAX_FLIPS = cython.declare(cython.int, 16)
 MAX_SCATTERED_FLIPS = cython.declare(cython.int, 6)
@@ -179,7 +179,7 @@ class PatternSearch:
     def _try_last_flip(
         self, pattern: Pattern, position: cython.int, first_changed: cython.int
     ) -> cython.void:
-        if not pattern.reach.complete and position >= self._furthest_cause(pattern.reach):
+        if not pattern.reach.complete and not self._may_cause(pattern.reach, position):
             return
         self._add_flip(cython.address(pattern), position)
         if position < self.payload_bits:
@@ -192,7 +192,19 @@ class PatternSearch:
     @cython.exceptval(check=False)
     def _furthest_cause(self, reach: Reach) -> cython.int:
         """No flip from here on can change that fault."""
-        return min(reach.bit + FAULT_SLACK_BITS - self.start_bit, self.payload_bits)
+        bit: cython.int = reach.bit if reach.way == FORWARD else reach.high_bit
+        return min(bit + FAULT_SLACK_BITS - self.start_bit, self.payload_bits)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _nearest_cause(self, reach: Reach) -> cython.int:
+        """Nor can one before this, in a part that is read backward."""
+        return 0 if reach.way == FORWARD else max(reach.low_bit - FAULT_SLACK_BITS - self.start_bit, 0)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _may_cause(self, reach: Reach, position: cython.int) -> cython.bint:
+        return self._nearest_cause(reach) <= position < self._furthest_cause(reach)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -202,12 +214,17 @@ class PatternSearch:
         highest: cython.int = self.payload_bits
         if parent.reach.complete:
             lowest = 0
+        elif parent.reach.way != FORWARD:
+            lowest, highest = self._nearest_cause(parent.reach), self._furthest_cause(parent.reach)
         else:
             # An earlier segment parsed, so an error there is harmless and is left to `_close`.
             lowest = max(lowest, parent.reach.segment_bit - FAULT_SLACK_BITS - self.start_bit)
             highest = self._furthest_cause(parent.reach)
-        position: cython.int
-        for position in range(highest - 1, lowest - 1, -1):
+        # Nearest the fault first, as the steps may run out.
+        backward: cython.bint = parent.reach.way == BACKWARD
+        turn: cython.int
+        for turn in range(highest - lowest):
+            position: cython.int = lowest + turn if backward else highest - 1 - turn
             if self.trial.steps >= self.step_limit:
                 return
             if _holds(cython.address(parent), position):
@@ -219,8 +236,14 @@ class PatternSearch:
             if child.reach.complete or child.reach.bit > parent.reach.bit - 2 * PROGRESS_BITS:
                 self._keep(child, not parent.reach.complete)
             last: cython.int = self.buckets[child.syndrome & 255]
-            while last > position:
-                if self.syndromes[last] == child.syndrome and not _holds(cython.address(child), last):
+            while last > (position if parent.reach.way == FORWARD else -1):
+                # A pair within the range is met twice, and tried once.
+                is_due: cython.bint = not lowest <= last < highest or (last < position) == backward
+                if (
+                    is_due
+                    and self.syndromes[last] == child.syndrome
+                    and not _holds(cython.address(child), last)
+                ):
                     self._try_last_flip(child, last, position)
                 last = self.same_bucket[last]
             flip_bit(self.trial.bits, self.start_bit + position)
@@ -240,6 +263,8 @@ class PatternSearch:
             if not burst & 1 or burst == 1 or self.trial.steps >= self.step_limit:
                 continue
             if not root.reach.complete and sent & ~7 >= self._furthest_cause(root.reach):
+                continue
+            if not root.reach.complete and (sent | 7) + width < self._nearest_cause(root.reach):
                 continue
             pattern: Pattern = root
             pattern.syndrome = 0

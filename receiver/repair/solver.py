@@ -32,8 +32,8 @@ class Task:
     chosen: ChosenHeader
     index: int
     """Of the SDU's span in the picture."""
-    garbled_until_bit: int
-    """No segment that starts before this can be followed into the SDU."""
+    unreadable: frozenset[int]
+    """The spans that are still to be repaired, or could not be: no parse can be followed through them."""
 
     @property
     def kind(self) -> str:
@@ -71,7 +71,7 @@ class SduSolver:
             task.chosen.header,
             task.index,
             header_in_doubt=not task.chosen.intact,
-            garbled_until_bit=task.garbled_until_bit,
+            unreadable=task.unreadable,
         ):
             return None
         return self.examine(self._list(span, sdu, most_flips, steps), task)

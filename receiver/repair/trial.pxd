@@ -5,6 +5,17 @@ from receiver.repair.likelihood cimport SymbolModel
 
 cdef enum:
     MAX_POINTS = 256
+    POINT_SPACING_BITS = 48
+    # A decoder looks this far ahead for a marker, so a change there can alter what came just before.
+    LOOKAHEAD_BITS = 40
+    TRAILER_BITS = 64  # room for an end-of-sequence code after a picture's last macroblock
+    CALL_STEPS = 24  # work is counted in bits parsed; starting a parse costs about this many
+
+cdef enum Way:
+    # In which direction a fault was met.
+    FORWARD = 0
+    BACKWARD = 1
+    EITHER_WAY = 2  # two parts that should have met did not
 
 
 cdef struct Point:
@@ -22,6 +33,14 @@ cdef struct Reach:
     int mb
     int segment_bit  # where the segment that it ended in began
     float surprise
+    int way
+    # Unless FORWARD, the fault's cause lies between these, and `bit` only says how much was read.
+    int low_bit, high_bit
+
+
+cdef inline float unsure_cost(int unread_bits) noexcept:
+    """Stopping where another SDU's damage may be to blame costs a little, and more the sooner it comes."""
+    return 2.0 + max(unread_bits, 0) / 64.0
 
 
 cdef class Trial:

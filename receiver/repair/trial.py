@@ -12,21 +12,10 @@ from cython.cimports.codec.decoder import NO_FAULT, PAUSED, TRUNCATED, Attempt
 
 from codec.errors import UnsupportedStreamError
 
-POINT_SPACING_BITS = cython.declare(cython.int, 48)
-LOOKAHEAD_BITS = cython.declare(cython.int, 40)
-"""A decoder looks this far ahead for a marker, so a change there can alter what came just before."""
-TRAILER_BITS = cython.declare(cython.int, 64)
-"""Room for an end-of-sequence code after a picture's last macroblock."""
-UNSURE_FAULT_COST = cython.declare(cython.float, 2.0)
-SHORTFALL_BITS = cython.declare(cython.float, 64.0)
-"""A fault that the next SDU's own damage may have caused costs a little, and more the sooner it comes."""
 STRAY_ADDRESS_COST = cython.declare(cython.float, 8.0)
 """Where slices may come in any order, an unexpected address is only unlikely."""
-CALL_STEPS = cython.declare(cython.int, 24)
-"""Work is counted in bits parsed; starting a parse costs about this many."""
 
 
-@cython.final
 @cython.cclass
 class Trial:
     """The caller sets `root` and the horizon.
@@ -67,7 +56,7 @@ class Trial:
     @cython.cfunc
     @cython.exceptval(check=False)
     def _walk(self, point: Point, record: cython.bint, pixels: cython.bint) -> Reach:
-        reach: Reach = Reach(False, point.bit, -1, point.bit, point.surprise)
+        reach: Reach = Reach(False, point.bit, -1, point.bit, point.surprise, FORWARD, 0, 0)
         outcome = cython.declare(Outcome)
         spacing: cython.int = POINT_SPACING_BITS
         is_new_point: cython.bint = True
@@ -114,7 +103,7 @@ class Trial:
                 break
         if reach.bit > self.sure_bit:
             reach.complete = True
-            reach.surprise += UNSURE_FAULT_COST + max(self.stop_bit - reach.bit, 0) / SHORTFALL_BITS
+            reach.surprise += unsure_cost(self.stop_bit - reach.bit)
         return reach
 
     @cython.cfunc
