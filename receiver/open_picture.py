@@ -314,6 +314,15 @@ class OpenPicture:
     def previous_macroblocks(self) -> np.ndarray:
         return np.frombuffer(self.previous_storage, TABLE_DTYPE)
 
+    def remember(self) -> object:
+        return bytearray(self.previous_storage), self.has_reference
+
+    def restore(self, memory: object) -> None:
+        previous, had_reference = memory
+        self.has_reference = had_reference and len(previous) == len(self.previous_storage)
+        if self.has_reference:
+            memcpy(self.previous, cython.cast(cython.p_char, previous), len(previous))
+
     def finish(self) -> np.ndarray:
         """Makes the picture, as concealed, the reference for the next."""
         if not self.decoder.header.bidirectional:

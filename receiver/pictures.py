@@ -25,6 +25,15 @@ class Verdict(IntEnum):
     """Its bits never arrived."""
 
 
+class Healing(IntEnum):
+    """How earlier damage to a macroblock came to an end; 0 where it did not."""
+
+    REFRESHED = 1
+    """The sender intra-coded it in a predicted picture."""
+    MENDED_LATE = 2
+    """An earlier picture was shown without it, and has been decoded again since."""
+
+
 @dataclass(frozen=True, slots=True)
 class ReceiverSettings:
     method: str = "best"
@@ -63,6 +72,19 @@ class PictureDecoded:
     repairs: tuple[SduRepaired, ...] = ()
     arrival_s: float = 0.0
     """When its first SDU came."""
+    reference: int = 0
+    """Its temporal reference, as its header has it or would."""
+    revised: bool = False
+    """Its place has been shown already, from less data."""
+    healing: NDArray[np.uint8] | None = None
+    """A `Healing` per macroblock, shaped like `verdicts`; None if there is none."""
+
+    def mark_healed(self, macroblocks: NDArray[np.bool_], how: Healing) -> None:
+        if not macroblocks.any():
+            return
+        if self.healing is None or self.healing.shape != macroblocks.shape:
+            self.healing = np.zeros(macroblocks.shape, np.uint8)
+        self.healing[macroblocks] = how
 
     @property
     def unusable(self) -> int:

@@ -1,6 +1,8 @@
 """Takes one coded picture through a method: repair, header, decoding, detection and concealment."""
 
 import math
+from copy import deepcopy
+from typing import Any
 
 from codec.decoder import Decoder
 from receiver.headers import ChosenHeader, HeaderReader
@@ -13,6 +15,7 @@ from receiver.timeline import Arrival, Outlook, Timeline
 
 MAX_INVENTED_PICTURES = 2
 """Motion carried on for longer than this does more harm than standing still."""
+MAX_LISTED_LOSSES = 32
 
 
 class Pipeline:
@@ -20,6 +23,8 @@ class Pipeline:
         self.timeline = Timeline()
         self.pictures_lost = 0
         """Those that the last call to `decode` found to have vanished, or could not use."""
+        self.lost_references: list[int] = []
+        """The temporal references of those that vanished."""
         self._decoder, self._counts, self._playout_s = decoder, counts, playout_s
         self._picture = OpenPicture(decoder)
         self._headers = HeaderReader(decoder, counts)
@@ -28,6 +33,15 @@ class Pipeline:
 
     def configure(self, intact_data: bytes) -> None:
         self._headers.configure_out_of_band(intact_data)
+
+    def remember(self) -> object:
+        memory = self.timeline, self._dropped_last, self._picture.remember()
+        self.timeline = deepcopy(self.timeline)
+        return memory
+
+    def restore(self, memory: Any) -> None:
+        self.timeline, self._dropped_last, picture = memory
+        self._picture.restore(picture)
 
     def probe(self, assembly: Assembly) -> tuple[bool, float]:
         """Whether a picture that may still be arriving is complete, and when it is due."""
@@ -38,6 +52,13 @@ class Pipeline:
         self._decoder.begin_picture(chosen.header)
         complete = self._picture.count_parsed() >= self._decoder.mb_count
         return complete, self._due_s(self._locate(assembly, chosen))
+
+    def due_s(self, assembly: Assembly) -> float:
+        """Of a picture that may still be arriving, whether or not its header has."""
+        self._load(assembly)
+        if not self._picture.segments:
+            return math.inf
+        return self._due_s(self._locate(assembly, self._headers.read(self._picture)))
 
     def part(self, assembly: Assembly) -> tuple[Assembly, Assembly | None]:
         """The first picture in it, and the rest if a loss has spliced a later one on."""
@@ -55,6 +76,7 @@ class Pipeline:
     def decode(self, assembly: Assembly, method: Method, now_s: float) -> list[PictureDecoded]:
         """The picture, after any that were invented for a gap before it; nothing if it is unusable."""
         assembly.after_loss |= self._dropped_last
+        self.lost_references = []
         picture = self._picture
         self._load(assembly)
         chosen = self._headers.read(picture)
@@ -77,6 +99,7 @@ class Pipeline:
         ticks = self._locate(assembly, chosen)
         lost_ticks = self.timeline.places_before(ticks) if assembly.after_loss else range(0)
         self.pictures_lost = len(lost_ticks)
+        self.lost_references = [self.timeline.reference(each) for each in lost_ticks[:MAX_LISTED_LOSSES]]
         pictures = []
         if (
             lost_ticks
@@ -149,6 +172,7 @@ class Pipeline:
         decoded = PictureDecoded(
             picture.finish(), self.timeline.seconds(ticks), now_s, self._due_s(ticks), header.intra
         )
+        decoded.reference = self.timeline.reference(ticks)
         if verdicts is not None:
             decoded.verdicts, decoded.reasons = verdicts, picture.reasons
             decoded.concealed = decoded.unusable if method.conceals else 0

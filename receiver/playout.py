@@ -65,6 +65,10 @@ class IntraRequests:
     def note_lost(self, pictures: int) -> None:
         self._damage += pictures
 
+    def forget(self) -> None:
+        """The sender has been told of the damage in another way."""
+        self._damage, self._unseen = 0.0, False
+
     def take(self, now_s: float) -> bool:
         if self._damage < LASTING_DAMAGE or now_s - self._last_request_s < MIN_REQUEST_INTERVAL_S:
             return False

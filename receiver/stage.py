@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from codec.rewinding import Rewindable
 from receiver.embedded import Lookahead
 from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
@@ -42,6 +43,8 @@ class Method:
     learners: Sequence[Learner] = ()
     mender: Mender | None = None
     lookahead: Lookahead | None = None
+    rewindable: Sequence[Rewindable] = ()
+    """Whatever remembers particular pictures, and so must go back when the decoder does."""
     salvage: bool = True
     """Use data partitions and backward decoding after a fault."""
     conceals: bool = True

@@ -1,13 +1,18 @@
 """The video receiver: SDUs and the time go in, pictures come out."""
 
 import math
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import fields, replace
+from typing import NamedTuple
 
 from codec.catalogue import open_decoder
+from codec.decoder import Mode
+from codec.rewinding import Rewindable
 from h223.sdu import SduReceived
 from receiver.baseline import FfmpegBaseline
+from receiver.damage import DamageLog
 from receiver.methods import build_method
-from receiver.pictures import PictureDecoded, ReceiverSettings, VideoCounts
+from receiver.pictures import Healing, PictureDecoded, ReceiverSettings, Verdict, VideoCounts
 from receiver.pipeline import Pipeline
 from receiver.playout import RELEASE_MARGIN_S, DisplayOrder, IntraRequests
 from receiver.reassembly.assembler import Assembler
@@ -23,16 +28,31 @@ CONFIG_PIECES = 8
 """Sequence headers are spread over no more SDUs than this."""
 
 
+REFRESH_WATCHED_S = 3.0
+"""For this long after damage, intra macroblocks in predicted pictures are marked as refreshed."""
+
+_REWOUND = ("_sequence", "_assembler", "_last_arrival_s", "_give_up_s", "_held", "_held_until_s")
+
+
+class Memory(NamedTuple):
+    attributes: dict[str, object]
+    counts: VideoCounts
+    parts: list[tuple[Rewindable, object]]
+
+
 class VideoReceiver:
     def __init__(self, codec: str, settings: ReceiverSettings, config: bytes = b"") -> None:
         self.counts = VideoCounts()
+        self.requests, self.damage = IntraRequests(), DamageLog()
+        """For feedback. Neither hears of a picture decoded between `remember` and `restore`."""
+        self._is_ahead = False
+        self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
         self._decoder = open_decoder(codec)
         self._sequence = SequenceTracker(self.counts)
         self._pipeline = Pipeline(self._decoder, self.counts, config, settings.playout_ms / 1000)
         self._assembler = Assembler(self._decoder, self.counts, self._pipeline.configure)
         self._display = DisplayOrder()
-        self._requests = IntraRequests()
         self._last_arrival_s = 0.0
         self._give_up_s: float | None = None
         self._held: Assembly | None = None
@@ -43,6 +63,42 @@ class VideoReceiver:
     def wrap_s(self) -> float:
         """The period of the stream's temporal reference."""
         return self._pipeline.timeline.wrap_s
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """Macroblocks across and down."""
+        return self._decoder.mb_width, self._decoder.mb_height
+
+    @property
+    def can_go_back(self) -> bool:
+        """FFmpeg's decoder cannot, and ours for AVS has not been taught to."""
+        return self._ffmpeg is None and isinstance(self._decoder, Rewindable)
+
+    def remember(self) -> Memory:
+        """From here it works on copies, until `restore`."""
+        assert isinstance(self._decoder, Rewindable)
+        attributes = {name: getattr(self, name) for name in _REWOUND}
+        parts: list[Rewindable] = [self._decoder, self._pipeline, *self._method.rewindable]
+        memory = Memory(attributes, replace(self.counts), [(part, part.remember()) for part in parts])
+        shared: list[object] = [self._decoder, self._pipeline, self.counts]
+        for assembly in filter(None, (self._assembler.pending, self._held)):
+            shared += [assembly.following, *(piece.sdu for piece in assembly.pieces)]
+        vars(self).update(deepcopy(attributes, {id(each): each for each in shared}))
+        self._is_ahead = True
+        return memory
+
+    def restore(self, memory: Memory) -> None:
+        vars(self).update(memory.attributes)
+        for field in fields(self.counts):
+            setattr(self.counts, field.name, getattr(memory.counts, field.name))
+        for part, state in memory.parts:
+            part.restore(state)
+        self._is_ahead = False
+
+    def pending_due_s(self) -> float:
+        """When the picture that is still arriving is due; infinite if there is none."""
+        pending = self._assembler.pending
+        return self._pipeline.due_s(pending) if pending.pieces else math.inf
 
     def switch_method(self, name: str) -> None:
         self._settings = replace(self._settings, method=name)
@@ -81,7 +137,7 @@ class VideoReceiver:
 
     def take_intra_request(self, now_s: float) -> bool:
         """Whether to ask the sender for an intra picture now; true at most once a second."""
-        return self._requests.take(now_s)
+        return self.requests.take(now_s)
 
     def _close(self, now_s: float) -> list[PictureDecoded]:
         return [picture for assembly in self._assembler.close() for picture in self._take(assembly, now_s)]
@@ -124,10 +180,12 @@ class VideoReceiver:
         if self._method.lookahead is not None:
             self._method.lookahead.following = following
         decoded = self._pipeline.decode(assembly, self._method, now_s)
-        self._requests.note_lost(self._pipeline.pictures_lost)
         for picture in decoded:
             picture.arrival_s = assembly.pieces[0].arrival_s
-            self._requests.note(picture)
+        if not self._is_ahead:
+            self._note_damage(decoded, now_s)
+        if decoded and now_s < self._damaged_s + REFRESH_WATCHED_S:
+            self._mark_refreshed(decoded[-1])
         if decoded and self._ffmpeg is not None:
             return self._counted(self._ffmpeg.decode(assembly.data, decoded[-1]))
         if not self._decoder.reorders:
@@ -138,6 +196,25 @@ class VideoReceiver:
             for picture in self._counted(decoded)
             for shown in self._display.add(picture, bidirectional=bidirectional)
         ]
+
+    def _note_damage(self, decoded: list[PictureDecoded], now_s: float) -> None:
+        if self._pipeline.pictures_lost:
+            self.requests.note_lost(self._pipeline.pictures_lost)
+            self.damage.note_lost(self._pipeline.lost_references, self._decoder.mb_count)
+            self._damaged_s = now_s
+        for picture in decoded:
+            self.requests.note(picture)
+            self.damage.note(picture)
+            if picture.verdicts is not None:
+                self._damaged_s = now_s
+
+    def _mark_refreshed(self, picture: PictureDecoded) -> None:
+        if not picture.intra:
+            table = self._decoder.macroblocks.reshape(self.grid[::-1])
+            is_intra = table["mode"] == Mode.INTRA
+            if picture.verdicts is not None:
+                is_intra &= picture.verdicts == Verdict.INTACT.value
+            picture.mark_healed(is_intra, Healing.REFRESHED)
 
     def _counted(self, pictures: list[PictureDecoded]) -> list[PictureDecoded]:
         for picture in pictures:
