@@ -8,6 +8,7 @@ import cython
 from cython.cimports.codec.bits import Bits
 from cython.cimports.codec.decoder import (
     CONFIG,
+    DECODED,
     MISSING,
     OTHER,
     PICTURE,
@@ -20,14 +21,15 @@ from cython.cimports.codec.decoder import (
 )
 
 
-def decode_stream(decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[object]:
+def decode_stream(decoder: Decoder, chunks: Iterable[bytes], on_damage: object = None) -> Iterator[object]:
     """Yields I420 pictures in display order. Each chunk must end where a marker begins.
 
-    What cannot be decoded is copied from the reference picture.
+    What cannot be decoded is copied from the reference picture. `on_damage` is told how many macroblocks
+    of a picture were not decoded whole, or 0 for a header that could not be read.
     """
     held = None
     waiting = []
-    for number, (bidirectional, pixels) in enumerate(_coded_order(decoder, chunks)):
+    for number, (bidirectional, pixels) in enumerate(_coded_order(decoder, chunks, on_damage)):
         place = decoder.display_place()
         if place is not None:
             heapq.heappush(waiting, (place[0], number, pixels))
@@ -42,7 +44,9 @@ def decode_stream(decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[object]
         yield pixels
 
 
-def _coded_order(decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[tuple[bool, object]]:
+def _coded_order(
+    decoder: Decoder, chunks: Iterable[bytes], on_damage: object
+) -> Iterator[tuple[bool, object]]:
     is_open: cython.bint = False
     marker: Marker
     header: PictureHeader
@@ -60,8 +64,10 @@ def _coded_order(decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[tuple[bo
             header = None
             if marker.kind == PICTURE or (marker.kind != CONFIG and decoder.headers_in_every_segment):
                 header = decoder.read_header(bits, marker.bit, end_bit)
+                if header is None and on_damage is not None:
+                    on_damage(0)
             if is_open and _ends_picture(decoder, marker, header):
-                yield _finish(decoder)
+                yield _finish(decoder, on_damage)
                 is_open = False
             if marker.kind == CONFIG:
                 decoder.configure(bits, marker.bit, end_bit)
@@ -72,7 +78,7 @@ def _coded_order(decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[tuple[bo
             if is_open:
                 _decode(decoder, bits, marker.bit, end_bit)
     if is_open:
-        yield _finish(decoder)
+        yield _finish(decoder, on_damage)
 
 
 @cython.cfunc
@@ -93,9 +99,13 @@ def _decode(decoder: Decoder, bits: Bits, start_bit: cython.int, end_bit: cython
 
 
 @cython.cfunc
-def _finish(decoder: Decoder) -> tuple:
+def _finish(decoder: Decoder, on_damage: object) -> tuple:
     mb: cython.int
+    concealed: cython.int = 0
     for mb in range(decoder.mb_count):
+        concealed += decoder.table[mb].status != DECODED
         if decoder.table[mb].status == MISSING:
             decoder.predict_skipped(mb)
+    if concealed and on_damage is not None:
+        on_damage(concealed)
     return decoder.header.bidirectional, decoder.finish_picture()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -89,8 +89,12 @@ def read_packets(container: InputContainer, stream: Stream) -> Iterator["av.Pack
 
 def read_frames(container: InputContainer, stream: Stream) -> Iterator[Any]:
     """The stream's frames, without those too damaged to decode."""
+    return decode_packets(stream, read_packets(container, stream))
+
+
+def decode_packets(stream: Stream, packets: Iterable["av.Packet[Any]"]) -> Iterator[Any]:
     context: Any = stream.codec_context
-    for packet in read_packets(container, stream):
+    for packet in packets:
         with suppress(av.FFmpegError):
             yield from context.decode(packet)
     with suppress(av.FFmpegError):

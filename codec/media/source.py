@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 
 import av
-from av.video.stream import VideoStream
 
 from codec.encoder import Pixels
 from codec.errors import MediaError
 from codec.media.camera import camera_pictures, find_camera, is_camera
-from codec.media.files import SIZE_LIMIT, open_media, read_frames, video_stream
+from codec.media.files import SIZE_LIMIT, open_media, video_stream
 from codec.media.fitting import Fitter
 from codec.media.looping import Source, looped
 from codec.media.scene.film import scene_pictures
+from codec.media.timing import timed_frames
 
 __all__ = ["PICTURE_SIZES", "VideoSource", "is_camera", "open_source"]
 
@@ -23,9 +23,6 @@ VideoSource = Source[Pixels]
 
 # Enough for half a minute of QCIF; a longer clip is decoded again on each pass.
 _LOOP_MEMORY_OCTETS = 16 << 20
-_FALLBACK_FPS = Fraction(30)
-# A longer step between time stamps is a splice or damage rather than a still picture.
-_LONGEST_FRAME_S = 60
 # Above this area, decoding in real time may need more than one core.
 _THREADED_AREA = 640 * 480
 
@@ -53,7 +50,7 @@ def _file_pictures(path: Path, width: int, height: int, fps: Fraction) -> Genera
         decoder.thread_count = 0 if decoder.width * decoder.height > _THREADED_AREA else 1
         fitter = Fitter(width, height, stream.sample_aspect_ratio)
         shown = pixels = None
-        for frame in _resample(_with_durations(read_frames(container, stream), stream), 1 / fps):
+        for frame in _resample(timed_frames(container, stream), 1 / fps):
             if pixels is None or frame is not shown:
                 try:
                     shown, pixels = frame, fitter.fit(frame)
@@ -63,22 +60,6 @@ def _file_pictures(path: Path, width: int, height: int, fps: Fraction) -> Genera
         if pixels is None:
             doubt = "" if decoder.width else f"; it is damaged, or over {SIZE_LIMIT}"
             raise MediaError(f"{path} has no picture that can be decoded{doubt}")
-
-
-def _with_durations(
-    frames: Iterator[av.VideoFrame], stream: VideoStream
-) -> Iterator[tuple[av.VideoFrame, Fraction]]:
-    """Each frame lasts until the next one's time stamp, or a nominal period where that makes no sense."""
-    nominal_s = min(1 / Fraction(stream.guessed_rate or _FALLBACK_FPS), Fraction(_LONGEST_FRAME_S))
-    frame = next(frames, None)
-    while frame is not None:
-        following = next(frames, None)
-        ticks = frame.duration
-        if following is not None and following.pts is not None and frame.pts is not None:
-            ticks = following.pts - frame.pts
-        duration_s = Fraction(ticks * (stream.time_base or 0))
-        yield frame, duration_s if 0 < duration_s <= _LONGEST_FRAME_S else nominal_s
-        frame = following
 
 
 def _resample(

@@ -1,0 +1,79 @@
+"""FFmpeg's decoders, for video with coding tools that ours lack."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import av
+import numpy as np
+from av.video.codeccontext import VideoCodecContext
+
+from codec.encoder import Pixels
+
+FFMPEG_NAMES = {"h263": "h263", "pbdbs": "h263", "mpeg4": "mpeg4", "h264": "h264", "avs": "cavs"}
+MAX_SIDE = 2048
+"""As for our own decoders."""
+MAX_PICTURE_OCTETS = 1 << 24
+"""The parser holds octets until it meets another picture."""
+
+
+class ForeignPicture(NamedTuple):
+    pixels: Pixels
+    size: tuple[int, int]
+    intra: bool
+    tag: int
+    """That of the octets with which it began."""
+    damaged: bool
+
+
+class ForeignDecoder:
+    """Takes an elementary stream cut anywhere, and gives pictures in display order."""
+
+    def __init__(self, codec: str) -> None:
+        context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
+        assert isinstance(context, VideoCodecContext)
+        context.thread_count = 1
+        context.options = {"flags": "+output_corrupt", "flags2": "+showall", "max_pixels": str(MAX_SIDE**2)}
+        self._context = context
+        self._tag: int | None = None
+        self._held_octets = 0
+
+    def feed(self, octets: bytes, tag: int = 0) -> Iterator[ForeignPicture]:
+        self._tag = tag if self._tag is None else self._tag
+        self._held_octets += len(octets)
+        if self._held_octets > MAX_PICTURE_OCTETS:
+            yield from self._parse(None, tag)
+        if octets:
+            yield from self._parse(octets, tag)
+
+    def flush(self) -> Iterator[ForeignPicture]:
+        yield from self._parse(None, 0)
+        yield from self._decode(None)
+
+    def _parse(self, octets: bytes | None, tag: int) -> Iterator[ForeignPicture]:
+        packets = []
+        with suppress(av.FFmpegError):
+            packets = self._context.parse(octets)
+        for packet in packets:
+            packet.pts, self._tag, self._held_octets = self._tag, tag, 0
+            yield from self._decode(packet)
+
+    def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[ForeignPicture]:
+        with suppress(av.FFmpegError):
+            for frame in self._context.decode(packet):
+                size = frame.width, frame.height
+                if max(size) <= MAX_SIDE:
+                    pixels = _i420(
+                        frame.reformat(format="yuvj420p" if frame.format.name == "yuvj420p" else "yuv420p")
+                    )
+                    yield ForeignPicture(pixels, size, frame.key_frame, frame.pts or 0, frame.is_corrupt)
+
+
+def _i420(frame: av.VideoFrame) -> Pixels:
+    """A flat array where a side is odd, as from our own decoders."""
+    planes = [
+        np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width].ravel()
+        for plane in frame.planes
+    ]
+    pixels = np.concatenate(planes)
+    return pixels if (frame.width | frame.height) & 1 else pixels.reshape(-1, frame.width)
