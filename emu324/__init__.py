@@ -8,6 +8,7 @@ from emu324.clash import refuse_name_clashes
 if TYPE_CHECKING:
     from codec.decoder import Mode
     from emu324.api import LiveCall, run_call
+    from emu324.batches import compare, run_soak
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
     from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed
@@ -36,11 +37,13 @@ __all__ = [
     "StageError",
     "Summary",
     "Verdict",
+    "compare",
     "concealment",
     "detection",
     "load_scenario",
     "run_call",
     "run_replay",
+    "run_soak",
 ]
 
 _HOMES = (
@@ -50,6 +53,7 @@ _HOMES = (
     "emu324.events",
     "emu324.api",
     "emu324.replay.session",
+    "emu324.batches",
 )
 
 refuse_name_clashes()

@@ -37,7 +37,7 @@ def run_call(
     Bad input raises a ValueError. A call that fails or misses an expectation returns a summary with a
     `fault`. Calls that share a `cache` reuse each other's source frames and encoding.
     """
-    scenario = _loaded(scenario)
+    scenario = as_scenario(scenario)
     with results_folder(out, force=force, keep=keep) as folder:
         options = RunOptions(folder, keep, baseline, listener, controls or Controls(), cache)
         return asyncio.run(run_live(scenario, options)) if live else run_virtual(scenario, options)
@@ -60,7 +60,7 @@ class LiveCall:
     ) -> None:
         self.controls = Controls()
         self.events_dropped = 0
-        self._scenario = _loaded(scenario)
+        self._scenario = as_scenario(scenario)
         self._out, self._keep, self._force, self._baseline = out, keep, force, baseline
         self._unread: deque[Event] = deque(maxlen=MAX_UNREAD_EVENTS)
         self._news = asyncio.Event()
@@ -98,5 +98,5 @@ class LiveCall:
         self._news.set()
 
 
-def _loaded(scenario: Scenario | str | Path) -> Scenario:
+def as_scenario(scenario: Scenario | str | Path) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)

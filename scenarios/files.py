@@ -72,27 +72,31 @@ def stated_toml(keys: dict[str, Any]) -> str:
     return tomli_w.dumps({"format": FORMAT} | keys)
 
 
-def to_arguments(scenario: Scenario) -> list[str]:
-    """Command-line words for the same call: a bundled name, the seed, and `--set` for each difference."""
+def to_arguments(scenario: Scenario, other_methods: Iterable[str] = ()) -> list[str]:
+    """Command-line words for the same call: a bundled name, the seed, and `--set` for each difference.
+
+    `--plugin` names the files that its method, and `other_methods`, came from.
+    """
     name = scenario.name if scenario.name in bundled_names() else "clean"
     words = [name, "--seed", str(scenario.seed)]
     for table, keys in _changed_keys(scenario, load_scenario(name)).items():
         for key, value in keys.items() if isinstance(keys, dict) else ():
-            is_plain = (
-                isinstance(value, str) and value == value.strip() and not value.startswith(TOML_OPENERS)
-            )
-            words += ["--set", f"{table}.{key}={value if is_plain else _inline(key, value)}"]
-    return words + plugin_arguments([scenario.receiver.method])
-
-
-def plugin_arguments(methods: Iterable[str]) -> list[str]:
-    """`--plugin` for each file that these methods came from, bases first."""
+            words += ["--set", f"{table}.{key}={written(key, value)}"]
+    methods = (scenario.receiver.method, *other_methods)
     files = (each.file for method in methods for each in reversed(lineage(method)) if each.file)
-    return [word for file in dict.fromkeys(files) for word in ("--plugin", file)]
+    return words + [word for file in dict.fromkeys(files) for word in ("--plugin", file)]
+
+
+def written(key: str, value: object, *, in_list: bool = False) -> str:
+    """The text that `read_value` takes for the value; `in_list`, text that a sweep will not split."""
+    is_plain = isinstance(value, str) and value == value.strip() and not value.startswith(TOML_OPENERS)
+    if is_plain and not (in_list and re.search(r"""[][{},"']|^$""", str(value))):
+        return str(value)
+    return _inline(key, value)
 
 
 def _inline(key: str, value: object) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"[{', '.join(_inline(key, item) for item in value)}]"
     if isinstance(value, dict):
         stated = _without_nulls({key: value}).get(key, {})

@@ -14,6 +14,7 @@ import typer
 from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
 from emu324.errors import RunError, is_bad_input
 from emu324.version import VERSION
+from receiver.errors import StageError
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return EXIT_INTERRUPTED
     except typer.TyperException as error:
         return _complain(error.format_message(), EXIT_BAD_INPUT)
-    except RunError as error:
+    except (RunError, StageError) as error:
         return _complain(str(error), EXIT_FAILED)
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)

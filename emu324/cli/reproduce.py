@@ -27,6 +27,7 @@ def reproduce(
     from emu324.display.experiment import experiment_progress, print_experiment
     from emu324.display.tables import print_location
     from emu324.papers import reproduce as papers
+    from emu324.report import write_report
 
     console = Console()
     with experiment_progress(console) as on_progress:
@@ -39,6 +40,7 @@ def reproduce(
             jobs=jobs,
             force=force,
             on_progress=on_progress,
+            on_written=write_report,
         )
     print_experiment(console, summary)
     print_location(console, out)

@@ -17,6 +17,8 @@ _Sweeps = Annotated[
     typer.Option("--sweep", metavar="KEY=A,B,...", help="Run every value of a scenario key."),
 ]
 _Jobs = Annotated[int | None, typer.Option(metavar="N", help="Calls at once; by default one for each core.")]
+_Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+_Timeout = Annotated[float, typer.Option(metavar="S", help="A call this long without progress has hung.")]
 
 
 def soak(
@@ -30,11 +32,10 @@ def soak(
     seed: options.Seed = None,
     settings: options.Settings = None,
     sweeps: _Sweeps = None,
+    plugins: options.Plugins = None,
     jobs: _Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
-    timeout: Annotated[
-        float, typer.Option(metavar="S", help="A call this long without progress has hung.")
-    ] = 120,
+    scheduler: _Scheduler = None,
+    timeout: _Timeout = 120,
     force: Annotated[
         bool, typer.Option("--force", help="Discard the results in DIR and start afresh.")
     ] = False,
@@ -44,26 +45,35 @@ def soak(
     from emu324.soak.run import SoakOptions
     from scenarios import parse_sweeps
 
-    scenario = options.chosen_scenario(name, settings, source=source, duration_s=duration, seed=seed)
+    scenario = options.chosen_scenario(
+        name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
+    )
     _run(Plan(scenario, calls, parse_sweeps(sweeps or ())), out, SoakOptions(jobs, scheduler, timeout, force))
 
 
 def compare(
     name: options.ScenarioName = "urban",
     methods: Annotated[
-        str, typer.Option(metavar="A,B,...", help="Receiver methods.")
-    ] = "best,kong,ffmpeg,none",
+        str | None,
+        typer.Option(
+            metavar="A,B,...", help="Receiver methods, or all; else your own, best, kong, ffmpeg, none."
+        ),
+    ] = None,
     calls: _Calls = 5,
     source: options.Source = None,
     duration: options.Duration = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
     sweeps: _Sweeps = None,
+    plugins: options.Plugins = None,
     jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
+    timeout: _Timeout = 120,
     out: options.Out = None,
     force: options.Force = False,
 ) -> None:
     """Compare receiver methods on the same damaged bits."""
+    from emu324.soak.comparison import compared_methods
     from emu324.soak.plan import Plan
     from emu324.soak.run import SoakOptions
     from emu324.soak.summary import METHOD_KEY
@@ -71,9 +81,12 @@ def compare(
 
     # With feedback, each method would ask for different pictures, and so meet different bits.
     settings = ["call.feedback=false", *(settings or ())]
-    scenario = options.chosen_scenario(name, settings, source=source, duration_s=duration, seed=seed)
-    swept = parse_sweeps([*(sweeps or ()), f"{METHOD_KEY}={methods}"])
-    _run(Plan(scenario, calls, swept), out, SoakOptions(jobs, force=force))
+    scenario = options.chosen_scenario(
+        name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
+    )
+    names = compared_methods(None if methods is None else methods.split(","))
+    swept = parse_sweeps([*(sweeps or ()), f"{METHOD_KEY}={','.join(names)}"])
+    _run(Plan(scenario, calls, swept), out, SoakOptions(jobs, scheduler, timeout, force))
 
 
 def _run(plan: "Plan", out: Path | None, settings: "SoakOptions") -> None:

@@ -44,6 +44,7 @@ class Findings:
 class ExperimentSummary:
     format: int
     kind: str
+    version: str
     paper: str
     title: str
     citation: str

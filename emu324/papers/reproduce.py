@@ -2,17 +2,18 @@
 
 import shlex
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
+from emu324.cores import job_count
 from emu324.errors import InputError
 from emu324.papers.findings import ExperimentSummary
 from emu324.papers.lab import Lab, Paper, Progress
-from emu324.report import write_report
 from emu324.results import SUMMARY, results_folder, write_json
-from emu324.soak.executors import job_count
 from emu324.summary import FORMAT
+from emu324.version import VERSION
 
 PAPERS = ("kong", "gao", "jiang", "yang")
 """Each is a package here, whose `experiment` module has a `PAPER`."""
@@ -33,8 +34,12 @@ def reproduce(
     jobs: int | None = None,
     force: bool = False,
     on_progress: Progress | None = None,
+    on_written: Callable[[Path], object] | None = None,
 ) -> ExperimentSummary:
-    """The results depend on the seed and the number of trials, and not on `jobs`."""
+    """The results depend on the seed and the number of trials, and not on `jobs`.
+
+    `on_written` is given the folder of results before they are published, and may add to it.
+    """
     paper = _load(name)
     trials = paper.default_trials if trials is None else trials
     if not 1 <= trials <= MAX_TRIALS:
@@ -50,6 +55,7 @@ def reproduce(
         summary = ExperimentSummary(
             format=FORMAT,
             kind="experiment",
+            version=VERSION,
             paper=name,
             title=paper.title,
             citation=paper.citation,
@@ -64,7 +70,8 @@ def reproduce(
         content = asdict(summary)
         content |= content.pop("findings")
         write_json(folder / SUMMARY, content)
-        write_report(folder)
+        if on_written is not None:
+            on_written(folder)
     return summary
 
 

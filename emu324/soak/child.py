@@ -1,7 +1,7 @@
 """The process that makes a soak's calls, one after another, so that a crash or a hang ends only itself.
 
-It reads a scenario from each line of its input. It answers in lines of JSON: a number now and then, for
-the seconds of the bearer done so far, and then the call's record.
+Each line of its input has a scenario, and the file that holds its method if that is a user's. It answers
+in lines of JSON: a number now and then, for the seconds of the bearer done so far, and then the record.
 """
 
 import json
@@ -21,9 +21,11 @@ from emu324.call.options import RunOptions
 from emu324.call.virtual import run_virtual
 from emu324.errors import is_bad_input
 from emu324.soak.record import CallRecord, record_of
+from receiver.errors import StageError
 from scenarios import Scenario
 
 HEARTBEAT_S = 0.25
+MAX_FAULT_CHARACTERS = 1000
 
 
 def serve() -> None:
@@ -65,9 +67,14 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
             answers.write(f"{bearer_s}\n")
 
     try:
-        summary = run_virtual(
-            Scenario.from_keys(json.loads(request)), RunOptions(cache=cache, heartbeat=beat)
-        )
+        keys, parcel = json.loads(request)
+        if parcel is not None:
+            from emu324.plugins.shipping import unpack
+
+            unpack(Path(parcel).read_bytes())
+        summary = run_virtual(Scenario.from_keys(keys), RunOptions(cache=cache, heartbeat=beat))
+    except StageError as error:
+        return CallRecord("failed", " ".join(str(error).splitlines())[:MAX_FAULT_CHARACTERS])
     except Exception as error:
         if is_bad_input(error):
             return CallRecord("refused", str(error))

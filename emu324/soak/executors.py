@@ -1,6 +1,5 @@
 """Where a soak's jobs run. Both places offer a standard executor, so the soak itself has one code path."""
 
-import os
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -14,7 +13,6 @@ from emu324.soak.worker import end_soak
 
 CONNECT_TIMEOUT_S = 10
 MAX_SHIPPED_OCTETS = 1 << 30
-MAX_JOBS = 1024
 CLUSTER_WINDOW = 64
 """The fewest jobs kept queued, as workers may join later."""
 
@@ -31,22 +29,11 @@ class Workers:
     is_local: bool
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def job_count(wanted: int | None) -> int:
-    jobs = usable_cores() if wanted is None else wanted
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"--jobs is 1 to {MAX_JOBS}, not {jobs}")
-    return jobs
-
-
 @contextmanager
-def local_workers(soak: str, jobs: int) -> Iterator[Workers]:
+def local_workers(soak: str, jobs: int, parcels: Mapping[str, bytes]) -> Iterator[Workers]:
     executor = ThreadPoolExecutor(jobs)
     try:
-        yield Workers(executor, 2 * jobs, {}, {}, is_local=True)
+        yield Workers(executor, 2 * jobs, parcels, {}, is_local=True)
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
         end_soak(soak)
@@ -56,12 +43,14 @@ def local_workers(soak: str, jobs: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def cluster_workers(soak: str, address: str, digests: Mapping[Path, str]) -> Iterator[Workers]:
+def cluster_workers(
+    soak: str, address: str, digests: Mapping[Path, str], parcels: Mapping[str, bytes]
+) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install emu324[cluster]") from None
-    if sum(path.stat().st_size for path in digests) > MAX_SHIPPED_OCTETS:
+    if sum(path.stat().st_size for path in digests) + sum(map(len, parcels.values())) > MAX_SHIPPED_OCTETS:
         raise InputError(f"the files for a cluster may hold at most {MAX_SHIPPED_OCTETS >> 20} MiB in all")
     # A file keeps its own name, which may give a raw video's size.
     names = {path: f"{digest}/{path.name}" for path, digest in digests.items()}
@@ -73,7 +62,8 @@ def cluster_workers(soak: str, address: str, digests: Mapping[Path, str]) -> Ite
         # A task's result, unlike scattered data, is made again if the workers that hold it die.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            files = client.submit(dict, {name: path.read_bytes() for path, name in names.items()}, pure=False)
+            contents = {name: path.read_bytes() for path, name in names.items()}
+            files = client.submit(dict, {**contents, **parcels}, pure=False)
         window = max(CLUSTER_WINDOW, 4 * sum(client.nthreads().values()))
         executor = client.get_executor(pure=False)
         try:

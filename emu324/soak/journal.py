@@ -91,7 +91,7 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
         raise InputError(f"{folder} holds a journal in format {stored_format}, which needs a later version")
     if identity != plan.identity:
         raise InputError(
-            f"{folder} holds a soak with a different scenario, seed, sweep or source; "
+            f"{folder} holds a soak with a different scenario, seed, sweep, source or plugin; "
             "choose another folder or add --force"
         )
     return plan

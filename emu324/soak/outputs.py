@@ -12,36 +12,32 @@ from emu324.report import write_report
 from emu324.results import SUMMARY, replacing, write_json
 from emu324.soak.journal import Journal
 from emu324.soak.plan import Case, Plan
-from emu324.soak.record import FIGURES, CallRecord
+from emu324.soak.record import CallRecord
+from emu324.soak.rows import columns, rows
 from emu324.soak.summary import SoakSummary
 
 _FORMULA_OPENERS = ("=", "+", "-", "@", "\t", "\r")
 _ERRORS = ("crashed", "hung")
 
 
-def write_outputs(folder: Path, plan: Plan, journal: Journal, summary: SoakSummary) -> None:
+def write_outputs(folder: Path, journal: Journal, summary: SoakSummary) -> None:
     with replacing(folder / "calls.csv") as file:
-        _write_rows(file, plan, journal)
+        _write_rows(file, journal)
     with replacing(folder / "junit.xml") as file:
-        _write_junit(file, plan, journal, summary)
+        _write_junit(file, journal.plan, journal, summary)
     write_json(folder / SUMMARY, asdict(summary))
     write_report(folder)
 
 
-def _write_rows(file: TextIO, plan: Plan, journal: Journal) -> None:
+def _write_rows(file: TextIO, journal: Journal) -> None:
     writer = csv.writer(file)
-    writer.writerow(("seed", *plan.sweeps, *FIGURES, "status", "fault", "command", "version"))
-    for seed, number, record in journal.records(plan.seeds):
-        case = plan.cases[number]
-        command = repeat_command(case.with_seed(seed)) if record.fault else None
-        figures = map(record.figures.get, FIGURES)
-        outcome = (record.status, _cell(record.fault), command, _cell(record.version))
-        writer.writerow((seed, *map(_cell, case.keys.values()), *figures, *outcome))
+    writer.writerow(columns(journal.plan))
+    writer.writerows(map(_cell, row.values()) for row in rows(journal))
 
 
-def _cell(text: str | None) -> str | None:
+def _cell(value: object) -> object:
     """A spreadsheet must not take the user's text for a formula."""
-    return f"'{text}" if text and text.startswith(_FORMULA_OPENERS) else text
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_OPENERS) else value
 
 
 def _write_junit(file: TextIO, plan: Plan, journal: Journal, summary: SoakSummary) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from channel.settings import SEEDED
 from codec.media.source import is_camera
 from emu324.errors import InputError
+from emu324.plugins.shipping import pack
 from scenarios import Scenario, read_value
 from scenarios.keys import assign
 from scenarios.released import lasting_keys, with_former_defaults
@@ -44,6 +45,9 @@ class Plan:
         ]
         paths = {path for case in self.cases for path in case.scenario.files().values()}
         self.digests = {path: _digest(path) for path in sorted(paths)}
+        methods = dict.fromkeys(case.scenario.receiver.method for case in self.cases)
+        self.parcels = {method: parcel for method in methods if (parcel := pack(method))}
+        """The users' own methods, as they were when the plan was made."""
 
     def __len__(self) -> int:
         return len(self.seeds) * len(self.cases)
@@ -62,13 +66,15 @@ class Plan:
     def identity(self) -> str:
         """Equal for plans that may share a journal: they differ at most in how many calls they make.
 
-        A file counts by its content, so it may move but not change.
+        A file or a plugin counts by its content, so it may move but not change.
         """
         digest = hashlib.sha256(json.dumps(list(self.sweeps)).encode())
         for case in self.cases:
             keys = lasting_keys(case.scenario, self._usual) | {"name": "", "description": ""}
             for key, path in case.scenario.files().items():
                 assign(keys, key, self.digests[path])
+            if parcel := self.parcels.get(case.scenario.receiver.method):
+                keys["plugin"] = parcel.digest
             digest.update(json.dumps(keys, sort_keys=True).encode())
         return digest.hexdigest()
 

@@ -1,9 +1,9 @@
 """Runs a soak: submits the calls that its journal lacks, commits each as it ends, then writes the results."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -11,9 +11,10 @@ from pathlib import Path
 from time import perf_counter
 
 from emu324.controls import Controls
+from emu324.cores import job_count
 from emu324.errors import InputError, RunError
 from emu324.results import locked
-from emu324.soak.executors import Workers, cluster_workers, job_count, local_workers
+from emu324.soak.executors import Workers, cluster_workers, local_workers
 from emu324.soak.journal import Journal, open_journal
 from emu324.soak.outputs import write_outputs
 from emu324.soak.plan import Plan
@@ -42,25 +43,36 @@ class SoakOptions:
 
 
 def run_soak(plan: Plan, folder: Path, options: SoakOptions) -> SoakSummary:
+    with soaked(plan, folder, options) as (journal, summary):
+        write_outputs(folder, journal, summary)
+    return summary
+
+
+@contextmanager
+def soaked(plan: Plan, folder: Path, options: SoakOptions) -> Iterator[tuple[Journal, SoakSummary]]:
+    """Makes the calls, and holds the folder and its journal while the caller reads them."""
     if options.jobs is not None and options.scheduler is not None:
         raise InputError("give --jobs or --scheduler, not both")
     if not 0 < options.timeout_s <= MAX_TIMEOUT_S:
         raise InputError(f"--timeout is a number of seconds above 0, not {options.timeout_s}")
     started_s, identity = perf_counter(), plan.identity
     name = hashlib.sha256(ascii((identity, folder.absolute())).encode()).hexdigest()
+    parcels = {_parcel_name(method): parcel.octets for method, parcel in plan.parcels.items()}
     if options.scheduler is None:
-        place = local_workers(name, job_count(options.jobs))
+        place = local_workers(name, job_count(options.jobs), parcels)
     else:
-        place = cluster_workers(name, options.scheduler, plan.digests)
+        place = cluster_workers(name, options.scheduler, plan.digests, parcels)
     with locked(folder), ExitStack() as running:
         workers = running.enter_context(place)
         with open_journal(folder, plan, force=options.force) as journal:
             plan = journal.plan
             _Dispatcher(name, plan, journal, workers, options).run()
             running.close()
-            summary = summarise(plan, journal, perf_counter() - started_s)
-            write_outputs(folder, plan, journal, summary)
-    return summary
+            yield journal, summarise(plan, journal, perf_counter() - started_s)
+
+
+def _parcel_name(method: str) -> str:
+    return f"plugins/{method}"
 
 
 class _Dispatcher:
@@ -91,7 +103,9 @@ class _Dispatcher:
             key: workers.names[path] for key, path in scenario.files().items() if path in workers.names
         }
         longest_s = scenario.call.duration_s + scenario.call.setup_timeout_s + DRAINING_S
-        job = Job(self._name, scenario.to_keys(), shipped, self._options.timeout_s, longest_s)
+        method = scenario.receiver.method
+        parcel = _parcel_name(method) if method in self._plan.parcels else None
+        job = Job(self._name, scenario.to_keys(), shipped, self._options.timeout_s, longest_s, parcel)
         on_progress = partial(self._note_share, (seed, case_number), scenario.call.duration_s)
         task: Callable[..., CallRecord] = run_job
         return workers.executor.submit(task, job, workers.files, on_progress if workers.is_local else None)

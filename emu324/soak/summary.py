@@ -97,8 +97,8 @@ class _Tally:
 
 
 def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
-    baseline_method = _baseline_method(plan)
-    partners = _partners(plan, baseline_method)
+    baseline_method = baseline_method_of(plan)
+    partners = partners_of(plan, baseline_method)
     tallies = [_Tally() for _ in plan.cases]
     statuses: Counter[str] = Counter()
     versions: Counter[str] = Counter()
@@ -152,7 +152,7 @@ def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
         yield "The pattern starts at the same place for every seed, so the intervals leave out its variety."
 
 
-def _baseline_method(plan: Plan) -> str | None:
+def baseline_method_of(plan: Plan) -> str | None:
     """As it was written in the sweep: FFmpeg if it is there, else the first."""
     methods = plan.sweeps.get(METHOD_KEY, [])
     if len(methods) < 2:
@@ -160,7 +160,7 @@ def _baseline_method(plan: Plan) -> str | None:
     return next((method for method in methods if method.lower() == "ffmpeg"), methods[0])
 
 
-def _partners(plan: Plan, baseline_method: str | None) -> dict[int, int]:
+def partners_of(plan: Plan, baseline_method: str | None) -> dict[int, int]:
     """For each case of another method, the case that differs from it only in using the baseline."""
     if baseline_method is None:
         return {}
@@ -179,7 +179,8 @@ def _notable(plan: Plan, seed: int, case_number: int, record: CallRecord) -> Not
 
 
 def _command(plan: Plan) -> str:
-    words = ["emu324", "soak", *to_arguments(plan.scenario), "--calls", str(len(plan.seeds))]
+    methods = [case.scenario.receiver.method for case in plan.cases]
+    words = ["emu324", "soak", *to_arguments(plan.scenario, methods), "--calls", str(len(plan.seeds))]
     for key, values in plan.sweeps.items():
         words += ["--sweep", f"{key}={','.join(values)}"]
     return shlex.join([*words, "--out", "DIR"])

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any, cast
@@ -31,6 +31,8 @@ class Job:
     """For each key that names a file, the name under which it was sent to the worker."""
     timeout_s: float
     longest_bearer_s: float
+    parcel: str | None = None
+    """The user's own method, among the files: its name there, and then its path on the worker."""
 
 
 class _Child:
@@ -49,7 +51,7 @@ class _Child:
 
     def call(self, job: Job, on_progress: OnProgress | None) -> CallRecord:
         with suppress(BrokenPipeError):
-            self._requests.write(json.dumps(job.scenario).encode() + b"\n")
+            self._requests.write(json.dumps([job.scenario, job.parcel]).encode() + b"\n")
             self._requests.flush()
         poller, unread = select.poll(), b""
         poller.register(self._answers, select.POLLIN)
@@ -133,6 +135,8 @@ def run_job(job: Job, files: Mapping[str, bytes], on_progress: OnProgress | None
         nursery = _nurseries[job.soak]
     for key, name in job.shipped.items():
         assign(job.scenario, key, str(nursery.path_of(name)))
+    if job.parcel is not None:
+        job = replace(job, parcel=str(nursery.path_of(job.parcel)))
     record = nursery.call(job, on_progress)
     # A fault of the call's own comes again; a process killed from outside does not.
     return nursery.call(job, on_progress) if record.status == "crashed" else record
