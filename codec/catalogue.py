@@ -21,6 +21,11 @@ _ENCODERS = {
     "h264": ("codec.h264.encoder", "H264Encoder"),
     "avs": ("codec.avs.encoder", "AvsEncoder"),
 }
+_OWN_ENCODERS = _ENCODERS | {
+    "h263": ("codec.h263.encoder", "H263Encoder"),
+    "mpeg4": ("codec.mpeg4.encoder", "Mpeg4Encoder"),
+    "pbdbs": ("codec.pbdbs.encoder", "RefreshingPbdbsEncoder"),
+}
 
 
 def open_decoder(codec: str) -> "Decoder":
@@ -30,6 +35,6 @@ def open_decoder(codec: str) -> "Decoder":
 
 
 def open_encoder(codec: str, settings: "EncoderSettings") -> "VideoEncoder":
-    module, name = _ENCODERS[codec]
+    module, name = (_OWN_ENCODERS if settings.own else _ENCODERS)[codec]
     encoder: VideoEncoder = getattr(import_module(module), name)(settings)
     return encoder

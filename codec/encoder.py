@@ -34,6 +34,8 @@ class EncoderSettings:
     """Where the `pbdbs` encoder turns a GOB round: at the `middle` macroblock, or at half the `bits`."""
     tracking: bool = False
     """Whether reports of damage are to be expected; see `RefreshingEncoder`."""
+    own: bool = False
+    """For H.263 and MPEG-4: our encoder instead of FFmpeg's."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,10 +58,14 @@ class RateControl:
         """The base-two logarithm of the step of a P picture."""
 
     @property
+    def room_bits(self) -> float:
+        """What the next picture may take."""
+        return self._capacity_bits - self._waiting_bits if self._settings.quant is None else math.inf
+
+    @property
     def full(self) -> bool:
         """Whether the next frame should be skipped, as the coarsest quantiser was not coarse enough."""
-        room_bits = self._capacity_bits - self._waiting_bits
-        return self._settings.quant is None and room_bits < self._frame_bits
+        return self.room_bits < self._frame_bits
 
     def note_queue(self, queued_bits: int) -> None:
         self._waiting_bits = max(self._waiting_bits, queued_bits)
@@ -76,7 +80,7 @@ class RateControl:
         """
         if self._settings.quant is not None:
             return encode(self._settings.quant)
-        room_bits = self._capacity_bits - self._waiting_bits
+        room_bits = self.room_bits
         quant = self._choose(kind, room_bits)
         for tries_left in reversed(range(_MAX_TRIES)):
             data = encode(quant)

@@ -6,11 +6,13 @@ reference, but the order count runs on with the source frames, so a picture's ti
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
 from codec.encoding.padding import pad_to_macroblocks
 from codec.encoding.rate import QuantScale, RateControl
+from codec.encoding.tracking import DamageTracker, Motion
 from codec.errors import MediaError
 from codec.h264 import header_writer
 from codec.h264.embedding import CarrierPlan, coding_order
@@ -37,9 +39,12 @@ class H264Encoder:
         order = coding_order(groups)
         slice_octets = 0 if settings.slice_rows else max(settings.segment_octets - _START_OCTETS, 1)
         breaks = _slice_starts(groups, settings.slice_rows * self._mb_width)
-        self._coder = PictureCoder(settings.width, settings.height, order, breaks, slice_octets)
+        self._coder = PictureCoder(
+            settings.width, settings.height, order, breaks, slice_octets, settings.tracking
+        )
         self._plan = CarrierPlan(order, self._mb_width)
         self._rate = RateControl(settings, _SCALE)
+        self._tracker = DamageTracker(settings)
         self._base_quant = _SCALE.typical if settings.quant is None else settings.quant
         self.config = header_writer.sequence_set(settings) + header_writer.picture_set(
             settings, self._base_quant
@@ -65,9 +70,10 @@ class H264Encoder:
         intra = self._index >= self._intra_due
         pixels = pad_to_macroblocks(pixels, self._settings.width, self._settings.height)
         self._coder.load(pixels)
+        self._coder.steer(self._tracker.costs(), self._tracker.due(self._rate.room_bits))
         cargoes = self._plan.cargoes(self.features)
         data = self._rate.code("I" if intra else "P", partial(self._code, intra, cargoes))
-        self._coder.accept()
+        self._accept()
         if self._settings.embedding:
             self._take_features(pixels, intra)
         if intra:
@@ -79,6 +85,12 @@ class H264Encoder:
 
     def flush(self) -> list[CodedPicture]:
         return []
+
+    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
+        self._tracker.report(index, macroblocks)
+
+    def refresh(self, macroblocks: Sequence[int]) -> None:
+        self._tracker.request(macroblocks)
 
     @property
     def reconstruction(self) -> Pixels:
@@ -96,6 +108,12 @@ class H264Encoder:
         slices = self._coder.code(intra, quant, header, cargoes)
         opening = self.config + RECOVERY_POINT * (self._index > 0) if intra else b"\0"
         return opening + b"".join(START_CODE + escape(payload) for payload in slices)
+
+    def _accept(self) -> None:
+        table = self._coder.motion()
+        self._coder.accept()
+        luma = self._coder.reconstruction(16 * self._mb_width, 16 * self._mb_height)[: 16 * self._mb_height]
+        self._tracker.note_picture(self._index, luma, Motion(table[:, 0] > 0, table[:, 1:].reshape(-1, 4, 2)))
 
     def _take_features(self, pixels: Pixels, intra: bool) -> None:
         self.carried = self._plan.carried(self.features, self._coder.embedded)

@@ -72,7 +72,9 @@ def picture_set(settings: EncoderSettings, quant: int) -> bytes:
     fields.unsigned(0, 0)  # one reference in each list
     fields.fixed(0, 3)  # no weights
     fields.signed(quant - 26, 0, 0)
-    fields.fixed(0, 3)  # the default loop filter, unconstrained intra prediction, no redundant slices
+    fields.fixed(0, 1)  # the default loop filter
+    fields.fixed(settings.tracking, 1)  # constrained intra prediction, or a refresh would take in damage
+    fields.fixed(0, 1)  # no redundant slices
     return fields.unit()
 
 

@@ -8,6 +8,7 @@ bits wins. Data are embedded only when the winner is coded again, so that they d
 """
 
 import cython
+from cython.cimports.codec.encoding.drift import inherited
 from cython.cimports.codec.encoding.motion import Match, Search, sad, satd, search_motion, ssd
 from cython.cimports.codec.encoding.writer import open_writer, unsigned_length
 from cython.cimports.codec.h264.inter import compensate, interpolate
@@ -31,6 +32,7 @@ from cython.cimports.codec.h264.macroblock import (
     Partition,
     Vector,
     block_in_order,
+    corner_block,
     luma_block,
     partition,
     partition_count,
@@ -66,6 +68,7 @@ Choice = cython.struct(
     luma_mode=cython.int,
     chroma_mode=cython.int,
     cost=cython.double,
+    inherited=cython.double,
 )
 
 
@@ -158,10 +161,18 @@ def _weigh(
 ) -> cython.void:
     site = cython.address(draft.site)
     choice.cost = SQUARED_BIT_COSTS[site.here.quant] * _code(draft, pictures, choice)
+    choice.inherited = 0
     for plane in range(3):
         shift: cython.int = plane > 0
         stride: cython.int = site.stride >> shift
         choice.cost += ssd(draft.source[plane], stride, site.planes[plane], stride, 16 >> shift, 16 >> shift)
+    if pictures.drift.cells and choice.kind < I_4X4:
+        for index in range(4):
+            mv = site.here.mv[corner_block(index)]
+            x: cython.int = 4 * (site.x + 8 * (index & 1)) + mv.x
+            y: cython.int = 4 * (site.y + 8 * (index >> 1)) + mv.y
+            choice.inherited += inherited(cython.address(pictures.drift), x, y, 2)
+    choice.cost += choice.inherited
     if choice.cost < best.cost:
         best[0] = choice[0]
 
@@ -301,8 +312,10 @@ def _copy_samples(draft: cython.pointer[Draft]) -> cython.void:
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def encode_macroblock(draft: cython.pointer[Draft], pictures: cython.pointer[Pictures]) -> cython.void:
-    """Leaves the draft ready to be written."""
+def encode_macroblock(
+    draft: cython.pointer[Draft], pictures: cython.pointer[Pictures], intra: cython.bint
+) -> cython.void:
+    """Leaves the draft ready to be written. With `intra` it has no other choice."""
     site = cython.address(draft.site)
     for plane in range(3):
         draft.source[plane] = pictures.source[plane] + (site.planes[plane] - site.canvas.planes[plane])
@@ -310,9 +323,10 @@ def encode_macroblock(draft: cython.pointer[Draft], pictures: cython.pointer[Pic
     draft.cargo.count = 0
     best = cython.declare(Choice)
     best.luma_mode, best.chroma_mode, best.cost = 0, 0, NEVER
-    inter_cost: cython.int = (
-        NEVER if draft.in_intra_slice else _weigh_inter(draft, pictures, cython.address(best))
-    )
+    inter_cost: cython.int = NEVER if intra else _weigh_inter(draft, pictures, cython.address(best))
+    if not intra and best.inherited > SQUARED_BIT_COSTS[site.here.quant] * FEWEST_CODED_BITS:
+        # However good the match, it is with a damaged picture.
+        inter_cost = NEVER
     if inter_cost:
         _weigh_intra(draft, pictures, cython.address(best), inter_cost)
     draft.cargo = cargo

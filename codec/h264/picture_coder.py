@@ -5,6 +5,8 @@
 from collections.abc import Callable, Sequence
 
 import cython
+import numpy as np
+from cython.cimports.codec.encoding.drift import open_drift
 from cython.cimports.codec.encoding.writer import (
     Writer,
     open_writer,
@@ -15,7 +17,7 @@ from cython.cimports.codec.encoding.writer import (
 )
 from cython.cimports.codec.frame import Frame
 from cython.cimports.codec.h264.deblock import deblock
-from cython.cimports.codec.h264.macroblock import FILTER_ALL, P_SKIP, Filtering, corner_block, enter
+from cython.cimports.codec.h264.macroblock import FILTER_ALL, I_4X4, P_SKIP, Filtering, corner_block, enter
 from cython.cimports.codec.h264.macroblock_writer import write_macroblock
 from cython.cimports.codec.h264.modes import Pictures, encode_macroblock
 from cython.cimports.codec.h264.quantise import Cargo, Draft
@@ -30,7 +32,8 @@ MACROBLOCK_OCTETS = cython.declare(cython.int, 416)
 class PictureCoder:
     """`order` lists the macroblocks as they are coded, and a slice starts at each place in `breaks`.
 
-    A slice also ends before it would pass `slice_octets`, unless that is 0.
+    A slice also ends before it would pass `slice_octets`, unless that is 0. With `constrained`, intra
+    macroblocks predict only from others that are intra.
     """
 
     order: list
@@ -44,12 +47,22 @@ class PictureCoder:
     draft: Draft
     serial: cython.uint
     cargoes: list
+    constrained: cython.bint
+    drift: bytes
+    forced: set
     embedded = cython.declare(list, visibility="readonly")
     """How many bits of each cargo the last `code` placed."""
 
     def __init__(
-        self, width: int, height: int, order: Sequence[int], breaks: Sequence[int], slice_octets: int
+        self,
+        width: int,
+        height: int,
+        order: Sequence[int],
+        breaks: Sequence[int],
+        slice_octets: int,
+        constrained: bool,
     ) -> None:
+        self.constrained, self.drift, self.forced = constrained, b"", set()
         self.source, self.reference = Frame(width, height), Frame(width, height)
         self.surface = Surface(Frame(width, height))
         if sorted(order) != list(range(self.surface.canvas.mb_width * self.surface.canvas.mb_height)):
@@ -59,6 +72,12 @@ class PictureCoder:
 
     def load(self, pixels: object) -> None:
         self.source.load(pixels)
+
+    def steer(self, drift: object, forced: Sequence[int]) -> None:
+        """Sets the cost of predicting from each 4x4 cell, if any, and the macroblocks that must be intra."""
+        cells: bytes = b"" if drift is None else drift.astype(np.float32).tobytes()
+        self.pictures.drift = open_drift(cells, self.source.width, self.source.height)
+        self.drift, self.forced = cells, set(forced)
 
     def code(
         self, intra: bool, quant: int, header: Callable[[int], str], cargoes: Sequence[bytes]
@@ -100,10 +119,11 @@ class PictureCoder:
                 cython.address(self.surface.canvas),
                 self.order[place],
                 self.serial,
-                False,
+                self.constrained,
             )
             draft.site.here.quant, draft.site.here.filtering = quant, Filtering(FILTER_ALL, 0, 0, 0)
-            encode_macroblock(draft, cython.address(self.pictures))
+            intra: cython.bint = draft.in_intra_slice or self.order[place] in self.forced
+            encode_macroblock(draft, cython.address(self.pictures), intra)
             before: Writer = writer[0]
             skipped: cython.bint = draft.site.here.kind == P_SKIP
             if not skipped:
@@ -132,6 +152,19 @@ class PictureCoder:
                 vectors.append((info.mv[corner_block(index)].x, info.mv[corner_block(index)].y))
             found.append((info.kind, info.slice, vectors))
         return found
+
+    def motion(self) -> object:
+        """A row for each macroblock: whether it is intra, and four vectors in quarter pixels."""
+        octets = bytearray(9 * len(self.order) * cython.sizeof(cython.short))
+        row = cython.cast(cython.p_short, cython.cast(cython.p_char, octets))
+        for mb in range(len(self.order)):
+            info = self.surface.canvas.infos + mb
+            row[0] = info.kind >= I_4X4
+            for index in range(0 if row[0] else 4):
+                mv = info.mv[corner_block(index)]
+                row[1 + 2 * index], row[2 + 2 * index] = mv.x, mv.y
+            row += 9
+        return np.frombuffer(octets, np.int16).reshape(-1, 9)
 
     def accept(self) -> None:
         deblock(cython.address(self.surface.canvas))

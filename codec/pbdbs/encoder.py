@@ -1,9 +1,10 @@
 """The sender's PBDBS: H.263 from the usual encoder, rewritten."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from codec.encoder import CodedPicture, EncoderSettings, Pixels
-from codec.media.encoders import H263Encoder
+from codec.catalogue import open_encoder
+from codec.encoder import CodedPicture, EncoderSettings, Pixels, RefreshingEncoder
 from codec.pbdbs.layout import SWITCH_POINT_BITS, Form
 from codec.pbdbs.rewriter import MAX_GOBS, Rewriter
 
@@ -20,7 +21,8 @@ class PbdbsEncoder:
         gob_bits = _GOB_OVERHEAD_BITS + (SWITCH_POINT_BITS if form == Form.BITS else 0)
         overhead = (_PICTURE_OVERHEAD_BITS + min(settings.height // 16, MAX_GOBS) * gob_bits) * settings.fps
         bitrate = max(settings.bitrate - round(overhead), settings.bitrate // 2)
-        self._encoder = H263Encoder(replace(settings, bitrate=bitrate))
+        # Every GOB will have a header, so the encoder must count them all.
+        self._encoder = open_encoder("h263", replace(settings, bitrate=bitrate, segment_octets=1))
         self._rewriter = Rewriter(form)
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
@@ -31,3 +33,18 @@ class PbdbsEncoder:
 
     def _rewritten(self, pictures: list[CodedPicture]) -> list[CodedPicture]:
         return [replace(picture, data=self._rewriter.rewrite(picture.data)) for picture in pictures]
+
+
+class RefreshingPbdbsEncoder(PbdbsEncoder):
+    """Over our own H.263 encoder. Rewriting changes no macroblock, so reports pass straight through."""
+
+    def __init__(self, settings: EncoderSettings) -> None:
+        super().__init__(settings)
+        assert isinstance(self._encoder, RefreshingEncoder)
+        self._refreshing = self._encoder
+
+    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
+        self._refreshing.report_damage(index, macroblocks)
+
+    def refresh(self, macroblocks: Sequence[int]) -> None:
+        self._refreshing.refresh(macroblocks)

@@ -1,0 +1,155 @@
+"""What our H.263 and MPEG-4 encoders share, which is all but their headers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from codec.dct.encoding.importance import Importance
+from codec.dct.encoding.picture import PictureCoder
+from codec.dct.encoding.plan import Floats, Plan, Rule
+from codec.dct.encoding.rate import ShortQueueRate
+from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.padding import pad_to_macroblocks
+from codec.encoding.tracking import DamageTracker, Motion
+from codec.errors import MediaError
+
+_MAX_QUANT = 31
+_BIT_COST_PER_SQUARED_QUANT = 0.85
+_SEARCH_BIT_COST = 0.5
+"""In absolute error, relative to the root of the price in squared error."""
+_CHROMA_WEIGHT = 0.65
+"""This divides the quality between luma and chroma as FFmpeg's encoders do."""
+_MOST_UPDATES = 131
+"""Both standards want a macroblock intra-coded once in 132 times that it has coefficients."""
+_UPDATE_SPREAD = 16
+"""Some are forced this much sooner, so that they do not all fall in one picture."""
+_SEG = 1.0
+_DW = 1.0
+
+
+class DctEncoder(ABC):
+    config = b""
+
+    def __init__(self, settings: EncoderSettings, *, mpeg4: bool) -> None:
+        if settings.quant is not None and not 1 <= settings.quant <= _MAX_QUANT:
+            raise MediaError(f"the quantiser must be 1 to {_MAX_QUANT}, not {settings.quant}")
+        self._settings, self._mpeg4 = settings, mpeg4
+        self._shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
+        self._mb_count = count = rows * columns
+        self._coder = PictureCoder(
+            settings.width, settings.height, mpeg4, mpeg4 and settings.data_partitioning
+        )
+        self._rate = ShortQueueRate(settings, count)
+        self._importance = Importance(count)
+        self._tracker = DamageTracker(settings)
+        self._index = -1
+        self._last_index: int | None = None
+        """Of the last picture sent."""
+        self._key_due: float = 0
+        self._round_down = False
+        self._most_updates = _MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD
+        self._updates = np.zeros(count, np.int16)
+
+    def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
+        settings = self._settings
+        pixels = pad_to_macroblocks(pixels, settings.width, settings.height)
+        self._index += 1
+        self._rate.start_frame(queued_bits)
+        if intra:
+            self._key_due = self._index
+        key = self._index >= self._key_due
+        if not (self._can_stamp() and (settings.quant or self._rate.has_room(key))):
+            return []
+        interval = settings.keyframe_interval if settings.keyframe_interval > 0 else math.inf
+        key_due = self._index + interval if key else self._key_due
+        # Alternate rounding keeps half-pixel interpolation from brightening the picture.
+        round_down = self._mpeg4 and not key and not self._round_down
+        self._coder.load(pixels)
+        data = self._code(key, round_down, key_due - self._index)
+        if data is None:
+            return []
+        self._accept()
+        self._key_due, self._round_down, self._last_index = key_due, round_down, self._index
+        return [CodedPicture(self._index, data, key)]
+
+    def flush(self) -> list[CodedPicture]:
+        return []
+
+    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
+        self._tracker.report(index, macroblocks)
+
+    def refresh(self, macroblocks: Sequence[int]) -> None:
+        self._tracker.request(macroblocks)
+
+    @property
+    def reconstruction(self) -> Pixels:
+        """What a decoder makes of the last picture."""
+        return self._coder.reconstruction(self._settings.width, self._settings.height)
+
+    def _code(self, key: bool, round_down: bool, frames_to_key: float) -> bytes | None:
+        quant, rate = self._settings.quant, self._rate
+        bit_cost = _BIT_COST_PER_SQUARED_QUANT * quant**2 if quant else rate.bit_cost
+        novelty, errors = self._coder.analyse(round(_SEARCH_BIT_COST * math.sqrt(bit_cost)), round_down)
+        if self._last_index is not None and not quant:
+            self._importance.observe(novelty)
+        prefix = self._key_prefix() if key else b""
+        plan = self._plan(key, self._importance.weights(bit_cost, frames_to_key - 1), len(prefix))
+        header = partial(self._header, key, round_down)
+
+        def encode(price: float) -> bytes:
+            return prefix + self._coder.code(replace(plan, bit_cost=price), header)
+
+        if quant:
+            return encode(bit_cost)
+        if key:
+            return rate.code_key(encode, frames_to_key)
+        return rate.code_predicted(encode, plan.weights * errors, frames_to_key)
+
+    def _plan(self, key: bool, weights: Floats, prefix_octets: int) -> Plan:
+        quant = self._settings.quant
+        rules = np.where(self._updates < self._most_updates, Rule.FREE, Rule.NO_INTER_COEFFICIENTS)
+        rules[self._tracker.due(math.inf if quant else self._rate.room_bits)] = Rule.MUST_BE_INTRA
+        drift = None if key else self._tracker.costs()
+        if drift is not None:
+            rows, columns = self._shape
+            blocks = weights.reshape(rows, columns, 2, 2).transpose(0, 2, 1, 3).reshape(2 * rows, -1)
+            drift *= blocks.repeat(2, 1).repeat(2, 0) ** _DW
+        octets = self._segment_octets()
+        return Plan(
+            intra=key,
+            weights=weights,
+            chroma_weight=_CHROMA_WEIGHT,
+            # At quantiser 1, H.263 cannot reach the larger coefficients.
+            quants=(quant, quant) if quant else (1 if self._mpeg4 else 2, _MAX_QUANT),
+            bit_cost_per_squared_quant=_BIT_COST_PER_SQUARED_QUANT,
+            rules=rules.astype(np.uint8),
+            drift=drift,
+            segment_octets=octets,
+            first_segment_octets=octets - prefix_octets if 2 * prefix_octets < octets else octets,
+        )
+
+    def _accept(self) -> None:
+        self._coder.accept()
+        table = self._coder.macroblocks()
+        self._updates = (self._updates + table[:, 1]) * (1 - table[:, 0])
+        height, width = 16 * self._shape[0], 16 * self._shape[1]
+        luma = self._coder.reconstruction(width, height)[:height]
+        self._tracker.note_picture(self._index, luma, Motion(table[:, 0] > 0, table[:, 2:].reshape(-1, 4, 2)))
+
+    def _segment_octets(self) -> int:
+        return round(self._settings.segment_octets * _SEG)
+
+    def _can_stamp(self) -> bool:
+        """Whether the codec's clock can name this frame."""
+        return True
+
+    def _key_prefix(self) -> bytes:
+        return b""
+
+    @abstractmethod
+    def _header(self, key: bool, round_down: bool, first_mb: int, quant: int) -> str:
+        """The binary digits that open the picture, or a later segment of it."""

@@ -1,0 +1,38 @@
+from libc.stdint cimport int16_t
+
+from codec.dct.encoding.records cimport Picture, Reach, Vector
+
+
+cdef struct Price:  # of a predicted block: its weighted error and bits
+    float bare  # with no coefficients
+    float coded  # with some
+
+
+cdef struct Choice:
+    int kind, quant, pattern
+    Vector mv[4]
+    float cost
+
+
+cdef struct Site:  # the macroblock being decided
+    Picture* picture
+    int mb
+    int x, y
+    int offsets[6]
+    float weights[6]
+    bint may_code  # whether it may have inter coefficients
+    Reach reach
+    # The chroma prediction that is in the current frame, and its prices.
+    Vector chroma_mv
+    int chroma_quant
+    Price chroma[2]
+
+
+cdef void enter(Site* site, Picture* picture, int mb) noexcept
+cdef float bare_luma(const Site* site, int block, Vector mv, int* error) noexcept
+cdef Price price_luma(const Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
+cdef void price_chroma(Site* site, const Vector* mv, int quant) noexcept
+cdef void choose_pattern(const Site* site, const Price* luma, Choice* choice) noexcept
+cdef float code_intra(const Site* site, int quant) noexcept
+cdef void code_inter(Site* site, const Choice* choice) noexcept
+cdef void reconstruct(const Site* site) noexcept

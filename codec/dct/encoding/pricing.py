@@ -1,0 +1,292 @@
+# mypy: ignore-errors
+# ruff: noqa: F821
+# cython: infer_types=True
+"""What one way of coding a macroblock costs, and the coding itself.
+
+A cost is weighted squared error, plus the drift inherited from the reference, plus weighted bits. Errors
+are measured on the coefficients, so that only the winner need be reconstructed.
+"""
+
+import cython
+from cython.cimports.codec.dct.encoding.records import (
+    FREE,
+    INTRA,
+    MAX_COEFFICIENT,
+    QUANT_CHANGE,
+    block_offset,
+    clamp,
+    code_length,
+    dc_scaler,
+    dct_absolute_error,
+    dct_compensate,
+    dct_reconstruct,
+    dct_squared_error,
+    dct_transform,
+    moved_luma,
+    reach_of,
+    same,
+)
+from cython.cimports.codec.dct.encoding.syntax import intra_bits
+from cython.cimports.codec.dct.encoding.trellis import least_worthwhile, quantise
+from cython.cimports.codec.encoding.drift import inherited
+from cython.cimports.libc.stdint import uint8_t
+from cython.cimports.libc.string import memcpy, memset
+
+NEVER = cython.declare(cython.float, 1e30)
+BLACK = cython.declare(cython.uchar[8])
+NO_VECTOR = cython.declare(cython.int, 0x7FFF)
+# A block's error is seldom so concentrated that one coefficient has more than one part in this many.
+CONCENTRATION = cython.declare(cython.float, 3)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def enter(site: cython.pointer[Site], picture: cython.pointer[Picture], mb: cython.int) -> cython.void:
+    site.picture, site.mb = picture, mb
+    site.x, site.y = mb % picture.mb_width * 16, mb // picture.mb_width * 16
+    total: cython.float = 0
+    for block in range(4):
+        site.offsets[block] = block_offset(picture, mb, block)
+        site.weights[block] = picture.weights[4 * mb + block]
+        total += site.weights[block]
+    site.offsets[4] = site.offsets[5] = block_offset(picture, mb, 4)
+    site.weights[4] = site.weights[5] = picture.chroma_weight * total / 4
+    site.may_code = picture.rules[mb] == FREE
+    site.reach = reach_of(picture, mb)
+    site.chroma_mv.x = NO_VECTOR
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def bare_luma(
+    site: cython.pointer[cython.const[Site]], block: cython.int, mv: Vector, error: cython.p_int
+) -> cython.float:
+    """The cost of the prediction alone. Also gives its squared error."""
+    picture, offset = site.picture, site.offsets[block]
+    stride: cython.int = picture.strides[0]
+    error[0] = dct_squared_error(picture.source[0] + offset, stride, moved_luma(picture, offset, mv), stride)
+    cost: cython.float = site.weights[block] * error[0]
+    if picture.drift.cells:
+        x: cython.int = 4 * (site.x + 8 * (block & 1)) + 2 * mv.x
+        y: cython.int = 4 * (site.y + 8 * (block >> 1)) + 2 * mv.y
+        cost += inherited(cython.address(picture.drift), x, y, 2)
+    return cost
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _residual_change(
+    site: cython.pointer[cython.const[Site]],
+    block: cython.int,
+    prediction: cython.pointer[cython.const[uint8_t]],
+    quant: cython.int,
+    levels: cython.pointer[int16_t],
+) -> cython.float:
+    picture = site.picture
+    plane: cython.int = max(block - 3, 0)
+    stride: cython.int = picture.strides[plane]
+    transformed = cython.declare(int16_t[64])
+    dct_transform(transformed, picture.source[plane] + site.offsets[block], stride, prediction, stride)
+    weight: cython.float = site.weights[block]
+    return weight * quantise(picture, transformed, False, quant, picture.bit_cost / weight, levels)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _price(
+    site: cython.pointer[cython.const[Site]],
+    block: cython.int,
+    prediction: cython.pointer[cython.const[uint8_t]],
+    quant: cython.int,
+    bare: cython.float,
+    error: cython.int,
+) -> Price:
+    least: cython.float = least_worthwhile(quant, site.picture.bit_cost / site.weights[block])
+    if not site.may_code or error < CONCENTRATION * least * least:
+        return Price(bare, NEVER)
+    return Price(bare, bare + _residual_change(site, block, prediction, quant, cython.NULL))
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def price_luma(
+    site: cython.pointer[cython.const[Site]],
+    block: cython.int,
+    mv: Vector,
+    quant: cython.int,
+    bare: cython.float,
+    error: cython.int,
+) -> Price:
+    """Takes what `bare_luma` gave."""
+    return _price(site, block, moved_luma(site.picture, site.offsets[block], mv), quant, bare, error)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _chroma_component(luma_sum: cython.int) -> cython.int:
+    sixteenths: cython.int = luma_sum & 15
+    return 2 * (luma_sum >> 4) + (sixteenths >= 3) + (sixteenths >= 14)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def price_chroma(
+    site: cython.pointer[Site], mv: cython.pointer[cython.const[Vector]], quant: cython.int
+) -> cython.void:
+    """Predicts into the current frame and sets `site.chroma`. A quantiser of 0 asks for bare prices only."""
+    picture = site.picture
+    moved: Vector = Vector(
+        _chroma_component(mv[0].x + mv[1].x + mv[2].x + mv[3].x),
+        _chroma_component(mv[0].y + mv[1].y + mv[2].y + mv[3].y),
+    )
+    is_predicted: cython.bint = same(moved, site.chroma_mv)
+    if is_predicted and quant in (0, site.chroma_quant):
+        return
+    site.chroma_mv, site.chroma_quant = moved, quant
+    stride, offset = picture.strides[1], site.offsets[4]
+    for plane in range(1, 3):
+        target = picture.current[plane] + offset
+        if not is_predicted:
+            origin = picture.reference[plane] + offset + (moved.y >> 1) * stride + (moved.x >> 1)
+            dct_compensate(target, origin, stride, 8, moved.x & 1, moved.y & 1, picture.round_down)
+        error: cython.int = dct_squared_error(picture.source[plane] + offset, stride, target, stride)
+        bare: cython.float = site.weights[4] * error
+        site.chroma[plane - 1] = (
+            _price(site, 3 + plane, target, quant, bare, error) if quant else Price(bare, NEVER)
+        )
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def choose_pattern(
+    site: cython.pointer[cython.const[Site]],
+    luma: cython.pointer[cython.const[Price]],
+    choice: cython.pointer[Choice],
+) -> cython.void:
+    """Adds the blocks and the macroblock's header to the cost. With no coefficients the quantiser stays."""
+    picture = site.picture
+    codes, bit_cost = picture.codes, picture.bit_cost
+    changes = cython.declare(cython.float[6])
+    useful: cython.int = 0
+    for block in range(6):
+        price: Price = luma[block] if block < 4 else site.chroma[block - 4]
+        choice.cost += price.bare
+        changes[block] = price.coded - price.bare
+        # A block can pay for itself by shortening CBPY.
+        useful |= (changes[block] < 2 * bit_cost) << block
+    flags: cython.int = choice.kind | (QUANT_CHANGE if choice.quant != picture.quant else 0)
+    least: cython.float = bit_cost * (
+        code_length(codes.types[0][choice.kind]) + code_length(codes.luma_patterns[15])
+    )
+    choice.pattern = 0
+    luma_pattern: cython.int = 0
+    luma_cost: cython.float = bit_cost * code_length(codes.luma_patterns[15])
+    pattern: cython.int = useful & 15
+    cost: cython.float
+    while pattern:
+        cost = bit_cost * code_length(codes.luma_patterns[15 - pattern])
+        for block in range(4):
+            cost += changes[block] if pattern >> block & 1 else 0
+        if cost < luma_cost:
+            luma_pattern, luma_cost = pattern, cost
+        pattern = (pattern - 1) & useful
+    for chroma in range(4):
+        pattern = chroma << 4
+        if not pattern & ~useful and pattern | luma_pattern:
+            cost = luma_cost + bit_cost * (
+                code_length(codes.types[0][flags | pattern]) + (flags & QUANT_CHANGE)
+            )
+            cost += (changes[4] if chroma & 1 else 0) + (changes[5] if chroma & 2 else 0)
+            if cost < least:
+                choice.pattern, least = pattern | luma_pattern, cost
+    choice.cost += least
+    if not choice.pattern:
+        choice.quant = picture.quant
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def code_intra(site: cython.pointer[cython.const[Site]], quant: cython.int) -> cython.float:
+    """Fills the macroblock's record, and returns its cost."""
+    picture = site.picture
+    record = picture.records + site.mb
+    memset(record, 0, cython.sizeof(record[0]))
+    record.kind, record.quant = INTRA, quant
+    transformed = cython.declare(int16_t[64])
+    cost: cython.float = 0
+    for block in range(6):
+        plane: cython.int = max(block - 3, 0)
+        source, stride = picture.source[plane] + site.offsets[block], picture.strides[plane]
+        levels: cython.pointer[int16_t] = record.levels[block]
+        weight: cython.float = site.weights[block]
+        dct_transform(transformed, source, stride, BLACK, 0)
+        if quantise(picture, transformed, True, quant, picture.bit_cost / weight, levels) < 0:
+            record.pattern |= 1 << block
+        else:
+            memset(levels, 0, cython.sizeof(transformed))
+        total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
+        scaler: cython.int = dc_scaler(picture, quant, block)
+        level: cython.int = (total + 4 * scaler) // (8 * scaler)
+        levels[0] = min(level, MAX_COEFFICIENT // scaler) if picture.mpeg4 else clamp(level, 1, 254)
+        values = cython.declare(int16_t[64])
+        _dequantise(values, levels, quant)
+        values[0] = 0
+        dc: cython.int = levels[0] * scaler
+        # In quarters, which is the unit of twice a scaled coefficient.
+        error: cython.int = 4 * dct_squared_error(source, stride, BLACK, 0) + dc * (4 * dc - total)
+        for place in range(64):
+            error += values[place] * cython.cast(int16_t, 4 * values[place] - transformed[place])
+        cost += weight * error / 4
+    return cost + picture.bit_cost * intra_bits(picture, site.mb)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def code_inter(site: cython.pointer[Site], choice: cython.pointer[cython.const[Choice]]) -> cython.void:
+    """Fills the macroblock's record, and leaves its prediction in the current frame."""
+    picture = site.picture
+    record = picture.records + site.mb
+    record.kind, record.quant, record.pattern = choice.kind, choice.quant, choice.pattern
+    memcpy(record.mv, choice.mv, cython.sizeof(record.mv))
+    price_chroma(site, choice.mv, 0)
+    for block in range(6):
+        target = picture.current[max(block - 3, 0)] + site.offsets[block]
+        if block < 4:
+            moved = moved_luma(picture, site.offsets[block], choice.mv[block])
+            dct_compensate(target, moved, picture.strides[0], 8, 0, 0, 0)
+        if choice.pattern >> block & 1:
+            memset(record.levels[block], 0, cython.sizeof(record.levels[block]))
+            _residual_change(site, block, target, choice.quant, record.levels[block])
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _dequantise(
+    values: cython.pointer[int16_t], levels: cython.pointer[cython.const[int16_t]], quant: cython.int
+) -> cython.void:
+    step: int16_t = 2 * quant
+    offset: int16_t = (quant - 1) | 1
+    for place in range(64):
+        level: int16_t = levels[place]
+        values[place] = level * step + (-(level > 0) & offset) - (-(level < 0) & offset)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def reconstruct(site: cython.pointer[cython.const[Site]]) -> cython.void:
+    picture = site.picture
+    record = picture.records + site.mb
+    intra: cython.bint = record.kind == INTRA
+    values = cython.declare(int16_t[64])
+    for block in range(6):
+        if intra or record.pattern >> block & 1:
+            _dequantise(values, record.levels[block], record.quant)
+            if intra:
+                values[0] = record.levels[block][0] * dc_scaler(picture, record.quant, block)
+            plane: cython.int = max(block - 3, 0)
+            dct_reconstruct(
+                picture.current[plane] + site.offsets[block], picture.strides[plane], values, not intra
+            )

@@ -1,0 +1,159 @@
+"""Rate control for a queue of a few pictures. It sets one number a picture: what a bit is worth in error.
+
+That price is kept as steady as the queue allows. A picture's size at each price is foretold from its
+prediction errors, and the price is raised with the backlog that the picture would leave. A picture that
+would overflow the queue after all, or leave the line idle, is coded again.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from codec.dct.encoding.plan import Floats
+from codec.encoder import EncoderSettings
+
+Encode = Callable[[float], bytes]
+"""Codes the picture with a bit at this price."""
+
+_CHEAPEST, _DEAREST = 0.3, 1e7
+"""From the finest quantiser with nothing dropped, to a picture of little but headers."""
+_DEAREST_STEADY = 5000.0
+_PRICE_STEPS = np.linspace(-2.5, 4, 14, dtype=np.float32)
+"""The natural logarithms of the prices considered, relative to the steady one."""
+_CODED_BITS = 50.0
+"""A block starts to take bits when its weighted error is worth about this many."""
+_BITS_PER_UNIT = 18.0
+"""What the sum in `_load` is worth until a picture has been coded."""
+_SIZE_MEMORY = 0.6
+_RESERVE = 0.3
+"""The share of the queue's slack that is kept filled, so that an easy picture leaves the line busy."""
+_LEAST_RESERVE = 0.6
+"""The share of that reserve which each picture aims to leave, whatever the price."""
+_STIFFNESS = 1.2
+"""The logarithm of the price rises by this much with a backlog of the whole slack."""
+_ADAPTATION = 0.7
+"""The share of a picture's change of price that the steady price takes over."""
+_MOST_SLACK_PICTURES = 12.0
+"""A longer queue than this is left to key pictures."""
+_HEADROOM = 0.9
+_KEY_PRICE = 0.5
+"""Relative to the steady price: everything up to the next is predicted from a key picture."""
+_KEY_PICTURES = 8.0
+"""A key picture takes at most this many pictures' share of the line."""
+_KEY_SHARE = 0.5
+"""And at most this share of what the line carries until the next."""
+_DRAIN_SHARE = 0.3
+"""The backlog is held to what this share of the line can clear before the next key picture."""
+_KEY_ROOM = 0.6
+"""A key picture waits for this share of the room that it could use."""
+_SMALLEST_KEY_BITS, _SMALLEST_USEFUL_BITS = 60, 6
+"""For each macroblock."""
+_KEY_SLOPE, _PREDICTED_SLOPE = 0.45, 0.8
+"""A picture's bits go about as the price to the minus this."""
+_MAX_TRIES = 8
+_MAX_TRIES_TO_GROW = 2
+
+
+class ShortQueueRate:
+    """For each source frame call `start_frame`, and then, if there is room, one of the `code` methods."""
+
+    def __init__(self, settings: EncoderSettings, mb_count: int) -> None:
+        self._frame_bits = float(settings.bitrate / settings.fps)
+        # A queue shorter than a frame period would leave the line idle.
+        self._capacity_bits = max(settings.bitrate * settings.buffer_s, self._frame_bits)
+        self._slack_bits = min(
+            self._capacity_bits - self._frame_bits, _MOST_SLACK_PICTURES * self._frame_bits
+        )
+        self._mb_count = mb_count
+        self._waiting_bits = 0.0
+        self._bits_per_unit = _BITS_PER_UNIT
+        self._has_started = False
+        # Typical of a head and shoulders, and soon corrected.
+        self.bit_cost = _steady(100 * (34 * mb_count / self._frame_bits) ** 1.4)
+        """The steady price."""
+
+    @property
+    def room_bits(self) -> float:
+        return self._capacity_bits - self._waiting_bits
+
+    def start_frame(self, queued_bits: int) -> None:
+        self._waiting_bits = max(self._waiting_bits - self._frame_bits, queued_bits, 0)
+
+    def has_room(self, key: bool) -> bool:
+        """If not, the frame is better skipped."""
+        if key:
+            useful_bits = _KEY_ROOM * min(self._capacity_bits, _KEY_PICTURES * self._frame_bits)
+            needed_bits = max(useful_bits, _SMALLEST_KEY_BITS * self._mb_count)
+        else:
+            needed_bits = max(self._frame_bits / 2, _SMALLEST_USEFUL_BITS * self._mb_count)
+        return self.room_bits >= min(needed_bits, self._capacity_bits)
+
+    def code_key(self, encode: Encode, frames_to_key: float) -> bytes | None:
+        share_bits = self._frame_bits * min(1 + _KEY_SHARE * (frames_to_key - 1), _KEY_PICTURES)
+        most_bits = min(self.room_bits, max(share_bits - self._waiting_bits / 2, self._frame_bits / 2))
+        least_bits = min(self._frame_bits - self._waiting_bits, most_bits)
+        if self._has_started and frames_to_key > 1:
+            return self._fit(encode, _KEY_PRICE * self.bit_cost, least_bits, most_bits, _KEY_SLOPE)[0]
+        data, price = self._fit(encode, self.bit_cost, _HEADROOM**2 * most_bits, most_bits, _KEY_SLOPE)
+        self.bit_cost, self._has_started = _steady(price), True
+        return data
+
+    def code_predicted(self, encode: Encode, errors: Floats, frames_to_key: float) -> bytes | None:
+        """`errors` are the weighted squared errors of the luma blocks' predictions."""
+        overhead_bits = 1.5 * self._mb_count
+        loads = _load(errors, self.bit_cost * np.exp(_PRICE_STEPS))
+        step = self._choose_step(overhead_bits + self._bits_per_unit * loads, frames_to_key)
+        least_bits = min(self._frame_bits - self._waiting_bits, _HEADROOM * self.room_bits)
+        price = self.bit_cost * math.exp(step)
+        data, price = self._fit(encode, price, _HEADROOM * least_bits, self.room_bits, _PREDICTED_SLOPE)
+        if data is not None:
+            step = math.log(price / self.bit_cost)
+            load = float(np.interp(step, _PRICE_STEPS, loads))
+            seen = max(8 * len(data) - overhead_bits, overhead_bits) / max(load, 1)
+            # A small picture says little about a large one.
+            trust = (1 - _SIZE_MEMORY) * min(8 * len(data) / self._frame_bits, 1)
+            self._bits_per_unit *= (seen / self._bits_per_unit) ** trust
+            self.bit_cost = _steady(self.bit_cost * math.exp(_ADAPTATION * step))
+        return data
+
+    def _choose_step(self, sizes: Floats, frames_to_key: float) -> float:
+        """Where the price that the backlog calls for meets the price that makes that backlog."""
+        backlogs = self._waiting_bits - self._frame_bits + sizes
+        slack_bits = min(self._slack_bits, _DRAIN_SHARE * frames_to_key * self._frame_bits)
+        reserve_bits = _RESERVE * slack_bits
+        called_for = _STIFFNESS * (backlogs - reserve_bits) / max(slack_bits, self._frame_bits / 8)
+        step = np.interp(0, _PRICE_STEPS - called_for, _PRICE_STEPS)
+        busy = np.interp(-_LEAST_RESERVE * reserve_bits, -backlogs, _PRICE_STEPS)
+        fitting = np.interp(-_HEADROOM * self.room_bits, -sizes, _PRICE_STEPS)
+        return float(max(min(step, busy), fitting))
+
+    def _fit(
+        self, encode: Encode, price: float, least_bits: float, most_bits: float, slope: float
+    ) -> tuple[bytes | None, float]:
+        """Gives no picture if the smallest is too large, unless the queue is empty and it never would fit."""
+        for attempt in range(_MAX_TRIES):
+            price = _DEAREST if attempt == _MAX_TRIES - 1 else min(max(price, _CHEAPEST), _DEAREST)
+            data = encode(price)
+            bits = 8 * len(data)
+            if bits > most_bits and price < _DEAREST:
+                # Each miss aims lower, and takes the slope to be flatter.
+                price *= (bits / (most_bits * 0.96 ** (attempt + 1))) ** ((1 + attempt / 3) / slope)
+            elif bits < least_bits and price > _CHEAPEST and attempt < _MAX_TRIES_TO_GROW:
+                price *= max((bits / min(1.2 * least_bits, (least_bits + most_bits) / 2)) ** (1 / slope), 0.2)
+            else:
+                break
+        if bits > self.room_bits and self._waiting_bits:
+            return None, price
+        self._waiting_bits += bits
+        return data, price
+
+
+def _steady(price: float) -> float:
+    return min(max(price, _CHEAPEST), _DEAREST_STEADY)
+
+
+def _load(errors: Floats, prices: Floats) -> Floats:
+    """For each price, a sum that a picture's bits go as."""
+    worth = errors.reshape(1, -1) / (_CODED_BITS * prices[:, None])
+    return np.asarray(np.log1p(worth * worth * worth).sum(1), np.float32)

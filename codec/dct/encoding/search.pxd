@@ -1,0 +1,30 @@
+from codec.dct.encoding.records cimport Picture, Reach, Vector
+
+
+cdef struct Hunt:
+    const Picture* picture
+    int offset, size  # of a square of luma, 8 or 16 pixels wide
+    Reach reach
+    Vector predicted
+    int bit_cost  # in absolute differences
+    Vector best
+    int cost
+
+
+cdef void consider(Hunt* hunt, Vector mv) noexcept
+cdef void descend(Hunt* hunt, int step, int directions) noexcept
+cdef void search_picture(Picture* picture, int bit_cost) noexcept
+
+
+cdef inline Hunt start_hunt(
+    const Picture* picture, int offset, int size, Reach reach, Vector predicted, int bit_cost
+) noexcept:
+    return Hunt(picture, offset, size, reach, predicted, bit_cost, Vector(0, 0), 0x7FFFFFFF)
+
+
+cdef inline Vector beside(Vector centre, int direction, int step) noexcept nogil:
+    """Directions 0 to 3 are along the axes, and 4 to 7 the diagonals."""
+    cdef int sign = step if direction & 1 else -step
+    if direction < 4:
+        return Vector(centre.x + sign, centre.y) if direction < 2 else Vector(centre.x, centre.y + sign)
+    return Vector(centre.x + sign, centre.y + (step if direction & 2 else -step))

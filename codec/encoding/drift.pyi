@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def carried(
+    cells: NDArray[np.float32], vectors: NDArray[np.int16], whole_gain: float, blurred_gain: float
+) -> NDArray[np.float32]: ...
+def mismatch(
+    luma: NDArray[np.uint8], reference: NDArray[np.uint8], vectors: NDArray[np.int16]
+) -> NDArray[np.float32]: ...

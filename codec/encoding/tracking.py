@@ -1,0 +1,194 @@
+"""Error tracking: how far the receiver's picture is thought to be from the encoder's, and what that costs.
+
+A macroblock that is reported bad gets the error that concealing it would have left. That error is carried
+forward through the vectors of each later picture, and ends at an intra macroblock that arrived. Mode
+decision then pays for the error that a prediction would inherit, so it refreshes the worst damage first,
+steers vectors round the rest, and leaves what is not worth the bits.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.encoder import EncoderSettings
+from codec.encoding.drift import carried, mismatch
+
+Cells = NDArray[np.float32]
+"""A value for each 4x4 cell of luma."""
+Flags = NDArray[np.bool_]
+"""One for each macroblock."""
+
+_CELLS_A_SIDE = 4
+_GREY = 128
+_HISTORY_S = 4.0
+"""Several round trips of any line that people can talk across."""
+_LOSS_MEMORY_S = 6.0
+_LEAST_HARM = 30.0
+"""In a cell. A bad macroblock may hold garbage, even where concealing it would have been perfect."""
+_WHOLE_GAIN = 1.02
+"""Damage that stays put grows more pressing with each picture, so that in the end all of it is mended."""
+_BLURRED_GAIN = 0.97
+"""Interpolation wears errors down."""
+_MOST_DRIFT = 16 * 128.0**2
+_DRIFT_WEIGHT = 3.0
+"""Against the encoder's own error, which later pictures correct."""
+_RISK_WEIGHT = 2.0
+"""Of the damage to be expected in pictures that are too recent to have been reported."""
+_RISK_S = 0.4
+_LEAST_LOSS = 0.002
+"""Below this share of macroblocks, the line counts as clean."""
+_FORGOTTEN = 1.0
+"""Errors are dropped once no cell has more."""
+_REQUEST_SHARE = 0.35
+"""Of the line, at most, goes to requested macroblocks in the long run."""
+_REQUEST_BURST_PICTURES = 2.0
+_INTRA_BITS = (150, 6.0)
+"""An intra macroblock takes about the larger of so many bits and so many times the mean macroblock's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Motion:
+    """How a picture was predicted, by macroblock."""
+
+    intra: Flags
+    vectors: NDArray[np.int16]
+    """Four of (x, y) each, in quarter pixels; zero where intra."""
+
+
+@dataclass(slots=True)
+class _Picture:
+    index: int
+    luma: NDArray[np.uint8]
+    motion: Motion
+    bad: Flags
+    harm: Cells | None = None
+    """What losing each part would do, once that has been worked out."""
+    drift: Cells | None = None
+    """None where there is none."""
+
+
+class DamageTracker:
+    """Work and memory are bounded by the history's length, however many reports come."""
+
+    def __init__(self, settings: EncoderSettings) -> None:
+        self._shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
+        self._count = count = rows * columns
+        self._fps = float(settings.fps)
+        still = Motion(np.zeros(count, np.bool_), np.zeros((count, 4, 2), np.int16))
+        before = _Picture(-1, np.full((16 * rows, 16 * columns), _GREY, np.uint8), still, still.intra)
+        # The oldest is kept only as the reference of the next.
+        self._pictures = deque([before], 1 + math.ceil(_HISTORY_S * self._fps))
+        self._outdated = 0
+        """How many of the latest pictures' drift must be worked out again."""
+        self._risk: Cells | None = None
+        self._loss = 0.0
+        self._requested: dict[int, None] = {}
+        frame_bits = settings.bitrate / self._fps
+        self._intra_bits = max(_INTRA_BITS[0], _INTRA_BITS[1] * frame_bits / count)
+        self._allowance_per_picture = _REQUEST_SHARE * frame_bits / self._intra_bits
+        self._allowance = self._most_allowance = max(
+            _REQUEST_BURST_PICTURES * frame_bits / self._intra_bits, 1
+        )
+
+    @property
+    def loss_rate(self) -> float:
+        """The share of recent macroblocks that were reported bad, or 0 on a line that is as good as clean."""
+        return min(self._loss, 1.0) if self._loss >= _LEAST_LOSS else 0.0
+
+    def report(self, index: int, macroblocks: Iterable[int] | None) -> None:
+        for age, picture in enumerate(islice(reversed(self._pictures), len(self._pictures) - 1), 1):
+            if picture.index == index:
+                known = np.count_nonzero(picture.bad)
+                picture.bad[slice(None) if macroblocks is None else self._in_range(macroblocks)] = True
+                if news := np.count_nonzero(picture.bad) - known:
+                    self._outdated = max(self._outdated, age)
+                    self._loss += news / self._count / (_LOSS_MEMORY_S * self._fps)
+                return
+
+    def request(self, macroblocks: Iterable[int]) -> None:
+        self._requested.update(dict.fromkeys(self._in_range(macroblocks)))
+
+    def due(self, room_bits: float) -> list[int]:
+        """The requested macroblocks that the next picture must intra-code, longest waiting first."""
+        fitting = max(room_bits / 2 / self._intra_bits, 1)
+        return list(islice(self._requested, max(int(min(self._allowance, fitting)), 0)))
+
+    def costs(self) -> Cells | None:
+        """What predicting from each cell of the last picture costs, in squared error; None if nothing."""
+        self._catch_up()
+        parts = (_DRIFT_WEIGHT, self._pictures[-1].drift), (_RISK_WEIGHT, self._risk)
+        weighted = [weight * cells for weight, cells in parts if cells is not None]
+        if not weighted:
+            return None
+        # A refresh lasts only until the next loss, so a flood of reports buys ever less.
+        return np.asarray(sum(weighted) * (1 - self.loss_rate) ** 4, np.float32)
+
+    def note_picture(self, index: int, luma: NDArray[np.uint8], motion: Motion) -> None:
+        """Takes each picture that is sent, as reconstructed, in whole macroblocks."""
+        self._catch_up()
+        reference, picture = (
+            self._pictures[-1],
+            _Picture(index, luma, motion, np.zeros(self._count, np.bool_)),
+        )
+        self._pictures.append(picture)
+        picture.drift = self._drift(picture, reference)
+        self._loss *= 1 - 1 / (_LOSS_MEMORY_S * self._fps)
+        self._risk = self._next_risk(picture, reference) if self.loss_rate and _RISK_WEIGHT else None
+        served = [mb for mb in self._requested if motion.intra[mb]]
+        for mb in served:
+            del self._requested[mb]
+        allowance = max(self._allowance - len(served), 0) + self._allowance_per_picture
+        self._allowance = min(allowance, self._most_allowance)
+
+    def _in_range(self, macroblocks: Iterable[int]) -> list[int]:
+        return [mb for mb in macroblocks if 0 <= mb < self._count]
+
+    def _catch_up(self) -> None:
+        pictures = self._pictures
+        for age in range(self._outdated, 0, -1):
+            pictures[-age].drift = self._drift(pictures[-age], pictures[-age - 1])
+        self._outdated = 0
+
+    def _drift(self, picture: _Picture, reference: _Picture) -> Cells | None:
+        drift = None
+        if reference.drift is not None:
+            drift = self._inherited(reference.drift, picture.motion, picture.motion.intra & ~picture.bad)
+        if picture.bad.any():
+            fresh = (self._harm(picture, reference) + _LEAST_HARM) * self._cells(picture.bad)
+            drift = fresh if drift is None else drift + fresh
+        return None if drift is None or drift.max() < _FORGOTTEN else np.minimum(drift, _MOST_DRIFT)
+
+    def _next_risk(self, picture: _Picture, reference: _Picture) -> Cells:
+        risk = self._harm(picture, reference) * np.float32(self.loss_rate)
+        if self._risk is not None:
+            unreported = math.exp(-1 / (_RISK_S * self._fps))
+            risk += unreported * self._inherited(self._risk, picture.motion, picture.motion.intra)
+        return risk
+
+    def _inherited(self, cells: Cells, motion: Motion, mended: Flags) -> Cells:
+        moved = carried(cells, motion.vectors, _WHOLE_GAIN, _BLURRED_GAIN)
+        return moved * self._cells(~mended) if mended.any() else moved
+
+    def _harm(self, picture: _Picture, reference: _Picture) -> Cells:
+        """A receiver that conceals with motion tries the vectors round a hole, and its last ones."""
+        if picture.harm is None:
+            rows, columns = self._shape
+            vectors = picture.motion.vectors.reshape(rows, columns, 4, 2)
+            nearby = (
+                np.concatenate([vectors[1:2, :, 0], vectors[:-1, :, 2]]) if rows > 1 else vectors[:, :, 0]
+            )
+            one, other = (
+                mismatch(picture.luma, reference.luma, guess)
+                for guess in (nearby, reference.motion.vectors[:, 0])
+            )
+            lead = (other - one).reshape(rows, _CELLS_A_SIDE, -1).sum(1).reshape(-1, _CELLS_A_SIDE).sum(1)
+            picture.harm = np.where(self._cells(lead > 0), one, other)
+        return picture.harm
+
+    def _cells(self, flags: Flags) -> Flags:
+        return flags.reshape(self._shape).repeat(_CELLS_A_SIDE, 1).repeat(_CELLS_A_SIDE, 0)
