@@ -53,6 +53,19 @@ class FrameShown:
     """Some macroblock has a colour that the source has nowhere near it."""
     delay_ms: float | None = None
     """From its capture until it was due on screen."""
+    sound_s: float | None = None
+    """The place in the stream's sound that is heard as it goes up."""
+
+
+@dataclass(frozen=True, slots=True)
+class SoundPlayed:
+    """The next stretch of received sound, if that was asked for. It comes ahead of its frames."""
+
+    stream: str
+    sound_s: float
+    """How much sound came before it."""
+    samples: NDArray[np.int16]
+    """8 kHz mono."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +84,6 @@ class Ended:
     summary: Summary
 
 
-Event = MessageArrived | FrameShown | Progressed | Ended
+Event = MessageArrived | FrameShown | SoundPlayed | Progressed | Ended
 Listener = Callable[[Event], None]
 """Called in the middle of the call's work, so it must return at once."""

@@ -72,6 +72,17 @@ class AudioSummary:
     loss: float | None
     skew_ms: float | None
     """How much longer the video took to arrive than the audio, on average."""
+    repaired: int = 0
+    """Frames that failed the CRC and were played all the same."""
+    unreadable: int = 0
+    """They passed the CRC, but were no frames of the codec."""
+    stoi: float | None = None
+    indicated_skew_ms: int | None = None
+    """The sender's last word on how far its video trails its audio."""
+    skew_left_ms: float | None = None
+    """How far the sound as played was ahead of the picture, on average."""
+    delay_ms: float | None = None
+    """From mouth to ear, on average."""
 
 
 @dataclass(slots=True)

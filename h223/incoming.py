@@ -55,6 +55,7 @@ class Incoming:
         self._round_trip_s: float | None = None
         self._take_control = take_control
         self._deframer: Deframer | None = None
+        self._gaps = self._faults_at_last_sound = 0
         self._resequencers: dict[int, Resequencer] = {}
 
     @property
@@ -74,6 +75,7 @@ class Incoming:
             return
         if data is None:
             self._deframer.gap()
+            self._gaps += 1
         else:
             self._deframer.feed(data)
         for resequencer in self._resequencers.values():
@@ -135,7 +137,7 @@ class Incoming:
         self.channels[channel.number] = channel
         self.events.append(ChannelOpened(self.now_s, channel, outgoing=False))
         if not channel.layer.retransmits:
-            self.router.open(channel, self.events.append)
+            self.router.open(channel, self._take_sound if channel.media == "audio" else self.events.append)
             return True
         if channel.may_resend:
             self._resequencers[channel.number] = Resequencer(
@@ -149,6 +151,13 @@ class Incoming:
                 self.expect_round_trip(self._round_trip_s)
         self.router.open(channel, partial(self._take_al3, take_request))
         return True
+
+    def _take_sound(self, sdu: SduReceived) -> None:
+        mux = self._counts.mux
+        faults = self._gaps + mux.headers_lost + mux.headers_corrected + mux.resynchronisations
+        if faults != self._faults_at_last_sound:
+            self._faults_at_last_sound, sdu.after_break = faults, True
+        self.events.append(sdu)
 
     def _take_al3(self, take_request: Callable[[SduReceived], None] | None, sdu: SduReceived) -> None:
         code = supervisory_code(sdu)

@@ -62,6 +62,8 @@ class SduReceived:
     """A level 2 header or closing flag that it came with had wrong bits."""
     audio_before_ok: bool | None = None
     """The CRC of the last audio frame since the SDU before, if there was one. Errors seldom come alone."""
+    after_break: bool = False
+    """For sound: since the SDU before, the line had a gap or a bad header, which may have cost frames."""
 
     @property
     def payload_offset(self) -> int:

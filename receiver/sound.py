@@ -1,61 +1,69 @@
-"""Turns speech frames into sound, and fills the gaps between them."""
+"""Turns settled frames into sound, and lets no doubtful one through as a bang."""
+
+from collections import deque
+from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from codec.media.speech import Samples, SpeechCodec, SpeechDecoder
+from codec.media.speech import Samples, SpeechCodec
+from receiver.speech.filling import FillingDecoder
+from receiver.speech.slots import Doubtful, Settled
+from receiver.speech.trials import WARM_UP_FRAMES, hear, levels
 
-# Pitch periods of voices from 400 Hz down to 67 Hz.
-_SHORTEST_PERIOD, _LONGEST_PERIOD = 20, 120
-# A repeated period turns into a buzz, so it fades out over 80 ms.
-_FADE_SAMPLES = 640
-# Sound that resumes is blended in over 5 ms, which avoids a click.
-_BLEND_SAMPLES = 40
-# The last frame before a silence is background noise; if it was louder than this, it was not.
-_LOUDEST_COMFORT_NOISE = 100.0
+GUARDED_FRAMES = 4
+"""After a doubtful frame: a wrong gain takes this long to leave the decoder."""
+HEADROOM = 2.0
+"""How much louder than the loudest of its neighbours a guarded frame may be."""
+QUIET_LEVEL = 100.0
+"""An RMS that is never a bang."""
+_SPAN = 80
+"""Levels are measured over 10 ms."""
 
 
 class SoundMaker:
-    """A lost frame repeats the last pitch period, fading. Silence gets noise like that before it."""
+    def __init__(self, codec: SpeechCodec, look_ahead: int = GUARDED_FRAMES) -> None:
+        self._codec, self._look_ahead = codec, look_ahead
+        self._decoder = FillingDecoder(codec)
+        self._waiting: deque[Settled] = deque()
+        self._before: deque[bytes | None] = deque([None], maxlen=WARM_UP_FRAMES)
+        self._ceilings: deque[float] = deque()
+        self._last_sound: Samples = np.zeros(codec.frame_samples, np.int16)
 
-    def __init__(self, codec: SpeechCodec) -> None:
-        self._codec = codec
-        self._decoder = SpeechDecoder(codec)
-        self._recent = np.zeros(2 * _LONGEST_PERIOD)
-        self._filled_samples = 0
-        self._in_silence = False
-        self._noise = np.random.default_rng(0)
+    def add(self, frames: Iterable[Settled], *, last: bool = False) -> Samples:
+        """Holds the look-ahead back until the `last` call."""
+        self._waiting.extend(frames)
+        ready = len(self._waiting) - (0 if last else self._look_ahead)
+        sound = [self._play(self._waiting.popleft()) for _ in range(ready)]
+        return np.concatenate(sound) if sound else np.zeros(0, np.int16)
 
-    def play(self, frame: bytes) -> Samples:
-        self._in_silence = self._codec.is_silence(frame)
-        samples = self._decoder.decode(frame)
-        if samples is None:
-            return self.fill()
-        if self._filled_samples:
-            share = np.linspace(0, 1, _BLEND_SAMPLES)
-            filler = self._filler(_BLEND_SAMPLES)
-            samples[:_BLEND_SAMPLES] = samples[:_BLEND_SAMPLES] * share + filler * (1 - share)
-        self._recent = np.concatenate([self._recent, samples])[-len(self._recent) :]
-        self._filled_samples = 0
-        return samples
+    def _play(self, settled: Settled) -> Samples:
+        if isinstance(settled, Doubtful):
+            self._guard()
+        frame = settled.frame if isinstance(settled, Doubtful) else settled
+        self._before.append(frame)
+        sound = self._decoder.play(frame)
+        self._last_sound = _limited(sound, self._ceilings.popleft()) if self._ceilings else sound
+        return self._last_sound
 
-    def fill(self) -> Samples:
-        samples = self._filler(self._codec.frame_samples).astype(np.int16)
-        self._filled_samples += len(samples)
-        return samples
+    def _guard(self) -> None:
+        """Caps this frame and the next few by what would be heard if the doubtful ones were concealed."""
+        after = [
+            None if isinstance(each, Doubtful) else each for each in islice(self._waiting, self._look_ahead)
+        ]
+        size = self._codec.frame_samples
+        sound = np.concatenate([self._last_sound, hear(self._codec, self._before, [None, *after])[size:]])
+        loudest = levels(sound, _SPAN).reshape(-1, size // _SPAN).max(axis=1)
+        self._ceilings = deque(
+            HEADROOM * max(QUIET_LEVEL, *loudest[min(index, len(after)) :][:3])
+            for index in range(GUARDED_FRAMES + 1)
+        )
 
-    def _filler(self, count: int) -> NDArray[np.float64]:
-        if self._in_silence:
-            return self._noise.normal(0, min(float(self._recent.std()), _LOUDEST_COMFORT_NOISE), count)
-        if self._filled_samples >= _FADE_SAMPLES:
-            return np.zeros(count)
-        positions = self._filled_samples + np.arange(count)
-        period = self._recent[-self._pitch_period() :]
-        return np.asarray(period[positions % len(period)] * np.maximum(0, 1 - positions / _FADE_SAMPLES))
 
-    def _pitch_period(self) -> int:
-        """The lag at which the recent sound is most like itself."""
-        windows = np.lib.stride_tricks.sliding_window_view(self._recent, _LONGEST_PERIOD)[::-1]
-        earlier = windows[_SHORTEST_PERIOD:]
-        likeness = (earlier * windows[0]).sum(axis=1) / np.sqrt((earlier**2).sum(axis=1) + 1)
-        return _SHORTEST_PERIOD + int(likeness.argmax())
+def _limited(sound: Samples, ceiling: float) -> Samples:
+    gains = ceiling / np.maximum(ceiling, levels(sound, _SPAN))
+    if gains.min() == 1:
+        return sound
+    centres = np.arange(_SPAN // 2, len(sound), _SPAN)
+    smooth = np.minimum(np.interp(np.arange(len(sound)), centres, gains), gains.repeat(_SPAN))
+    return np.asarray(sound * smooth, np.int16)

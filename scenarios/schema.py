@@ -114,6 +114,8 @@ class Audio(_Table):
     source: _Source = None
     amr_mode: Annotated[Annotated[float, amr_mode] | None, or_absent] = None
     silence_suppression: bool = False
+    mending: bool = True
+    score: Annotated[bool | None, or_absent] = None
 
     @property
     def amr_settings(self) -> AmrSettings | None:
@@ -182,6 +184,7 @@ class Expectations(_Table):
     max_recovery_s: _SecondsLimit = None
     max_setup_s: _SecondsLimit = None
     max_audio_loss: Annotated[Rate | None, or_absent] = None
+    min_stoi: Annotated[Annotated[float, within(0, 1)] | None, or_absent] = None
     max_receive_ms_p99: Annotated[Milliseconds | None, or_absent] = None
 
 
@@ -229,6 +232,10 @@ class Scenario(_Table):
     @property
     def has_pattern(self) -> bool:
         return any(key.startswith("channel.") for key in self.files())
+
+    @property
+    def asks_for_stoi(self) -> bool:
+        return self.audio.codec != "none" and bool(self.audio.score or self.expect.min_stoi is not None)
 
     def files(self) -> dict[str, Path]:
         """The files that a call reads, by dotted key."""

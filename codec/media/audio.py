@@ -1,21 +1,30 @@
 """The speech frames that a sender sends: from the source file's sound, or the generated voice."""
 
-from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from functools import cache, partial
 from pathlib import Path
 
 import av
+import numpy as np
 
 from codec.media import amr, opencore
 from codec.media.camera import is_camera
 from codec.media.files import open_media, read_frames, read_packets
-from codec.media.looping import Source, looped
+from codec.media.laps import Laps, in_laps
+from codec.media.looping import Source
 from codec.media.scene.voice import voice_samples
-from codec.media.speech import AMR, G723, SAMPLE_RATE, AmrSettings, Samples, SpeechCodec, encode_speech
-
-# A few minutes of sound; a longer one is read again on each pass.
-_LOOP_MEMORY_FRAMES = 10_000
+from codec.media.speech import (
+    AMR,
+    G723,
+    SAMPLE_RATE,
+    AmrSettings,
+    Samples,
+    SpeechCodec,
+    encode_speech,
+    open_speech_decoder,
+    whole_frames,
+)
 
 
 class AudioSource(Source[bytes]):
@@ -24,11 +33,11 @@ class AudioSource(Source[bytes]):
     def __init__(
         self,
         codec: SpeechCodec,
-        play: Callable[[], Generator[bytes, None, None]],
+        frames: Generator[bytes, None, None],
         frame_sizes: frozenset[int] = frozenset(),
         amr_settings: AmrSettings | None = None,
     ) -> None:
-        super().__init__(looped(play, _LOOP_MEMORY_FRAMES))
+        super().__init__(frames)
         self.codec = codec.name
         self.frame_s = codec.frame_s
         self.frame_sizes = frame_sizes or frozenset([len(self.first)])
@@ -38,23 +47,54 @@ class AudioSource(Source[bytes]):
 
 
 def open_audio_source(
-    name: str | Path | None, codec: str = "auto", settings: AmrSettings | None = None
+    name: str | Path | None,
+    codec: str = "auto",
+    settings: AmrSettings | None = None,
+    laps: Laps | None = None,
 ) -> AudioSource:
     """`auto` passes AMR through, encodes AMR if the library is there, and otherwise encodes G.723.1.
 
     `settings` ask for AMR to be encoded, whatever the source holds, unless the codec is G.723.1.
     A source without sound gets the generated voice, so that the bearer is loaded as in a real call.
     """
-    path = None if name is None or is_camera(name) else Path(name)
+    path = _path_of(name)
     if path and codec != G723.name and not settings and (sizes := frozenset(map(len, _amr_frames(path)))):
-        return AudioSource(AMR, partial(_amr_frames, path), sizes)
+        return AudioSource(AMR, _passed_through(path, laps), sizes)
     if codec == G723.name or (codec == "auto" and not settings and not AMR.can_encode):
-        return AudioSource(G723, partial(_encoded_frames, G723, None, path))
+        return AudioSource(G723, _encoded(G723, None, path, laps))
     opencore.require()
     settings = settings or AmrSettings()
     octets = AMR.octets_by_type[amr.MODES_KBPS.index(settings.kbps)]
     assert octets is not None
-    return AudioSource(AMR, partial(_encoded_frames, AMR, settings, path), frozenset([octets]), settings)
+    return AudioSource(AMR, _encoded(AMR, settings, path, laps), frozenset([octets]), settings)
+
+
+def holds_amr(name: str | Path | None) -> bool:
+    if (path := _path_of(name)) is None:
+        return False
+    with closing(_amr_frames(path)) as frames:
+        return any(frames)
+
+
+def spoken_frames(
+    name: str | Path | None, codec: SpeechCodec, laps: Laps | None, *, passed_through: bool
+) -> Generator[Samples, None, None]:
+    """The sound that each frame of an `AudioSource` stands for: the encoder's input, or the file's decode."""
+    path, silence = _path_of(name), np.zeros(codec.frame_samples, np.int16)
+    if passed_through and path is not None:
+        decoder = open_speech_decoder(AMR)
+        for samples in map(decoder.decode, _passed_through(path, laps)):
+            yield silence if samples is None else samples
+    else:
+        yield from in_laps(lambda: whole_frames(_sound(path), len(silence)), codec.frame_s, silence, laps)
+
+
+def _path_of(name: str | Path | None) -> Path | None:
+    return None if name is None or is_camera(name) else Path(name)
+
+
+def _passed_through(path: Path, laps: Laps | None) -> Generator[bytes, None, None]:
+    return in_laps(partial(_amr_frames, path), AMR.frame_s, amr.NO_DATA_FRAME, laps)
 
 
 def _amr_frames(path: Path) -> Generator[bytes, None, None]:
@@ -67,19 +107,32 @@ def _amr_frames(path: Path) -> Generator[bytes, None, None]:
                     yield from amr.from_storage(bytes(packet))
 
 
-def _encoded_frames(
-    codec: SpeechCodec, settings: AmrSettings | None, path: Path | None
+def _encoded(
+    codec: SpeechCodec, settings: AmrSettings | None, path: Path | None, laps: Laps | None
 ) -> Generator[bytes, None, None]:
-    frame = None
-    for frame in encode_speech(codec, _file_samples(path) if path else (), settings):
-        yield frame
-    if frame is None:
-        yield from _voice_frames(codec, settings)
+    def play() -> Generator[bytes, None, None]:
+        frame = None
+        for frame in encode_speech(codec, _file_samples(path) if path else (), settings):
+            yield frame
+        if frame is None:
+            yield from _voice_frames(codec, settings)
+
+    (silence,) = encode_speech(codec, [np.zeros(codec.frame_samples, np.int16)], settings)
+    return in_laps(play, codec.frame_s, silence, laps)
 
 
 @cache
 def _voice_frames(codec: SpeechCodec, settings: AmrSettings | None) -> tuple[bytes, ...]:
     return tuple(encode_speech(codec, [voice_samples()], settings))
+
+
+def _sound(path: Path | None) -> Iterator[Samples]:
+    heard = 0
+    for samples in _file_samples(path) if path else ():
+        heard += len(samples)
+        yield samples
+    if not heard:
+        yield voice_samples()
 
 
 def _file_samples(path: Path) -> Iterator[Samples]:

@@ -52,8 +52,12 @@ class EncodedSource(Source[TimedPicture]):
         if last is None:
             raise MediaError(f"{path} has no {self.codec} picture that can be read")
         self.config, (self.width, self.height) = reader.config, reader.size
-        self._duration_s = last.time_s + 1 / self.fps
-        self.bitrate = round(8 * octets / self._duration_s)
+        duration_s = last.time_s + 1 / self.fps
+        self.bitrate = round(8 * octets / duration_s)
+        self._lap_ticks = max(1, round(Fraction(duration_s) / H263_TICK_S))
+        # Whole seconds leave the VOP headers, whose fields vary in length, as they are.
+        self._lap_seconds = math.ceil(round(duration_s, 3))
+        self.lap_s = float(self._lap_seconds if is_vop(last.body) else self._lap_ticks * H263_TICK_S)
         super().__init__(self._play(loop))
 
     def _play(self, loop: bool) -> Generator[TimedPicture, None, None]:
@@ -71,10 +75,9 @@ class EncodedSource(Source[TimedPicture]):
         if lap == 0:
             return 0.0, stored.before + stored.body
         if is_vop(stored.body):
-            # Whole seconds leave the VOP headers, whose fields vary in length, as they are.
-            delay_s = lap * math.ceil(round(self._duration_s, 3))
+            delay_s = lap * self._lap_seconds
             return delay_s, delay_mpeg4(stored.before + stored.body, delay_s, is_first=is_first)
-        ticks = lap * max(1, round(Fraction(self._duration_s) / H263_TICK_S))
+        ticks = lap * self._lap_ticks
         body = with_h263_reference(stored.body, stored.header.ticks + ticks)
         return float(ticks * H263_TICK_S), stored.before + body
 

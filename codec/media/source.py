@@ -16,13 +16,14 @@ from codec.media.looping import Source, looped
 from codec.media.scene.film import scene_pictures
 from codec.media.timing import timed_frames
 
-__all__ = ["PICTURE_SIZES", "VideoSource", "is_camera", "open_source"]
+__all__ = ["PICTURE_SIZES", "VideoSource", "is_camera", "open_source", "picture_lap_s"]
 
 PICTURE_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "cif": (352, 288)}
 VideoSource = Source[Pixels]
 
 # Enough for half a minute of QCIF; a longer clip is decoded again on each pass.
 _LOOP_MEMORY_OCTETS = 16 << 20
+_LONGEST_COUNTED_S = 60
 # Above this area, decoding in real time may need more than one core.
 _THREADED_AREA = 640 * 480
 
@@ -40,6 +41,18 @@ def open_source(
     play = scene_pictures if name is None else partial(_file_pictures, Path(name))
     once = partial(play, width, height, Fraction(fps))
     return Source(looped(once, _LOOP_MEMORY_OCTETS // (width * height * 3 // 2)) if loop else once())
+
+
+def picture_lap_s(path: Path, fps: Fraction) -> float:
+    """After how long the file's pictures loop. A long file is not decoded for this, but taken at its word."""
+    with open_media(path) as container:
+        stream = video_stream(container, path)
+        stated_s = (stream.duration or 0) * (stream.time_base or 0) or (
+            container.duration or 0
+        ) / av.time_base
+        if stated_s > _LONGEST_COUNTED_S:
+            return float(round(stated_s * fps) / fps)
+        return float(max(1, sum(1 for _ in _resample(timed_frames(container, stream), 1 / fps))) / fps)
 
 
 def _file_pictures(path: Path, width: int, height: int, fps: Fraction) -> Generator[Pixels, None, None]:

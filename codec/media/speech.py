@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
+from typing import Protocol, cast
 
 import av
 import numpy as np
@@ -36,6 +36,17 @@ class SpeechCodec:
     def is_well_formed(self, frame: bytes) -> bool:
         return bool(frame) and len(frame) == self.octets_by_type[frame[0] & self.type_mask]
 
+    def split(self, payload: bytes) -> list[bytes]:
+        """The whole frames at the start of an SDU, which may hold several, and end in zero padding."""
+        frames, start, end = [], 0, len(payload.rstrip(b"\0"))
+        while start < end:
+            octets = self.octets_by_type[payload[start] & self.type_mask]
+            if octets is None or start + octets > len(payload):
+                break
+            frames.append(payload[start : start + octets])
+            start += octets
+        return frames or ([payload] if self.is_well_formed(payload) else [])
+
     def is_silence(self, frame: bytes) -> bool:
         """A silence descriptor, or a frame that says nothing was sent."""
         return frame[0] & self.type_mask >= self.first_silent_type
@@ -50,6 +61,8 @@ G723 = SpeechCodec("g723", "g723_1", 240, 60, 0x03, (24, 20, 4, 1), 2)
 SPEECH_CODECS = {codec.name: codec for codec in (AMR, G723)}
 _G723_BITRATE = 6300
 """The only one of its two rates that FFmpeg encodes."""
+_G723_ERASURE = (127 << 26).to_bytes(24, "little")
+"""Its first pitch lag is a forbidden code, which a decoder must take for a lost frame."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,14 +106,38 @@ def whole_frames(sound: Iterable[Samples], size: int) -> Generator[Samples, None
         yield np.pad(held, (0, size - len(held)))
 
 
-class SpeechDecoder:
+class SpeechDecoder(Protocol):
+    def decode(self, frame: bytes) -> Samples | None:
+        """Takes a well-formed frame. None if the decoder has nothing to give for it."""
+
+    def conceal(self) -> Samples | None:
+        """The decoder's own stand-in for a frame that did not come, if it has one."""
+
+
+def open_speech_decoder(codec: SpeechCodec) -> SpeechDecoder:
+    return OpencoreDecoder() if codec is AMR and opencore.is_present() else FfmpegDecoder(codec)
+
+
+class OpencoreDecoder:
+    def __init__(self) -> None:
+        self._decoder = opencore.Decoder()
+
+    def decode(self, frame: bytes) -> Samples:
+        return np.frombuffer(self._decoder.decode(frame), np.int16)
+
+    def conceal(self) -> Samples:
+        return self.decode(amr.NO_DATA_FRAME)
+
+
+class FfmpegDecoder:
+    """For AMR it conceals nothing, and rejects silence descriptors."""
+
     def __init__(self, codec: SpeechCodec) -> None:
         self._codec = codec
         self._context = cast(AudioCodecContext, av.CodecContext.create(codec.ffmpeg_name, "r"))
         self._context.sample_rate, self._context.layout = SAMPLE_RATE, "mono"
 
     def decode(self, frame: bytes) -> Samples | None:
-        """Takes a well-formed frame. None if FFmpeg rejects it, as it does AMR's silence descriptors."""
         packet = padded_packet(amr.to_storage(frame) if self._codec is AMR else frame)
         with suppress(av.FFmpegError):
             for sound in self._context.decode(packet):
@@ -109,3 +146,6 @@ class SpeechDecoder:
                     samples = np.clip(np.nan_to_num(samples) * 32768, -32768, 32767)
                 return np.array(samples, np.int16)
         return None
+
+    def conceal(self) -> Samples | None:
+        return self.decode(_G723_ERASURE) if self._codec is G723 else None

@@ -21,6 +21,8 @@ class RunOptions:
     cache: MediaCache | None = None
     heartbeat: Callable[[float], None] | None = None
     """Told the time on the bearer five times in each of its seconds: cheaper than a listener."""
+    sound: bool = False
+    """Whether the listener is sent the received sound."""
 
     @property
     def is_watched(self) -> bool:

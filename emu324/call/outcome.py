@@ -31,6 +31,9 @@ def setup_failure(*terminals: Terminal) -> str | None:
 def conclude(
     scenario: Scenario, summary: Summary, histories: Sequence[History], options: RunOptions
 ) -> Summary:
+    if any(stream.audio is not None and stream.audio.stoi is not None for stream in summary.streams):
+        # So that the summary repeats its run, with a results folder or without.
+        summary.scenario["audio"]["score"] = True
     summary.expectations = check_expectations(scenario, summary)
     if options.folder is not None:
         write_history(options.folder, histories)

@@ -21,6 +21,7 @@ from emu324.call.terminal import Terminal
 from emu324.controls import Controls
 from emu324.events import Progressed
 from emu324.receiving.reception import Reception
+from emu324.receiving.sound import Hearing
 from emu324.summary import StreamSummary, Summary
 from scenarios import Scenario, to_arguments
 
@@ -46,7 +47,12 @@ async def run_terminal(
         closing(MediaCache()) as cache,
         closing(Sender(scenario, cache)) as sender,
         Reception(
-            name, settings, keep=kept, baseline=options.baseline, listener=options.listener
+            name,
+            settings,
+            keep=kept,
+            baseline=options.baseline,
+            listener=options.listener,
+            hearing=Hearing(scenario.audio.mending, options.sound),
         ) as reception,
     ):
         terminal = Terminal(scenario, 2 * scenario.seed + listen, sender, reception)

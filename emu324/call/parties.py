@@ -1,16 +1,21 @@
 """Builds the two terminals of a call, and the path by which the truth reaches the metrics."""
 
 from contextlib import ExitStack, closing
+from functools import partial
 
 from channel.blocks import DIRECTIONS
 from codec.media.source import is_camera
+from codec.media.speech import SPEECH_CODECS
 from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
 from emu324.call.programme import Shot
 from emu324.call.sender import Sender
+from emu324.call.soundtrack import spoken_sound
 from emu324.call.terminal import Terminal
+from emu324.metrics.speech import can_score, require_scorer
 from emu324.receiving.projector import Projector
 from emu324.receiving.reception import Reception
+from emu324.receiving.sound import Hearing, SpokenTruth
 from scenarios import Scenario
 
 
@@ -53,6 +58,9 @@ def _reception(name: str, sender: Sender | None, scenario: Scenario, options: Ru
         baseline=options.baseline,
         detailed=options.folder is not None,
         listener=options.listener,
+        hearing=Hearing(
+            scenario.audio.mending, options.sound, _spoken_truth(name, sender, scenario, options)
+        ),
     )
 
     def tell_truth(shot: Shot, started_s: float) -> None:
@@ -62,3 +70,19 @@ def _reception(name: str, sender: Sender | None, scenario: Scenario, options: Ru
 
     sender.on_shot = tell_truth
     return reception
+
+
+def _spoken_truth(name: str, sender: Sender, scenario: Scenario, options: RunOptions) -> SpokenTruth | None:
+    if (form := sender.audio_format) is None:
+        return None
+    if scenario.asks_for_stoi:
+        require_scorer()
+    is_usual = scenario.audio.score is None and options.folder is not None and can_score()
+    line_delay_s = scenario.channel.direction(name).longest_delay_s
+    return SpokenTruth(
+        partial(spoken_sound, scenario, form),
+        delay_samples=0 if form.is_passed_through else SPEECH_CODECS[form.codec].delay_samples,
+        first_due_s=lambda: (sender.started_s or 0.0) + line_delay_s,
+        frames_sent=lambda: sender.sent.audio_frames,
+        is_scored=scenario.asks_for_stoi or is_usual,
+    )

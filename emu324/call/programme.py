@@ -1,4 +1,4 @@
-"""What a terminal has to send: video cut into SDUs, and audio frames, for the length of the call."""
+"""The video that a terminal has to send, cut into SDUs, for the length of the call."""
 
 import math
 from collections.abc import Callable
@@ -9,20 +9,15 @@ from pathlib import Path
 
 from codec.catalogue import open_encoder
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
-from codec.media.audio import open_audio_source
 from codec.media.looping import Source
 from codec.media.passthrough import open_passthrough
-from codec.media.source import PICTURE_SIZES, is_camera, open_source
+from codec.media.source import PICTURE_SIZES, open_source
 from codec.packetiser import packetise
 from emu324.call.budget import video_bitrate
 from emu324.call.cache import MediaCache, Stream
 from emu324.call.errorfree import ErrorFreeDecoder, ErrorFreeScores, Truth, as_own_source
+from emu324.call.soundtrack import AudioFormat, frames_within
 from scenarios import Scenario
-
-_AUDIO_OCTETS_PER_S = 7000
-"""Fifty small frames, as Python objects."""
-_LONGEST_KEPT_AUDIO_S = 120
-"""Hours of it would fit the cache, and make memory grow with the length of the call."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,44 +44,11 @@ class VideoProgramme:
 
 
 @dataclass(frozen=True, slots=True)
-class AudioFormat:
-    codec: str
-    frame_s: float
-    frame_octets: int
-    amr_kbps: float | None = None
-    """The mode, where we encode AMR."""
-
-
-@dataclass(frozen=True, slots=True)
 class Steering:
     """What the call tells the encoder before a frame."""
 
     intra: bool = False
     queued_bits: int = 0
-
-
-AudioProgramme = Source[tuple[AudioFormat, bytes]]
-
-
-def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | None:
-    codec, settings, duration_s = scenario.audio.codec, scenario.audio.amr_settings, scenario.call.duration_s
-    if codec == "none":
-        return None
-    name = scenario.audio.source or scenario.video.source
-    if name is not None and is_camera(name):
-        name = None
-
-    def record() -> Stream[tuple[AudioFormat, bytes]]:
-        with closing(open_audio_source(name, codec, settings)) as source:
-            kbps = source.amr_settings and source.amr_settings.kbps
-            form = AudioFormat(source.codec, source.frame_s, source.frame_octets, kbps)
-            for frame in islice(source, _count(duration_s / source.frame_s)):
-                yield form, frame
-
-    if duration_s > _LONGEST_KEPT_AUDIO_S:
-        return Source(record())
-    octets = round(duration_s * _AUDIO_OCTETS_PER_S)
-    return Source(cache.stream(("audio", name, codec, settings, duration_s), octets, record))
 
 
 def video_programme(
@@ -99,7 +61,7 @@ def video_programme(
     codec = video.codec if video.pbdbs == "off" else "pbdbs"
     bitrate = video_bitrate(scenario, audio.frame_octets, audio.frame_s) if audio else video_bitrate(scenario)
     settings = _encoder_settings(scenario, bitrate)
-    frame_count = _count(scenario.call.duration_s * video.fps)
+    frame_count = frames_within(scenario.call.duration_s * video.fps)
     frames_key = ("frames", video.source, video.size, video.fps, frame_count)
     octets = frame_count * settings.width * settings.height * 3 // 2
 
@@ -194,8 +156,3 @@ def _shot(
     return Shot(
         config, sdus, sum(map(len, sdus)), len(coded), sum(picture.intra for picture in coded), truth, next_s
     )
-
-
-def _count(frames: float) -> int:
-    """How many frames start within a duration; the margin absorbs rounding in the product."""
-    return max(1, math.ceil(frames - 1e-6))

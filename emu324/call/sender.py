@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 
 from emu324.call.cache import MediaCache
-from emu324.call.programme import Shot, Steering, audio_programme, video_programme
+from emu324.call.programme import Shot, Steering, video_programme
+from emu324.call.skew import SkewGauge
+from emu324.call.soundtrack import audio_programme
 from emu324.summary import SentSummary
 from h223.endpoint import Endpoint
 from h223.events import ChannelOpened
@@ -27,6 +29,7 @@ class Sender:
         self._queued_bits = 0
         self._video_due_s = self._audio_due_s = math.inf
         self._open_media: set[str] = set()
+        self._skew = SkewGauge()
         self._audio = audio_programme(scenario, cache)
         self.audio_format = None if self._audio is None else self._audio.first[0]
         self.video = video_programme(scenario, self.audio_format, cache, self._take_steering)
@@ -62,6 +65,8 @@ class Sender:
         if self.started_s is None:
             return
         media_s = now_s - self.started_s + _ROUNDING_S
+        if self._audio_due_s != math.inf:
+            self._skew.advance(endpoint, media_s, now_s)
         while self._audio_due_s <= media_s:
             self._send_audio(endpoint)
         while self._video_due_s <= media_s:
@@ -90,9 +95,11 @@ class Sender:
         if shot is None:
             self._video_due_s = math.inf
             return
-        sent = self.sent
+        sent, queued = self.sent, endpoint.queued_video_octets
         for sdu in shot.sdus:
             endpoint.send_video(sdu)
+        if shot.sdus and self._audio_due_s != math.inf:
+            self._skew.note_picture(self._video_due_s, endpoint.queued_video_octets - queued)
         sent.video_octets += shot.octets
         sent.sdus += len(shot.sdus)
         sent.pictures += shot.pictures

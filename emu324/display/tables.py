@@ -59,7 +59,14 @@ def _freezes(stream: StreamSummary) -> str:
 
 def _audio(stream: StreamSummary) -> str:
     audio = stream.audio
-    return UNKNOWN if audio is None else f"{audio.codec}, {figure(audio.loss, '.1%')} lost"
+    if audio is None:
+        return UNKNOWN
+    state = f"damaged or lost, {audio.repaired} mended" if audio.repaired else "lost"
+    return f"{audio.codec}, {figure(audio.loss, '.1%')} {state}"
+
+
+def _audio_row(name: str, form: str, unit: str = "") -> Callable[[StreamSummary], str]:
+    return lambda stream: figure(getattr(stream.audio, name, None), form, unit)
 
 
 _ROWS: dict[str, Callable[[StreamSummary], str]] = {
@@ -86,7 +93,10 @@ _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "delay to the screen": lambda stream: figure(stream.video.delay_ms, ".0f", " ms"),
     "work per picture, p99": lambda stream: figure(stream.video.receive_ms_p99, ".1f", " ms"),
     "audio": _audio,
-    "video behind audio": lambda stream: figure(stream.audio.skew_ms if stream.audio else None, ".0f", " ms"),
+    "speech, STOI": _audio_row("stoi", ".3f"),
+    "mouth to ear": _audio_row("delay_ms", ".0f", " ms"),
+    "video behind audio": _audio_row("skew_ms", ".0f", " ms"),
+    "  as played": _audio_row("skew_left_ms", "z.0f", " ms"),
 }
 LIVE_ROWS = (
     "bits flipped",

@@ -25,6 +25,7 @@ _FIGURES: dict[str, Callable[[Summary, StreamSummary], float | None]] = {
     "max_recovery_s": lambda _, stream: stream.video.recovery_s_max,
     "max_setup_s": lambda summary, _: summary.setup_s,
     "max_audio_loss": lambda _, stream: None if stream.audio is None else stream.audio.loss,
+    "min_stoi": lambda _, stream: None if stream.audio is None else stream.audio.stoi,
     "max_receive_ms_p99": lambda _, stream: stream.video.receive_ms_p99,
 }
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from emu324.events import FrameShown, MessageArrived
+from emu324.metrics.excerpt import SoundExcerpt
 from emu324.metrics.quality import loss_db
 from emu324.results import write_json
 from emu324.summary import FORMAT, StreamSummary
@@ -69,6 +70,7 @@ class History:
         self.step_s = FINEST_STEP_S
         self.messages: list[MessageArrived] = []
         self.messages_omitted = 0
+        self.sound: SoundExcerpt | None = None
         self._steps: dict[int, _Step] = {}
         self._totals = _Step()
         self._worst: list[tuple[float, FrameShown]] = []
@@ -143,7 +145,7 @@ def concealed_macroblocks(frame: FrameShown) -> int:
 
 
 def write_history(folder: Path, histories: Sequence[History]) -> None:
-    """Writes history.json, and the pictures that it names into moments.npz."""
+    """Writes history.json, and the pictures and sound that it names into moments.npz."""
     arrays: dict[str, Any] = {}
     streams = [
         {
@@ -152,6 +154,7 @@ def write_history(folder: Path, histories: Sequence[History]) -> None:
             "timeline": history.timeline(),
             "worst": [_moment(frame, arrays) for frame in history.worst_frames()],
             "messages_omitted": history.messages_omitted,
+            "sound": None if history.sound is None else _moment(history.sound, arrays),
         }
         for history in histories
     ]
@@ -161,8 +164,8 @@ def write_history(folder: Path, histories: Sequence[History]) -> None:
     write_json(folder / HISTORY, {"format": FORMAT, "streams": streams, "ladder": ladder}, indent=None)
 
 
-def _moment(frame: FrameShown, arrays: dict[str, Any]) -> dict[str, Any]:
-    """The frame's fields, with each array replaced by its name in `arrays`."""
+def _moment(frame: FrameShown | SoundExcerpt, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Its fields, with each array replaced by its name in `arrays`."""
     moment = {field.name: getattr(frame, field.name) for field in fields(frame)}
     for key, value in moment.items():
         if isinstance(value, np.ndarray):

@@ -53,9 +53,12 @@ _LAYERS: dict[str, Sequence[tuple[str, ...]]] = {
     "Audio": (
         ("frames", "audio.frames"),
         ("failed the CRC", "audio.crc_failed"),
+        ("mended", "audio.repaired"),
         ("missing", "audio.missing"),
         ("concealed", "audio.concealed"),
         ("ahead of video, ms", "audio.skew_ms", ".0f"),
+        ("ahead as played, ms", "audio.skew_left_ms", "z.0f"),
+        ("mouth to ear, ms", "audio.delay_ms", ".0f"),
     ),
     "Control": (
         ("SRP commands", "wire.srp.commands_received"),

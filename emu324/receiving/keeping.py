@@ -25,7 +25,7 @@ ASSUMED_FPS = Fraction(15)
 
 _COLUMNS = (
     *("frame", "time_s", "bearer_s", "psnr_y", "psnr_y_clean", "ssim_y", "frozen", "concealed"),
-    *("psnr_u", "psnr_v", "false_colour", "delay_ms"),
+    *("psnr_u", "psnr_v", "false_colour", "delay_ms", "sound_s"),
 )
 
 
@@ -76,7 +76,7 @@ class KeptFiles:
         figures = (
             *(frame.index, frame.time_s, frame.bearer_s, frame.psnr_y, frame.psnr_y_clean, frame.ssim_y),
             *(frame.frozen, concealed_macroblocks(frame)),
-            *(frame.psnr_u, frame.psnr_v, frame.false_colour, frame.delay_ms),
+            *(frame.psnr_u, frame.psnr_v, frame.false_colour, frame.delay_ms, frame.sound_s),
         )
         # Rounding also makes a truth value 0 or 1.
         self._rows.writerow(None if figure is None else round(figure, 4) for figure in figures)

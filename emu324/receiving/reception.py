@@ -7,20 +7,18 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-from numpy.typing import NDArray
-
 from channel.line import ChannelCounts
-from emu324.events import Listener, MessageArrived
+from codec.media.speech import SAMPLE_RATE, Samples
+from emu324.events import Listener, MessageArrived, SoundPlayed
 from emu324.metrics.history import History
 from emu324.receiving.keeping import KeptFiles
 from emu324.receiving.projector import Projection, Projector, UnscoredProjector
+from emu324.receiving.sound import Hearing, MeasuredSound
 from emu324.receiving.video import MeasuredVideo
-from emu324.summary import AudioSummary, StreamSummary
+from emu324.summary import StreamSummary
 from h223.channels import AUDIO_CODECS, Channel
-from h223.events import ChannelOpened, Event, MessageReceived
+from h223.events import ChannelOpened, Event, MessageReceived, SkewIndicated
 from h223.sdu import SduReceived
-from receiver.audio import AudioReceiver
 from receiver.pictures import ReceiverSettings
 
 
@@ -43,22 +41,27 @@ class Reception:
         baseline: bool = False,
         detailed: bool = True,
         listener: Listener | None = None,
+        hearing: Hearing | None = None,
     ) -> None:
         self.name = name
         self.history = History(name)
         self._detailed, self._listener = detailed, listener
         self._scoring = projector if isinstance(projector, Projector) else None
         self.video = MeasuredVideo(settings, projector or UnscoredProjector(name), baseline=baseline)
+        hearing = hearing or Hearing()
+        self._announces_sound = hearing.announced and listener is not None
+        on_sound = self._pass_on_sound if keep is not None or self._announces_sound else None
+        self._sound = MeasuredSound(hearing, settings.playout_ms / 1000, on_sound, detailed=detailed)
+        self.video.on_picture = self._sound.lip_sync.note_picture
         self._kept = None if keep is None else KeptFiles(keep, fps)
         self._video_number: int | None = None
-        self._audio_channel: Channel | None = None
-        self._audio: AudioReceiver | None = None
-        self._audio_frames_intact = 0
+        self._audio_number: int | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._sound.close()
         if self._kept is not None:
             self._kept.close()
 
@@ -68,7 +71,7 @@ class Reception:
 
     def handle(self, events: Iterable[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
-        video_sdus = []
+        video_sdus, sound = [], self._sound
         for event in events:
             if type(event) is SduReceived:
                 if event.channel == self._video_number:
@@ -77,8 +80,10 @@ class Reception:
                         self.video.audit.note_damaged(event)
                     elif self._kept is not None:
                         self._kept.elementary_stream.write(event.payload)
-                elif self._audio_channel is not None and event.channel == self._audio_channel.number:
-                    self._receive_audio(event, now_s)
+                elif event.channel == self._audio_number and sound.receiver is not None:
+                    sound.receiver.receive(event, now_s)
+            elif isinstance(event, SkewIndicated):
+                sound.lip_sync.indicate(event.skew_ms)
             elif isinstance(event, MessageReceived):
                 self._announce(MessageArrived(self.name, event.time_s, event.name, event.detail))
             elif isinstance(event, ChannelOpened) and not event.outgoing:
@@ -86,11 +91,14 @@ class Reception:
                 video_sdus = []
                 self._open(event.channel, now_s)
         self.video.receive(video_sdus, now_s)
+        if now_s >= sound.due_s:
+            sound.advance(now_s)
         self._show(now_s)
 
     def finish(self, now_s: float, *, cut_short: bool = False) -> None:
         """The bearer has ended: shows what is still waiting."""
         self.video.flush(now_s)
+        self.history.sound = self._sound.finish(now_s, cut_short=cut_short)
         if cut_short and self._scoring is not None:
             self._scoring.forget_in_flight()
         self._show(math.inf)
@@ -100,9 +108,8 @@ class Reception:
 
         With `audio_sent`, the audio loss also covers frames whose loss the receiver could not notice.
         """
-        stream = StreamSummary(
-            self.name, replace(channel), *self.video.summarise(), self._summarise_audio(audio_sent)
-        )
+        audio = self._sound.summarise(audio_sent, None if self._scoring is None else self.video.mean_lag_s)
+        stream = StreamSummary(self.name, replace(channel), *self.video.summarise(), audio)
         self.history.add_totals(now_s, stream)
         return stream
 
@@ -111,21 +118,14 @@ class Reception:
             self._video_number = channel.number
             self.video.open(channel, now_s)
         elif channel.media == "audio" and channel.codec in AUDIO_CODECS:
-            if self._audio_channel is None or self._audio_channel.codec != channel.codec:
-                self._audio = AudioReceiver(channel.codec, pcm=self._kept is not None)
-            self._audio_channel = channel
+            self._audio_number = channel.number
+            self._sound.open(channel, now_s)
 
-    def _receive_audio(self, sdu: SduReceived, now_s: float) -> None:
-        assert self._audio is not None
-        samples = self._audio.receive(sdu, now_s)
-        if samples is not None:
-            self._keep_sound(samples)
-        if sdu.crc_ok:
-            self._audio_frames_intact += 1
-
-    def _keep_sound(self, samples: NDArray[np.int16] | None) -> None:
-        if samples is not None and self._kept is not None:
+    def _pass_on_sound(self, samples: Samples, position: int) -> None:
+        if self._kept is not None:
             self._kept.add_sound(samples)
+        if self._announces_sound and self._listener is not None:
+            self._listener(SoundPlayed(self.name, position / SAMPLE_RATE, samples))
 
     def _announce(self, message: MessageArrived) -> None:
         self.history.add_message(message)
@@ -134,29 +134,10 @@ class Reception:
 
     def _show(self, now_s: float) -> None:
         for frame in self.video.take_frames(now_s):
+            self._sound.place(frame)
             if self._detailed:
                 self.history.add_frame(frame)
             if self._kept is not None:
                 self._kept.add_frame(frame)
             if self._listener is not None:
                 self._listener(frame)
-
-    def _summarise_audio(self, sent: int | None) -> AudioSummary | None:
-        if self._audio is None or self._audio_channel is None:
-            return None
-        counts, video_lag_s = self._audio.counts, self.video.mean_lag_s
-        expected = sent or self._audio_frames_intact + counts.crc_failed + counts.missing
-        loss = max(0.0, 1 - self._audio_frames_intact / expected) if expected else None
-        skew_ms = None
-        # Only a scored stream is known to have started its sound and its video together.
-        if self._scoring is not None and video_lag_s is not None and self._audio.first_s is not None:
-            skew_ms = round(1000 * (video_lag_s - self._audio.first_s), 1)
-        return AudioSummary(
-            self._audio_channel.codec,
-            counts.frames,
-            counts.crc_failed,
-            counts.missing,
-            counts.concealed,
-            loss,
-            skew_ms,
-        )

@@ -1,5 +1,6 @@
 """One stream's video receiver, with the measurements around it."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from time import perf_counter
 
@@ -21,6 +22,8 @@ class MeasuredVideo:
 
     def __init__(self, settings: ReceiverSettings, projector: Projection, *, baseline: bool) -> None:
         self.audit = RepairAudit()
+        self.on_picture: Callable[[PictureDecoded], None] | None = None
+        """Given each picture of which something arrived."""
         self._settings, self._projector, self._wants_baseline = settings, projector, baseline
         self._channel: Channel | None = None
         self._receiver: VideoReceiver | None = None
@@ -129,6 +132,8 @@ class MeasuredVideo:
             if not picture.invented:
                 self._pictures += 1
                 self._lag_sum_s += picture.ready_s - picture.time_s
+                if self.on_picture is not None:
+                    self.on_picture(picture)
 
     def _project_baseline(self, receiver: VideoReceiver, pictures: list[PictureDecoded]) -> None:
         for picture in pictures:

@@ -14,6 +14,7 @@ from emu324.call.options import RunOptions
 from emu324.controls import ChangeChannel, Command, SwitchMethod
 from emu324.metrics.history import History
 from emu324.receiving.reception import Reception
+from emu324.receiving.sound import Hearing
 from emu324.replay.pairing import PairingProjector, References
 from emu324.replay.stream import ImpairedReplay, StreamReplay
 from emu324.replay.summary import TracedStream
@@ -105,7 +106,13 @@ class Receivers:
             return _Running(StreamReplay(stream, tap), None, files)
         references, channel = References(), self._channel(stream)
         # Always the default receiver, so that every method is held against the same pictures.
-        reference = Reception(stream.name, ReceiverSettings(), projector=references, detailed=False)
+        reference = Reception(
+            stream.name,
+            ReceiverSettings(),
+            projector=references,
+            detailed=False,
+            hearing=Hearing(mending=False),
+        )
         untouched = Tap(reference, stream.start_s)
         reception = self._reception(stream, PairingProjector(stream.name, references))
         tap = Tap(files.enter_context(reception), stream.start_s, record, guide=untouched)
@@ -121,6 +128,7 @@ class Receivers:
             baseline=options.baseline,
             detailed=options.folder is not None,
             listener=options.listener,
+            hearing=Hearing(self._scenario.audio.mending, options.sound),
         )
 
     def _channel(self, stream: TraceStream) -> Channel:

@@ -17,6 +17,7 @@ from emu324.pages.counters import layer_counts
 from emu324.pages.rendering import source_label
 from emu324.replay.summary import Origin, ReplaySummary
 from emu324.report.reading import Verdict, read_record
+from emu324.report.sound import SoundView, sound_view
 from emu324.report.timeline import RunHistory, Still, StreamHistory, is_damaged, stills, timeline_charts
 from emu324.report.vmaf import mean_vmaf
 from emu324.results import SUMMARY
@@ -41,6 +42,7 @@ class StreamView:
     charts: Sequence[Chart]
     stills: Sequence[Still]
     is_damaged: bool
+    sound: SoundView | None
 
 
 def page_values(folder: Path, kind: str) -> dict[str, Any]:
@@ -104,7 +106,8 @@ def _view(
         tiles.insert(1, Tile("VMAF", f"{vmaf:.1f}", "of 100"))
     pictures = stills(history, arrays, _method(summary))
     is_hit = any(map(is_damaged, history.worst))
-    return StreamView(stream, origin, tiles, timeline_charts(history), pictures, is_hit)
+    sound = None if history.sound is None else sound_view(history.sound, arrays)
+    return StreamView(stream, origin, tiles, timeline_charts(history), pictures, is_hit, sound)
 
 
 def _tiles(stream: StreamSummary) -> list[Tile]:
@@ -134,7 +137,12 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
         )
     )
     if audio is not None and audio.loss is not None:
-        tiles.append(Tile("Audio lost", f"{audio.loss:.1%}", audio.codec))
+        label, mended = (
+            ("Audio hit", f", {audio.repaired:,} mended") if audio.repaired else ("Audio lost", "")
+        )
+        tiles.append(Tile(label, f"{audio.loss:.1%}", audio.codec + mended))
+    if audio is not None and audio.stoi is not None:
+        tiles.append(Tile("Speech", f"{audio.stoi:.3f}", "STOI, of 1"))
     return tiles
 
 

@@ -5,13 +5,14 @@ import wave
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from fractions import Fraction
+from itertools import tee
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from codec.encoder import Pixels
-from codec.media.speech import SAMPLE_RATE
+from codec.media.speech import SAMPLE_RATE, Samples
 from codec.media.writers import Mp4Writer, read_y4m
 from codec.pixels import black_picture, paste, picture_size, planes
 from emu324.pages.rendering import source_label
@@ -29,6 +30,8 @@ _DOUBLED_UP_TO_WIDTH = 176
 _LONGEST_HOLD_S = 10
 # A change in the pictures' lead over the line that is more than the usual jitter between two.
 _JUMP_S = 0.2
+# A move in the sound is blended over 5 ms, which avoids a click; a shorter one is only rounding.
+_SPLICE_SAMPLES = 40
 
 
 def write_films(results: Path, summary: Summary, method: str) -> None:
@@ -44,33 +47,37 @@ def _write_film(folder: Path, captions: tuple[str, str]) -> None:
     fps = read_y4m(folder / RECEIVED)[0]
     with ExitStack() as files:
         has_sound = (folder / SOUND).is_file()
-        sound = files.enter_context(wave.open(str(folder / SOUND))) if has_sound else None
+        track = _SoundTrack(files.enter_context(wave.open(str(folder / SOUND)))) if has_sound else None
         writer = None
-        for number, picture in enumerate(_pictures(folder, names, captions[-len(names) :], fps), 1):
+        pictures = _pictures(folder, names, captions[-len(names) :], fps)
+        for number, (picture, sound_s) in enumerate(pictures):
             if writer is None:
                 width, height = picture_size(picture)
                 writer = files.enter_context(Mp4Writer(folder / FILM, width, height, fps, sound=has_sound))
             writer.write(picture)
-            if sound is not None:
-                due = round(number * SAMPLE_RATE / fps) - sound.tell()
-                writer.write_sound(np.frombuffer(sound.readframes(due), np.int16))
+            if track is not None:
+                count = round((number + 1) * SAMPLE_RATE / fps) - round(number * SAMPLE_RATE / fps)
+                writer.write_sound(track.take(count, sound_s))
 
 
-def _pictures(folder: Path, names: Sequence[str], captions: Sequence[str], fps: Fraction) -> Iterator[Pixels]:
-    """At a steady rate: a replay keeps one frame for each picture, however unevenly they came."""
+def _pictures(
+    folder: Path, names: Sequence[str], captions: Sequence[str], fps: Fraction
+) -> Iterator[tuple[Pixels, float | None]]:
+    """At a steady rate, however unevenly they came; each new one with the place of its sound, if known."""
     videos = zip(*(read_y4m(folder / name)[1] for name in names), strict=False)
     sheet, slot = None, 0
-    with (folder / FRAME_TABLE).open(newline="") as rows:
-        for time_s, panels in zip(_steady_times(csv.DictReader(rows)), videos, strict=False):
+    with (folder / FRAME_TABLE).open(newline="") as table:
+        rows, timed_rows = tee(csv.DictReader(table))
+        for row, time_s, panels in zip(rows, _steady_times(timed_rows), videos, strict=False):
             due = round(time_s * fps)
             if sheet is None:
                 sheet = _Sheet(panels[0], captions)
             elif due < slot and slot - due < fps:
                 continue
             else:
-                yield from [sheet.pixels] * min(due - slot, round(_LONGEST_HOLD_S * fps))
+                yield from [(sheet.pixels, None)] * min(due - slot, round(_LONGEST_HOLD_S * fps))
             sheet.show(panels)
-            yield sheet.pixels
+            yield sheet.pixels, float(row["sound_s"]) + due / fps - time_s if row["sound_s"] else None
             slot = due + 1
 
 
@@ -107,3 +114,35 @@ class _Sheet:
             zoomed = [plane.repeat(self._zoom, 0).repeat(self._zoom, 1).ravel() for plane in planes(pixels)]
             picture = np.concatenate(zoomed).reshape(-1, self._pitch - _GAP_COLUMNS)
             paste(self.pixels, picture, place * self._pitch, _CAPTION_ROWS)
+
+
+class _SoundTrack:
+    """Reads on through the kept sound, and moves only where a picture wants another place in it."""
+
+    def __init__(self, sound: wave.Wave_read) -> None:
+        self._sound = sound
+        self._position: int | None = None
+
+    def take(self, count: int, sound_s: float | None) -> Samples:
+        before = self._position
+        wanted = before if sound_s is None else round(sound_s * SAMPLE_RATE)
+        if wanted is None:
+            return np.zeros(count, np.int16)
+        if before is not None and abs(wanted - before) <= _SPLICE_SAMPLES:
+            wanted = before
+        self._position = wanted + count
+        samples = self._read(wanted, count)
+        if before is not None and before != wanted:
+            share = np.linspace(0, 1, _SPLICE_SAMPLES)
+            leaving = self._read(before, _SPLICE_SAMPLES)
+            samples[:_SPLICE_SAMPLES] = samples[:_SPLICE_SAMPLES] * share + leaving * (1 - share)
+        return samples
+
+    def _read(self, start: int, count: int) -> Samples:
+        """Silence beyond either end."""
+        samples, first = np.zeros(count, np.int16), max(0, start)
+        if first < min(start + count, self._sound.getnframes()):
+            self._sound.setpos(first)
+            read = np.frombuffer(self._sound.readframes(start + count - first), np.int16)
+            samples[first - start :][: len(read)] = read
+        return samples

@@ -10,6 +10,7 @@ from emu324.events import MessageArrived
 from emu324.pages.charts import Chart, Point, Series, covering_axis, errors_chart, exact_axis, psnr_chart
 from emu324.pages.overlay import MarkedBlock, marked_blocks
 from emu324.report.images import picture_address
+from emu324.report.sound import StoredSound
 
 # Each mark is an element of the page; this is every macroblock of a CIF picture.
 _MOST_MARKS = 396
@@ -58,6 +59,7 @@ class StreamHistory:
     timeline: list[Step]
     worst: list[Moment]
     messages_omitted: int
+    sound: StoredSound | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,7 +9,7 @@ from codec.errors import MediaError
 from codec.media import amr
 from codec.media.audio import open_audio_source
 from codec.media.scene.voice import voice_samples
-from codec.media.speech import AMR, G723, AmrSettings, SpeechDecoder, encode_speech
+from codec.media.speech import AMR, G723, AmrSettings, FfmpegDecoder, encode_speech
 
 HANDSET_SPEECH = bytes.fromhex("07a16a9b22e3585810787eb5044222120000371bd481880100903ee229e72e")
 HANDSET_SID = bytes.fromhex("78224c38cd57")
@@ -34,7 +34,7 @@ def test_every_mode_passes_through_from_an_amr_file(tmp_path):
     assert [len(frame) for frame in frames] == [*IF2_OCTETS, 1, 13]
     assert [amr.to_storage(frame) for frame in frames[:9]] == stored
     assert (source.codec, source.frame_s, source.frame_octets) == ("amr", 0.02, 31)
-    assert all(len(SpeechDecoder(AMR).decode(frame)) == 160 for frame in frames[:8])
+    assert all(len(FfmpegDecoder(AMR).decode(frame)) == 160 for frame in frames[:8])
 
 
 @pytest.mark.parametrize("packet", [b"\x38" + bytes(31), b"\x3c\x00", b"\x64"])
@@ -44,7 +44,7 @@ def test_a_bad_short_or_reserved_frame_becomes_no_data(packet):
 
 def test_passed_through_amr_sounds_as_ffmpeg_plays_the_file(shared):
     path = shared / "streams/mpeg4/oc_test.mp4"
-    decoder = SpeechDecoder(AMR)
+    decoder = FfmpegDecoder(AMR)
     with open_audio_source(path) as source, av.open(path) as container:
         speech = [frame for frame in islice(source, 200) if not AMR.is_silence(frame)][:5]
         theirs = np.hstack([frame.to_ndarray()[0] for frame in islice(container.decode(audio=0), 5)])
@@ -52,7 +52,7 @@ def test_passed_through_amr_sounds_as_ffmpeg_plays_the_file(shared):
 
 
 def test_other_sound_is_resampled_and_encoded(tmp_path):
-    decoder = SpeechDecoder(G723)
+    decoder = FfmpegDecoder(G723)
     with open_audio_source(write_tone(tmp_path / "a.wav"), "g723") as source:
         sound = np.hstack([decoder.decode(frame) for frame in islice(source, 50)])
     assert (source.frame_s, source.frame_sizes) == (0.03, {24})
@@ -64,14 +64,14 @@ def test_a_silent_film_gets_the_generated_voice(tmp_path):
         list(islice(open_audio_source(name, "g723"), 60))
         for name in (write_video(tmp_path / "a.mkv", [flat(9)]), None)
     )
-    decoder = SpeechDecoder(G723)
+    decoder = FfmpegDecoder(G723)
     assert film == scene
     assert 150 < strongest_hertz(np.hstack([decoder.decode(frame) for frame in film])) < 1000
 
 
 @pytest.mark.parametrize("mode", range(8))
 def test_ffmpeg_decodes_every_mode_that_we_encode(amr_library, tmp_path, mode):
-    settings, decoder = AmrSettings(amr.MODES_KBPS[mode]), SpeechDecoder(AMR)
+    settings, decoder = AmrSettings(amr.MODES_KBPS[mode]), FfmpegDecoder(AMR)
     with open_audio_source(write_tone(tmp_path / "a.wav"), "auto", settings) as source:
         frames = list(islice(source, 50))
     assert {(amr.frame_type(frame), len(frame)) for frame in frames} == {(mode, IF2_OCTETS[mode])}

@@ -1,0 +1,1 @@
+"""From a stream's speech frames to its sound: damage, mending, concealment and lip sync."""
