@@ -24,19 +24,20 @@ class Lookahead:
         """Of the open picture's macroblocks, as far as they are carried and arrived."""
         if self.following is None or not decoder.embedding:
             return {}
-        return _recover(cast("H264Decoder", decoder), self.following)
+        h264 = cast("H264Decoder", decoder)
+        order = coding_order(h264.slice_groups() or bytes(decoder.mb_count))
+        parities = self.parities(h264, self.following)
+        return CarrierPlan(order, decoder.mb_width).recover(parities, intra=decoder.header.intra)
 
-
-def _recover(decoder: "H264Decoder", following: Assembly) -> dict[int, Feature]:
-    """Only data that passed their CRC are believed: a wrong feature is worse than none."""
-    parities: dict[int, list[int]] = {}
-    for data in _intact_runs(following):
-        bits = Bits(data)
-        starts = [marker.bit for marker in decoder.find_markers(bits, 0, bits.size_bits)]
-        for start_bit, end_bit in pairwise([*starts, bits.size_bits]):
-            parities |= decoder.read_carried(bits, start_bit, end_bit)
-    order = coding_order(decoder.slice_groups() or bytes(decoder.mb_count))
-    return CarrierPlan(order, decoder.mb_width).recover(parities, intra=decoder.header.intra)
+    def parities(self, decoder: "H264Decoder", following: Assembly) -> dict[int, list[int]]:
+        """By macroblock. Only data that passed their CRC are believed: a wrong feature is worse than none."""
+        parities: dict[int, list[int]] = {}
+        for data in _intact_runs(following):
+            bits = Bits(data)
+            starts = [marker.bit for marker in decoder.find_markers(bits, 0, bits.size_bits)]
+            for start_bit, end_bit in pairwise([*starts, bits.size_bits]):
+                parities |= decoder.read_carried(bits, start_bit, end_bit)
+        return parities
 
 
 def _intact_runs(assembly: Assembly) -> Iterator[bytes]:

@@ -34,3 +34,9 @@ def median_place(values: Sequence[float]) -> int:
 
 def show(estimate: Estimate, form: str = ".2f") -> str:
     return estimate.text(form) if estimate.count else "-"
+
+
+def span(values: Iterable[float], form: str) -> str:
+    ordered = sorted(values)
+    low, high = ordered[0], ordered[-1]
+    return f"{low:{form}}" if low == high else f"{low:{form}} to {high:{form}}"

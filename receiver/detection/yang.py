@@ -2,6 +2,7 @@
 # cython: infer_types=True
 """The two-step detection of Yang, Huang, Li and Xiao: the syntax finds an error, the Cb blocks its start."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import cython
@@ -10,16 +11,17 @@ from cython.cimports.receiver.detection.measures import border_difference, has_b
 from cython.cimports.receiver.grid import ABOVE, LEFT, block_origin
 from cython.cimports.receiver.open_picture import OpenPicture, Segment
 
-# The paper's TH1 and TH2.
-MAX_INNER_DIFFERENCE = cython.declare(cython.float, 16)
-MAX_BORDER_DIFFERENCE = cython.declare(cython.float, 26)
+THRESHOLDS = (16, 26)
+"""The paper's TH1 and TH2, for AID and AIDB."""
 CB = cython.declare(cython.int, 1)
 
 
 class TwoStepDetector:
     """As in the paper, a failed CRC counts for nothing: damage that breaks no rule of the syntax stays."""
 
-    def __init__(self) -> None:
+    def __init__(self, test: Callable[[Decoder, int], str | None] | None = None) -> None:
+        """`test` says why a macroblock is taken for damaged, if it is; by default it is the paper's."""
+        self._test = test or _cb_test
         self._last_starts = []
         self._slice_ends = {}
 
@@ -40,22 +42,22 @@ class TwoStepDetector:
             for mb in beyond:
                 picture.condemn(segment, mb, "its slice ran on past where the next one usually starts")
             if beyond or segment.fault != NO_FAULT:
-                _walk_back(picture, segment, inside)
+                self._walk_back(picture, segment, inside)
+
+    def _walk_back(self, picture: OpenPicture, segment: Segment, macroblocks: list) -> None:
+        for mb in reversed(macroblocks):
+            if (reason := self._test(picture.decoder, mb)) is None:
+                return
+            picture.condemn(segment, mb, reason)
 
 
-@cython.cfunc
-def _walk_back(picture: OpenPicture, segment: Segment, macroblocks: list) -> cython.void:
-    decoder: Decoder = picture.decoder
+def _cb_test(decoder: Decoder, mb: cython.int) -> str | None:
     stride: cython.int = decoder.current.strides[CB]
-    mb: cython.int
-    for mb in reversed(macroblocks):
-        block: cython.p_uchar = block_origin(decoder, decoder.current, CB, mb)
-        inner: cython.float = inner_difference(block, stride)
-        border: cython.float = border_difference(
-            block, stride, has_border(decoder, mb, ABOVE), has_border(decoder, mb, LEFT)
-        )
-        if inner <= MAX_INNER_DIFFERENCE and border <= MAX_BORDER_DIFFERENCE:
-            return
-        picture.condemn(
-            segment, mb, f"before a syntax error, its Cb block has AID {inner:.0f} and AIDB {border:.0f}"
-        )
+    block: cython.p_uchar = block_origin(decoder, decoder.current, CB, mb)
+    inner: cython.float = inner_difference(block, stride)
+    border: cython.float = border_difference(
+        block, stride, has_border(decoder, mb, ABOVE), has_border(decoder, mb, LEFT)
+    )
+    if inner <= THRESHOLDS[0] and border <= THRESHOLDS[1]:
+        return None
+    return f"before a syntax error, its Cb block has AID {inner:.0f} and AIDB {border:.0f}"

@@ -53,3 +53,13 @@ def test_the_experiment_reports_its_tables_and_figures(tmp_path):
     assert sum(condition["middle_gain"]["mean"] for condition in conditions) > 0
     assert len(summary["claims"]) == 4
     assert (tmp_path / "out" / "figure-8.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_with_headers_spared_every_other_bit_can_be_hit(form):
+    stream = material(CLIP).streams[form]
+    damaged = b"".join(material(CLIP).damaged(form, 1, 1, spares_headers=True))
+    flips = np.unpackbits(np.frombuffer(stream.data, np.uint8) ^ np.frombuffer(damaged, np.uint8))
+    header_bits = 34 if form == streams.BIT_POSITION else 29
+    gob = flips[stream.gob_starts[1] : stream.gob_starts[2]]
+    assert gob.tolist() == [0] * header_bits + [1] * (len(gob) - header_bits)

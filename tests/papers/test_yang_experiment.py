@@ -6,9 +6,13 @@ from support.calls import read_summary
 
 from emu324.papers.clips import BUILT_IN, Clip
 from emu324.papers.reproduce import reproduce
-from emu324.papers.yang.damage import hit_slice
-from emu324.papers.yang.stream import Slice, sent_pictures
-from emu324.papers.yang.trial import CLEAN, FRAMES, TWO_STEP, UNCONCEALED, run_trial
+from emu324.papers.yang import readings, thresholds
+from emu324.papers.yang.damage import BITS, CELLS, MACROBLOCKS, hit_slice, hit_units
+from emu324.papers.yang.stream import FRAMES, Slice, sent_pictures
+from emu324.papers.yang.trial import CLEAN, TWO_STEP, UNCONCEALED, draw_damage, receive, run_trial
+from receiver.concealment.yang import AdaptiveConcealment
+from receiver.detection import yang as detection
+from receiver.stage import Method
 
 SMALL_CLIP = Clip(BUILT_IN, None, 176, 144)
 
@@ -54,3 +58,33 @@ def test_the_experiment_writes_its_claims_and_figures(tmp_path):
     assert summary["claims"][0]["paper"].startswith("4-6 dB")
     assert len(summary["results"][BUILT_IN]["frame_psnr_db"][TWO_STEP]) == FRAMES
     assert [(tmp_path / "out" / figure["file"]).is_file() for figure in summary["figures"]] == [True, True]
+    assert len(summary["results"][BUILT_IN]["readings"]) == len(readings.READINGS)
+
+
+@pytest.mark.parametrize(("unit", "units"), [(CELLS, 2), (MACROBLOCKS, 4), (BITS, 768)])
+def test_a_heavier_reading_spares_a_slice_only_if_it_spares_every_unit(unit, units):
+    random, sent = Random(1), Slice(bytes(range(96)), 0, np.array([100, 300, 500, 760]))
+    hits = [hit_units(sent, unit, random) for _ in range(1000)]
+    assert hits.count(None) == pytest.approx(1000 * 0.9**units, abs=45)
+    assert all(hit.data[: hit.first_bit // 8] == sent.data[: hit.first_bit // 8] for hit in hits if hit)
+
+
+def test_the_formulas_as_printed_count_the_borders_too():
+    block, outside = np.tile(np.arange(8, dtype=np.int16), (8, 1)), np.full(8, 14, np.int16)
+    assert thresholds.roughness(block, None, outside) == thresholds.Roughness(0.5, 14)
+    assert thresholds.roughness(block, None, outside, literal=True).aid == 1.5
+
+
+def test_the_readings_measure_what_the_receiver_does(monkeypatch):
+    # Low enough for the walk back to move.
+    monkeypatch.setattr(detection, "THRESHOLDS", (1.6, 2.6))
+    moved = 0
+    for seed in range(3):
+        damage = draw_damage(SMALL_CLIP, seed, CELLS)
+        theirs, ours = (
+            receive(SMALL_CLIP, damage, Method([AdaptiveConcealment()], [detection.TwoStepDetector(test)]))
+            for test in (None, thresholds.threshold_test(thresholds.CB, scale=0.1))
+        )
+        assert all(np.array_equal(ours[index].verdicts, theirs[index].verdicts) for index in ours)
+        moved += sum([*(each.reasons or {}).values()].count("rough") for each in ours.values())
+    assert moved > 5

@@ -61,11 +61,27 @@ class Cost:
     overhead_percent: dict[str, float]
 
 
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Gains are over all conditions, and counts are of those in which the whole interval is above zero."""
+
+    errors_hit: str
+    middle_gain: Estimate
+    middle_ahead: int
+    bit_position_gain: Estimate
+    bit_position_ahead: int
+
+
 def run(lab: Lab) -> Findings:
     clips = lab.clips("container", "news")
     best_runs = -(-lab.trials // TRIALS_PER_BEST_RUN)
     scores = _run_all(lab, clips, trials.run_gao, lab.trials, "the paper's decoder")
     best = _run_all(lab, clips, trials.run_best, best_runs, "best")
+    spared = _run_all(lab, clips, trials.run_gao, lab.trials, "headers spared", spares_headers=True)
+    readings = [
+        _reading("GOB headers too", list(scores.values())),
+        _reading("macroblocks only", list(spared.values())),
+    ]
     conditions = [_summarise(*key, scores[key], best[key]) for key in scores]
     costs = [_cost(clip) for clip in clips]
     return Findings(
@@ -75,7 +91,13 @@ def run(lab: Lab) -> Findings:
                 "The bit-position split", BIT_POSITION, MIDDLE, list(scores.values()), BIT_POSITION_GAIN_DB
             ),
         ],
-        tables=[_table_1(conditions), _gains(conditions), _costs(costs), _best(conditions, best_runs)],
+        tables=[
+            _table_1(conditions),
+            _gains(conditions),
+            _costs(costs),
+            _best(conditions, best_runs),
+            _readings_table(readings, len(scores)),
+        ],
         figures=[_gain_charts(lab, conditions), _figure_8(lab, clips[0])],
         parameters={
             "frames": streams.FRAMES,
@@ -86,16 +108,22 @@ def run(lab: Lab) -> Findings:
             "best_runs": best_runs,
             "best_sdu_octets": trials.SDU_OCTETS,
         },
-        results={"conditions": conditions, "costs": costs},
+        results={"conditions": conditions, "costs": costs, "readings": readings},
     )
 
 
 def _run_all(
-    lab: Lab, clips: Sequence[Clip], work: Callable[[Trial], Result], runs: int, stage: str
+    lab: Lab,
+    clips: Sequence[Clip],
+    work: Callable[[Trial], Result],
+    runs: int,
+    stage: str,
+    *,
+    spares_headers: bool = False,
 ) -> dict[tuple[str, float], dict[str, list[Result]]]:
     """By clip and error rate, then by form, then by seed."""
     tasks = [
-        Trial(clip, rate, form, seed)
+        Trial(clip, rate, form, seed, spares_headers)
         for clip, rate, form in product(clips, RATES, FORMS)
         for seed in lab.trial_seeds(clip.name, rate)[:runs]
     ]
@@ -140,10 +168,34 @@ def _gain(scores: Sequence[dict[str, list[Score]]], form: str, rival: str) -> Es
     return paired_difference(own, other)
 
 
+def _count_ahead(scores: Sequence[dict[str, list[Score]]], form: str, rival: str) -> int:
+    return sum(is_above(_gain([condition], form, rival)) for condition in scores)
+
+
+def _reading(errors_hit: str, scores: list[dict[str, list[Score]]]) -> Reading:
+    middle, bits = (scores, MIDDLE, PLAIN), (scores, BIT_POSITION, MIDDLE)
+    return Reading(errors_hit, _gain(*middle), _count_ahead(*middle), _gain(*bits), _count_ahead(*bits))
+
+
+def _readings_table(readings: list[Reading], conditions: int) -> Table:
+    rows = [
+        [
+            each.errors_hit,
+            show(each.middle_gain, "+.2f"),
+            f"{each.middle_ahead} of {conditions}",
+            show(each.bit_position_gain, "+.2f"),
+            f"{each.bit_position_ahead} of {conditions}",
+        ]
+        for each in readings
+    ]
+    columns = ["errors hit", "middle over H.263", "clearly in", "bit position over middle", "clearly in"]
+    return Table("The readings of the paper's errors, dB", columns, rows)
+
+
 def _claims(
     subject: str, form: str, rival: str, scores: list[dict[str, list[Score]]], paper_db: tuple[float, float]
 ) -> list[Claim]:
-    ahead = sum(is_above(_gain([condition], form, rival)) for condition in scores)
+    ahead = _count_ahead(scores, form, rival)
     overall = _gain(scores, form, rival)
     return [
         Claim(

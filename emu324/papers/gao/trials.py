@@ -32,6 +32,8 @@ class Trial:
     rate: float
     form: str
     seed: int
+    spares_headers: bool = False
+    """Only macroblocks are hit, as in the paper's analysis."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +55,7 @@ def decode(trial: Trial, stages: Sequence[Stage]) -> Iterator[tuple[Pixels, int]
     coded = material(trial.clip)
     decoder = open_decoder(coded.streams[trial.form].codec)
     picture = OpenPicture(decoder)
-    for data in coded.damaged(trial.form, trial.rate, trial.seed):
+    for data in coded.damaged(trial.form, trial.rate, trial.seed, spares_headers=trial.spares_headers):
         picture.load(Assembly([Piece(data, False, 0.0)], ends_whole=True))
         header = decoder.read_header(picture.bits, 0, picture.bits.size_bits)
         assert header is not None

@@ -1,6 +1,5 @@
 """The paper's experiment: table 3, figure 3, and what the embedding costs and carries."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -8,7 +7,17 @@ from emu324.metrics.estimates import Estimate
 from emu324.papers import plots
 from emu324.papers.clips import Clip
 from emu324.papers.findings import Claim, Figure, Findings, Table
-from emu324.papers.jiang import stream
+from emu324.papers.jiang import readings, stream
+from emu324.papers.jiang.fit import (
+    LEAST_GAIN_DB,
+    LOSSES,
+    PUBLISHED_DB,
+    Fit,
+    Scores,
+    fit,
+    nearest_reading_claim,
+    readings_table,
+)
 from emu324.papers.jiang.trial import (
     BEST,
     BEST_EMBEDDED,
@@ -21,20 +30,11 @@ from emu324.papers.jiang.trial import (
     receive,
     run_trial,
 )
-from emu324.papers.lab import Lab, Paper
-from emu324.papers.statistics import is_above, mean, median_place, paired_difference, show
+from emu324.papers.lab import Lab, Paper, Result
+from emu324.papers.statistics import is_above, mean, median_place, paired_difference, show, span
 
-LOSSES = (0.0, 0.05, 0.10, 0.15)
-PUBLISHED_DB = {
-    "claire": ((39.32, 38.75), (37.20, 38.04), (36.57, 37.49), (36.02, 37.01)),
-    "carphone": ((38.47, 37.62), (31.98, 36.42), (30.45, 35.47), (29.53, 34.25)),
-    "foreman": ((37.15, 36.42), (31.54, 35.22), (30.68, 34.86), (29.30, 34.03)),
-    "salesman": ((37.22, 36.65), (32.22, 33.75), (31.75, 33.56), (30.20, 33.45)),
-}
-"""Table 3: JM's and the proposed method's PSNR at each loss rate."""
 MOST_CLEAN_COST_DB = 0.85
-LEAST_GAIN_DB = 0.84
-"""The worst figures in that table."""
+"""The worst in table 3."""
 MOST_RATE_COST = 0.01
 """What we take "without raising the bit rate" to allow."""
 SHOWN_CLIP, SHOWN_FRAME = "foreman", 111
@@ -56,6 +56,7 @@ class Cell:
 class ClipResults:
     embedding: Embedding
     cells: list[Cell]
+    readings: dict[str, Fit]
 
 
 Results = dict[str, ClipResults]
@@ -64,21 +65,29 @@ Trials = list[dict[str, list[float]]]
 
 def run(lab: Lab) -> Findings:
     results: Results = {}
+    scores: dict[readings.Reading, Scores] = {reading: {} for reading in readings.READINGS}
     figures = []
     clips = lab.clips(*PUBLISHED_DB)
     for clip in clips:
-        tasks = [(clip, loss, seed) for loss in LOSSES[1:] for seed in lab.trial_seeds(clip.name, loss)]
-        clean, *lossy = lab.run(run_trial, [(clip, 0.0, 0), *tasks], clip.name)
-        by_loss = [
-            [clean],
-            *(lossy[start : start + lab.trials] for start in range(0, len(lossy), lab.trials)),
-        ]
-        results[clip.name] = ClipResults(measure_embedding(clip), list(map(_cell, LOSSES, by_loss)))
+        tasks = [(clip, 0.0, 0)]
+        tasks += [(clip, loss, seed) for loss in LOSSES[1:] for seed in lab.trial_seeds(clip.name, loss)]
+        by_loss = _by_loss(lab, lab.run(run_trial, tasks, clip.name))
+        for reading, found in scores.items():
+            if reading is readings.AS_TABLE_3:
+                found[clip.name] = [[{name: fmean(t[name]) for name in t} for t in cell] for cell in by_loss]
+            else:
+                stage = f"{clip.name}: {reading.name}"
+                found[clip.name] = _by_loss(
+                    lab, lab.run(readings.run_trial, [(reading, *t) for t in tasks], stage)
+                )
+        own = {reading.name: fit({clip.name: found[clip.name]}) for reading, found in scores.items()}
+        results[clip.name] = ClipResults(measure_embedding(clip), list(map(_cell, LOSSES, by_loss)), own)
         if clip.name == SHOWN_CLIP or len(clips) == 1:
             figures.append(_figure_3(lab, clip, by_loss[-1]))
+    fits = {reading.name: fit(found) for reading, found in scores.items()}
     return Findings(
-        claims=_claims(results),
-        tables=[_table_3(results), _embedding_table(results), _gain_table(results)],
+        claims=[*_claims(results), *nearest_reading_claim(fits)],
+        tables=[_table_3(results), _embedding_table(results), _gain_table(results), readings_table(fits)],
         figures=[*figures, _curves(lab, results)],
         parameters={
             "frames": stream.FRAMES,
@@ -92,6 +101,11 @@ def run(lab: Lab) -> Findings:
     )
 
 
+def _by_loss(lab: Lab, trials: list[Result]) -> list[list[Result]]:
+    """The first is the one without loss."""
+    return [trials[:1], *(trials[start : start + lab.trials] for start in range(1, len(trials), lab.trials))]
+
+
 def _cell(loss: float, trials: Trials) -> Cell:
     scores = {name: [fmean(trial[name]) for trial in trials] for name in trials[0]}
     return Cell(
@@ -102,12 +116,6 @@ def _cell(loss: float, trials: Trials) -> Cell:
     )
 
 
-def _span(values: Iterable[float], form: str) -> str:
-    ordered = sorted(values)
-    low, high = ordered[0], ordered[-1]
-    return f"{low:{form}}" if low == high else f"{low:{form}} to {high:{form}}"
-
-
 def _claims(results: Results) -> list[Claim]:
     embeddings = [each.embedding for each in results.values()]
     clean_costs_db = [-each.cells[0].gain_db[PROPOSED].mean for each in results.values()]
@@ -115,7 +123,7 @@ def _claims(results: Results) -> list[Claim]:
 
     def gain_claim(name: str, paper: str, gains: list[Estimate], least_db: float) -> Claim:
         count = sum(is_above(gain, least_db) for gain in gains)
-        measured = f"in {count} of {len(gains)} cases; {_span((gain.mean for gain in gains), '+.2f')} dB"
+        measured = f"in {count} of {len(gains)} cases; {span((gain.mean for gain in gains), '+.2f')} dB"
         return Claim(name, paper, measured, count == len(gains))
 
     gains = [cell.gain_db[PROPOSED] for cell in lossy]
@@ -123,19 +131,19 @@ def _claims(results: Results) -> list[Claim]:
         Claim(
             "A clean channel returns every embedded feature",
             "taken for granted",
-            _span((each.share_recovered for each in embeddings), ".1%"),
+            span((each.share_recovered for each in embeddings), ".1%"),
             all(each.share_recovered == 1 for each in embeddings),
         ),
         Claim(
             "Embedding costs little quality",
             f"0.57 to {MOST_CLEAN_COST_DB} dB without loss",
-            f"{_span(clean_costs_db, '.2f')} dB",
+            f"{span(clean_costs_db, '.2f')} dB",
             max(clean_costs_db) <= MOST_CLEAN_COST_DB,
         ),
         Claim(
             "Embedding does not raise the bit rate",
             "said in the introduction; no figure is given",
-            _span((each.rate_cost for each in embeddings), "+.1%"),
+            span((each.rate_cost for each in embeddings), "+.1%"),
             all(each.rate_cost <= MOST_RATE_COST for each in embeddings),
         ),
         gain_claim(

@@ -44,10 +44,14 @@ def _frames(clip: Clip) -> list[Pixels]:
     return clip.frames(FRAMES, FPS)
 
 
+def sent_stream(clip: Clip, embedding: bool, refreshes: bool = True) -> Stream:
+    return _encoded(clip, embedding, INTRA_INTERVAL if refreshes else FRAMES)
+
+
 @cache
-def sent_stream(clip: Clip, embedding: bool) -> Stream:
+def _encoded(clip: Clip, embedding: bool, intra_interval: int) -> Stream:
     settings = EncoderSettings(
-        clip.width, clip.height, FPS, quant=QUANT, keyframe_interval=INTRA_INTERVAL, embedding=embedding
+        clip.width, clip.height, FPS, quant=QUANT, keyframe_interval=intra_interval, embedding=embedding
     )
     encoder = H264Encoder(settings)
     pictures = []

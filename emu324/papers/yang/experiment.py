@@ -1,6 +1,7 @@
 """The paper's experiment: its claims, tables and figures."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from statistics import fmean
 
 from emu324.papers import plots
@@ -8,11 +9,13 @@ from emu324.papers.clips import Clip
 from emu324.papers.findings import Claim, Figure, Findings, Table
 from emu324.papers.lab import Lab, Paper
 from emu324.papers.statistics import is_above, median_place, show
-from emu324.papers.yang import damage, stream
+from emu324.papers.yang import damage, readings, stream
 from emu324.papers.yang.measures import Measures, Trials, measure
+from emu324.papers.yang.stream import FRAMES
+from emu324.papers.yang.thresholds import cb_scale
 from emu324.papers.yang.trial import (
     CLEAN,
-    FRAMES,
+    RECEIVERS,
     SYNTAX_ONLY,
     TWO_STEP,
     UNCONCEALED,
@@ -22,6 +25,8 @@ from emu324.papers.yang.trial import (
 )
 
 LEAST_GAIN_DB = 4.0
+TRIALS_PER_HEAVY_TRIAL = 3
+"""The heavier readings hit several times as many slices, and so need fewer trials."""
 SHOWN_FRAME = 6
 """The seventh."""
 SKIPPED_SHARES = {"P": 0.45, "B": 0.70}
@@ -38,12 +43,13 @@ Results = dict[str, Measures]
 
 def run(lab: Lab) -> Findings:
     results: Results = {}
-    rows = []
+    rows, outcomes, scales = [], {}, {}
     for clip in lab.clips("foreman", "akiyo", size="cif"):
         seeds = lab.trial_seeds(clip.name)
         trials = lab.run(run_trial, [(clip, seed) for seed in seeds], clip.name)
         results[clip.name] = measure(clip, trials)
         rows.append(_typical_pictures(clip, seeds, trials))
+        outcomes[clip.name], scales[clip.name] = _other_readings(lab, clip, seeds)
     shown = lab.save(
         plots.pictures(rows),
         "figures-8-9",
@@ -51,7 +57,13 @@ def run(lab: Lab) -> Findings:
     )
     return Findings(
         claims=_claims(results),
-        tables=[_quality_table(results), _location_table(results), _skip_table(results)],
+        tables=[
+            _quality_table(results),
+            _location_table(results),
+            _skip_table(results),
+            readings.readings_table(outcomes),
+            readings.scale_table(scales),
+        ],
         figures=[shown, _frame_charts(lab, results)],
         parameters={
             "frames": FRAMES,
@@ -62,9 +74,24 @@ def run(lab: Lab) -> Findings:
             "burst_bits": damage.BURST_BITS,
             "most_flips": damage.MOST_FLIPS,
             "most_lost_octets": damage.MOST_LOST_OCTETS,
+            "cb_scale": {clip.name: round(cb_scale(clip), 3) for clip in lab.clips_used},
         },
-        results=dict(results),
+        results={
+            clip: asdict(each) | {"readings": outcomes[clip], "scales": scales[clip]}
+            for clip, each in results.items()
+        },
     )
+
+
+def _other_readings(
+    lab: Lab, clip: Clip, seeds: list[int]
+) -> tuple[list[readings.Outcome], list[readings.Scale]]:
+    trials = {}
+    for errors in dict.fromkeys(errors for errors, _ in readings.READINGS):
+        used = seeds if errors == readings.USUAL else seeds[: -(-len(seeds) // TRIALS_PER_HEAVY_TRIAL)]
+        tasks = [(clip, errors, seed) for seed in used]
+        trials[errors] = lab.run(readings.run_trial, tasks, f"{clip.name}: {errors}")
+    return readings.outcomes(trials), readings.scales(clip, trials[readings.USUAL])
 
 
 def _claims(results: Results) -> list[Claim]:
@@ -175,7 +202,7 @@ def _typical_pictures(clip: Clip, seeds: list[int], trials: Trials) -> list[plot
     row = []
     for name in (CLEAN, UNCONCEALED, TWO_STEP):
         hits = draw_damage(clip, None if name == CLEAN else seeds[median])
-        picture = receive(clip, hits, TWO_STEP if name == CLEAN else name)[SHOWN_FRAME]
+        picture = receive(clip, hits, RECEIVERS[TWO_STEP if name == CLEAN else name]())[SHOWN_FRAME]
         row.append(
             plots.Picture(f"{name}: {trials[median][name].psnr_db[SHOWN_FRAME]:.1f} dB", picture.pixels)
         )

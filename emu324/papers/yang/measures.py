@@ -6,8 +6,8 @@ from statistics import fmean
 from emu324.metrics.estimates import Estimate
 from emu324.papers.clips import Clip
 from emu324.papers.statistics import mean, paired_difference
-from emu324.papers.yang.stream import sent_pictures
-from emu324.papers.yang.trial import CLEAN, FRAMES, RECEIVERS, SYNTAX_ONLY, TWO_STEP, UNCONCEALED, Score
+from emu324.papers.yang.stream import FRAMES, sent_pictures
+from emu324.papers.yang.trial import CLEAN, RECEIVERS, SYNTAX_ONLY, TWO_STEP, UNCONCEALED, Score
 
 Trials = list[dict[str, Score]]
 
@@ -43,8 +43,7 @@ def measure(clip: Clip, trials: Trials) -> Measures:
     offsets = {
         name: [each for trial in trials for each in trial[name].offsets] for name in (SYNTAX_ONLY, TWO_STEP)
     }
-    both = zip(offsets[SYNTAX_ONLY], offsets[TWO_STEP], strict=True)
-    pairs = [(first, second) for first, second in both if first is not None and second is not None]
+    pairs = located_pairs(trials, TWO_STEP)
     return Measures(
         psnr_db={name: mean(values) for name, values in means_db.items()},
         frame_psnr_db={
@@ -61,6 +60,17 @@ def measure(clip: Clip, trials: Trials) -> Measures:
             for kind in "PB"
         },
     )
+
+
+def located_pairs(trials: Trials, name: str) -> list[tuple[int, int]]:
+    """For each error that both noticed, its offsets by the syntax alone and by that receiver."""
+    both = (zip(trial[SYNTAX_ONLY].offsets, trial[name].offsets, strict=True) for trial in trials)
+    return [
+        (first, second)
+        for pairs in both
+        for first, second in pairs
+        if first is not None and second is not None
+    ]
 
 
 def _locate(offsets: list[int | None]) -> Location:

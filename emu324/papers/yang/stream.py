@@ -20,8 +20,9 @@ QUANT = 36
 """The reference encoder's default, which the paper kept."""
 SLICE_ROWS = 4
 B_PICTURES = 2
+FRAMES = 10
 CODED_FRAMES = 31
-"""Errors are tried on the first few; the skip shares are taken over all."""
+"""Errors are tried on the first `FRAMES`; the skip shares are taken over all."""
 
 
 @dataclass(frozen=True, slots=True)

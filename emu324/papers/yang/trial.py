@@ -10,8 +10,8 @@ import numpy as np
 from codec.avs.decoder import AvsDecoder
 from emu324.metrics.luma import psnr_y
 from emu324.papers.clips import Clip
-from emu324.papers.yang.damage import Hit, hit_slice
-from emu324.papers.yang.stream import FPS, SentPicture, sent_pictures
+from emu324.papers.yang.damage import SLICES, Hit, hit_units
+from emu324.papers.yang.stream import FPS, FRAMES, SentPicture, sent_pictures
 from receiver.concealment.plain import MeanConcealment
 from receiver.concealment.yang import AdaptiveConcealment
 from receiver.methods import build_method
@@ -20,7 +20,6 @@ from receiver.pipeline import Pipeline
 from receiver.reassembly.pieces import Assembly, Piece
 from receiver.stage import Method
 
-FRAMES = 10
 CLEAN = "no errors"
 UNCONCEALED = "no concealment"
 MEAN_VECTOR = "syntax, mean vector"
@@ -46,19 +45,18 @@ class Score:
     cpu_s: float
 
 
-def draw_damage(clip: Clip, seed: int | None) -> Damage:
+def draw_damage(clip: Clip, seed: int | None, unit: str = SLICES) -> Damage:
     """Without a seed there is none."""
     random = Random(seed)
     return [
-        [None if seed is None else hit_slice(each.data, random) for each in picture.slices]
+        [None if seed is None else hit_units(each, unit, random) for each in picture.slices]
         for picture in sent_pictures(clip)[:FRAMES]
     ]
 
 
-def receive(clip: Clip, damage: Damage, receiver: str) -> dict[int, PictureDecoded]:
+def receive(clip: Clip, damage: Damage, method: Method) -> dict[int, PictureDecoded]:
     """The pictures by frame number. Each slice travels as a packet with a checksum; headers arrive whole."""
     pipeline = Pipeline(AvsDecoder(), VideoCounts(), config=b"", playout_s=1.0)
-    method = RECEIVERS[receiver]()
     pictures = {}
     for number, (sent, hits) in enumerate(zip(sent_pictures(clip), damage, strict=False)):
         now_s = float(number / FPS)
@@ -73,13 +71,13 @@ def receive(clip: Clip, damage: Damage, receiver: str) -> dict[int, PictureDecod
 def run_trial(task: tuple[Clip, int]) -> dict[str, Score]:
     clip, seed = task
     damage = draw_damage(clip, seed)
-    scores = {receiver: _score(clip, damage, receiver) for receiver in RECEIVERS}
-    return {CLEAN: _score(clip, draw_damage(clip, None), TWO_STEP)} | scores
+    scores = {receiver: score(clip, damage, build()) for receiver, build in RECEIVERS.items()}
+    return {CLEAN: score(clip, draw_damage(clip, None), RECEIVERS[TWO_STEP]())} | scores
 
 
-def _score(clip: Clip, damage: Damage, receiver: str) -> Score:
+def score(clip: Clip, damage: Damage, method: Method) -> Score:
     started_s = time.thread_time()
-    pictures = receive(clip, damage, receiver)
+    pictures = receive(clip, damage, method)
     cpu_s = time.thread_time() - started_s
     psnr_db = [0.0] * FRAMES
     offsets = []
