@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from emu324.batches import compare, run_soak
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
-    from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed
+    from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed, SoundPlayed
     from emu324.plugins.registering import concealment, detection
     from emu324.replay.session import run_replay
     from emu324.summary import Summary
@@ -34,6 +34,7 @@ __all__ = [
     "Progressed",
     "Scenario",
     "ScenarioError",
+    "SoundPlayed",
     "StageError",
     "Summary",
     "Verdict",

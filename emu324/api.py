@@ -31,6 +31,7 @@ def run_call(
     listener: Listener | None = None,
     controls: Controls | None = None,
     cache: MediaCache | None = None,
+    sound: bool = False,
 ) -> Summary:
     """Runs a call to its end, on the virtual clock unless `live`.
 
@@ -39,7 +40,7 @@ def run_call(
     """
     scenario = as_scenario(scenario)
     with results_folder(out, force=force, keep=keep) as folder:
-        options = RunOptions(folder, keep, baseline, listener, controls or Controls(), cache)
+        options = RunOptions(folder, keep, baseline, listener, controls or Controls(), cache, sound=sound)
         return asyncio.run(run_live(scenario, options)) if live else run_virtual(scenario, options)
 
 
@@ -57,11 +58,13 @@ class LiveCall:
         keep: bool = False,
         force: bool = False,
         baseline: bool = False,
+        sound: bool = False,
     ) -> None:
         self.controls = Controls()
         self.events_dropped = 0
         self._scenario = as_scenario(scenario)
         self._out, self._keep, self._force, self._baseline = out, keep, force, baseline
+        self._sound = sound
         self._unread: deque[Event] = deque(maxlen=MAX_UNREAD_EVENTS)
         self._news = asyncio.Event()
 
@@ -89,7 +92,9 @@ class LiveCall:
 
     async def _run(self) -> Summary:
         with results_folder(self._out, force=self._force, keep=self._keep) as folder:
-            options = RunOptions(folder, self._keep, self._baseline, self._note, self.controls)
+            options = RunOptions(
+                folder, self._keep, self._baseline, self._note, self.controls, sound=self._sound
+            )
             return await run_live(self._scenario, options)
 
     def _note(self, event: Event) -> None:

@@ -35,6 +35,7 @@ def call(
             keep=keep,
             force=force,
             baseline=view,
+            sound=view,
             listener=watch.listener,
             controls=watch.controls,
         )
