@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -101,7 +100,7 @@ class DctEncoder(ABC):
         header = partial(self._header, key, round_down)
 
         def encode(price: float) -> bytes:
-            return prefix + self._coder.code(replace(plan, bit_cost=price), header)
+            return prefix + self._coder.code(plan, header, price)
 
         if quant:
             return encode(bit_cost)
@@ -111,8 +110,10 @@ class DctEncoder(ABC):
 
     def _plan(self, key: bool, weights: Floats, prefix_octets: int) -> Plan:
         quant = self._settings.quant
-        rules = np.where(self._updates < self._most_updates, Rule.FREE, Rule.NO_INTER_COEFFICIENTS)
-        rules[self._tracker.due(math.inf if quant else self._rate.room_bits)] = Rule.MUST_BE_INTRA
+        rules = np.zeros(self._mb_count, np.uint8)
+        rules[self._updates >= self._most_updates] = Rule.NO_INTER_COEFFICIENTS.value
+        for mb in self._tracker.due(math.inf if quant else self._rate.room_bits):
+            rules[mb] = Rule.MUST_BE_INTRA
         drift = None if key else self._tracker.costs()
         if drift is not None:
             rows, columns = self._shape
@@ -126,7 +127,7 @@ class DctEncoder(ABC):
             # At quantiser 1, H.263 cannot reach the larger coefficients.
             quants=(quant, quant) if quant else (1 if self._mpeg4 else 2, _MAX_QUANT),
             bit_cost_per_squared_quant=_BIT_COST_PER_SQUARED_QUANT,
-            rules=rules.astype(np.uint8),
+            rules=rules,
             drift=drift,
             segment_octets=octets,
             first_segment_octets=octets - prefix_octets if 2 * prefix_octets < octets else octets,

@@ -25,6 +25,7 @@ from cython.cimports.codec.dct.encoding.syntax import Outlets, tabulate_vector_b
 from cython.cimports.codec.encoding.drift import open_drift
 from cython.cimports.codec.encoding.writer import Writer, open_writer, put
 from cython.cimports.codec.frame import Frame
+from cython.cimports.libc.math import log
 
 from codec.dct.encoding.codes import packed_codes
 
@@ -105,7 +106,7 @@ class PictureCoder:
         index: cython.int
         for index in range(4 * picture.mb_count):
             offset, mv = block_offset(picture, index >> 2, index & 3), picture.motion[index >> 2]
-            source, last = picture.source[0] + offset, self.last_source.planes[0] + offset
+            source, last = picture.source[0] + offset, picture.last_luma + offset
             error: cython.int = dct_squared_error(source, stride, last, stride)
             residue: cython.int = dct_squared_error(source, stride, picture.moved[0] + offset, stride)
             if mv.x or mv.y:
@@ -119,19 +120,22 @@ class PictureCoder:
             errors[index], errors[4 * picture.mb_count + index] = error, residue
         return np.frombuffer(octets, np.float32).reshape(2, -1, 4)
 
-    def code(self, plan: object, header: Callable[[int, int], str]) -> bytes:
-        """`header(first_mb, quant)` gives the binary digits that open the picture or a later segment."""
+    def code(self, plan: object, header: Callable[[int, int], str], bit_cost: float) -> bytes:
+        """`header(first_mb, quant)` gives the binary digits that open the picture or a later segment.
+
+        `bit_cost` is what a bit is worth in weighted squared error.
+        """
         picture = cython.address(self.picture)
-        weights: bytes = plan.weights.astype(np.float32).tobytes()
-        rules: bytes = plan.rules.astype(np.uint8).tobytes()
-        drift: bytes = b"" if plan.drift is None else plan.drift.astype(np.float32).tobytes()
+        weights: bytes = plan.weights.astype(np.float32, copy=False).tobytes()
+        rules: bytes = plan.rules.astype(np.uint8, copy=False).tobytes()
+        drift: bytes = b"" if plan.drift is None else plan.drift.astype(np.float32, copy=False).tobytes()
         if len(weights) != 16 * picture.mb_count or len(rules) != picture.mb_count:
             raise ValueError("the plan must cover each macroblock")
         picture.drift = open_drift(drift, self.source.width, self.source.height)
         picture.weights = cython.cast(cython.p_float, cython.cast(cython.p_char, weights))
         picture.rules, picture.bit_cost_per_squared_quant = rules, plan.bit_cost_per_squared_quant
         picture.finest_quant, picture.coarsest_quant = plan.quants
-        picture.intra, picture.bit_cost, picture.chroma_weight = plan.intra, plan.bit_cost, plan.chroma_weight
+        picture.intra, picture.bit_cost, picture.chroma_weight = plan.intra, bit_cost, plan.chroma_weight
         self.header = header
         self.writers[0] = open_writer(self.storage[0], len(self.storage[0]))
         if picture.mpeg4:
@@ -170,7 +174,7 @@ class PictureCoder:
         picture = cython.address(self.picture)
         picture.source, picture.current = self.source.planes, self.current.planes
         picture.reference = self.reference.planes
-        picture.moved[0] = self.reference.planes[0]
+        picture.moved[0], picture.last_luma = self.reference.planes[0], self.last_source.planes[0]
         for index in range(3):
             picture.moved[index + 1] = cython.cast(Frame, self.moved[index]).planes[0]
 
@@ -300,6 +304,24 @@ class PictureCoder:
         stuffing_bits: cython.int = 8 - (writer.position & 7)
         put(writer, (1 << stuffing_bits - 1) - 1, stuffing_bits)
         return mb
+
+
+def excess(errors: object, thresholds: list) -> list:
+    """For each threshold, the sum of log(1 + (error / threshold) ^ 3)."""
+    octets: bytes = errors.astype(np.float32, copy=False).tobytes()
+    values = cython.cast(cython.p_float, cython.cast(cython.p_char, octets))
+    sums = []
+    for threshold in thresholds:
+        scale: cython.double = 1 / threshold
+        total: cython.double = 0
+        product: cython.double = 1
+        for index in range(len(octets) // 4):
+            ratio: cython.double = values[index] * scale
+            product *= 1 + ratio * ratio * ratio
+            if product > 1e150:
+                total, product = total + log(product), 1
+        sums.append(total + log(product))
+    return sums
 
 
 @cython.cfunc

@@ -1,7 +1,7 @@
 """What the policy tells the picture coder."""
 
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,7 @@ class Rule(IntEnum):
     MUST_BE_INTRA = 2
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(NamedTuple):
     intra: bool
     weights: Floats
     """Of the squared error in each macroblock's four luma blocks."""
@@ -33,5 +32,3 @@ class Plan:
     segment_octets: int
     """A segment ends before it would pass this size, where the syntax allows."""
     first_segment_octets: int
-    bit_cost: float = 1.0
-    """What a bit is worth in weighted squared error."""

@@ -6,10 +6,10 @@ would overflow the queue after all, or leave the line idle, is coded again.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable
 
-import numpy as np
-
+from codec.dct.encoding.picture import excess
 from codec.dct.encoding.plan import Floats
 from codec.encoder import EncoderSettings
 
@@ -19,12 +19,12 @@ Encode = Callable[[float], bytes]
 _CHEAPEST, _DEAREST = 0.3, 1e7
 """From the finest quantiser with nothing dropped, to a picture of little but headers."""
 _DEAREST_STEADY = 5000.0
-_PRICE_STEPS = np.linspace(-2.5, 4, 14, dtype=np.float32)
+_PRICE_STEPS = [-2.5, -1.6, -1.0, -0.5, 0.0, 0.5, 1.0, 1.6, 2.5, 4.0]
 """The natural logarithms of the prices considered, relative to the steady one."""
 _CODED_BITS = 50.0
 """A block starts to take bits when its weighted error is worth about this many."""
 _BITS_PER_UNIT = 18.0
-"""What the sum in `_load` is worth until a picture has been coded."""
+"""What a unit of `excess` is worth until a picture has been coded."""
 _SIZE_MEMORY = 0.6
 _RESERVE = 0.3
 """The share of the queue's slack that is kept filled, so that an easy picture leaves the line busy."""
@@ -102,14 +102,16 @@ class ShortQueueRate:
     def code_predicted(self, encode: Encode, errors: Floats, frames_to_key: float) -> bytes | None:
         """`errors` are the weighted squared errors of the luma blocks' predictions."""
         overhead_bits = 1.5 * self._mb_count
-        loads = _load(errors, self.bit_cost * np.exp(_PRICE_STEPS))
-        step = self._choose_step(overhead_bits + self._bits_per_unit * loads, frames_to_key)
+        loads = excess(errors, [_CODED_BITS * self.bit_cost * math.exp(step) for step in _PRICE_STEPS])
+        step = self._choose_step(
+            [overhead_bits + self._bits_per_unit * load for load in loads], frames_to_key
+        )
         least_bits = min(self._frame_bits - self._waiting_bits, _HEADROOM * self.room_bits)
         price = self.bit_cost * math.exp(step)
         data, price = self._fit(encode, price, _HEADROOM * least_bits, self.room_bits, _PREDICTED_SLOPE)
         if data is not None:
             step = math.log(price / self.bit_cost)
-            load = float(np.interp(step, _PRICE_STEPS, loads))
+            load = _interpolate(step, _PRICE_STEPS, loads)
             seen = max(8 * len(data) - overhead_bits, overhead_bits) / max(load, 1)
             # A small picture says little about a large one.
             trust = (1 - _SIZE_MEMORY) * min(8 * len(data) / self._frame_bits, 1)
@@ -117,16 +119,22 @@ class ShortQueueRate:
             self.bit_cost = _steady(self.bit_cost * math.exp(_ADAPTATION * step))
         return data
 
-    def _choose_step(self, sizes: Floats, frames_to_key: float) -> float:
+    def _choose_step(self, sizes: list[float], frames_to_key: float) -> float:
         """Where the price that the backlog calls for meets the price that makes that backlog."""
-        backlogs = self._waiting_bits - self._frame_bits + sizes
         slack_bits = min(self._slack_bits, _DRAIN_SHARE * frames_to_key * self._frame_bits)
         reserve_bits = _RESERVE * slack_bits
-        called_for = _STIFFNESS * (backlogs - reserve_bits) / max(slack_bits, self._frame_bits / 8)
-        step = np.interp(0, _PRICE_STEPS - called_for, _PRICE_STEPS)
-        busy = np.interp(-_LEAST_RESERVE * reserve_bits, -backlogs, _PRICE_STEPS)
-        fitting = np.interp(-_HEADROOM * self.room_bits, -sizes, _PRICE_STEPS)
-        return float(max(min(step, busy), fitting))
+        emptying_bits = self._frame_bits - self._waiting_bits
+        gain = _STIFFNESS / max(slack_bits, self._frame_bits / 8)
+        misses = [
+            step - gain * (bits - emptying_bits - reserve_bits)
+            for step, bits in zip(_PRICE_STEPS, sizes, strict=True)
+        ]
+        balanced = _interpolate(0, misses, _PRICE_STEPS)
+        busy, fitting = (
+            _interpolate(bits, sizes[::-1], _PRICE_STEPS[::-1])
+            for bits in (emptying_bits + _LEAST_RESERVE * reserve_bits, _HEADROOM * self.room_bits)
+        )
+        return max(min(balanced, busy), fitting)
 
     def _fit(
         self, encode: Encode, price: float, least_bits: float, most_bits: float, slope: float
@@ -153,7 +161,10 @@ def _steady(price: float) -> float:
     return min(max(price, _CHEAPEST), _DEAREST_STEADY)
 
 
-def _load(errors: Floats, prices: Floats) -> Floats:
-    """For each price, a sum that a picture's bits go as."""
-    worth = errors.reshape(1, -1) / (_CODED_BITS * prices[:, None])
-    return np.asarray(np.log1p(worth * worth * worth).sum(1), np.float32)
+def _interpolate(x: float, rising: list[float], values: list[float]) -> float:
+    """Several times quicker than numpy's, for one point."""
+    place = bisect(rising, x)
+    if place in (0, len(rising)):
+        return values[0] if place == 0 else values[-1]
+    share = (x - rising[place - 1]) / (rising[place] - rising[place - 1])
+    return values[place - 1] + share * (values[place] - values[place - 1])

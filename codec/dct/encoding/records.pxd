@@ -33,6 +33,7 @@ cdef enum:
 
 cdef enum:
     MAX_COEFFICIENT = 2047
+    SCALE = 8  # of the transform's output
     MAX_FCODE = 3
     LONGEST_DIFFERENCE = 256  # between two vectors at that fcode
     TABLED_LEVELS = 64  # from the last of these on, every level takes the fixed-length escape
@@ -67,6 +68,7 @@ cdef struct Picture:
     int mb_width, mb_count
     int strides[3]  # of every frame
     uint8_t* source[3]
+    uint8_t* last_luma  # of the source before
     uint8_t* current[3]
     uint8_t* reference[3]
     uint8_t* moved[4]  # the reference's luma: as it is, then half a pixel right, down, and both

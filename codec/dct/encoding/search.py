@@ -17,7 +17,9 @@ from cython.cimports.codec.dct.encoding.records import (
 
 MAX_STEPS = cython.declare(cython.int, 16)
 # A macroblock that matches worse than this, in bits, may have moved further than its neighbours suggest.
-POOR_MATCH_BITS = cython.declare(cython.int, 120)
+POOR_MATCH_BITS = cython.declare(cython.int, 250)
+# One whose source has changed by less than this in absolute differences, which is noise, has not moved.
+STILL = cython.declare(cython.int, 256)
 
 
 @cython.cfunc
@@ -55,8 +57,16 @@ def search_picture(picture: cython.pointer[Picture], bit_cost: cython.int) -> cy
     """Replaces the last picture's `motion`, which serves for the neighbours still to come."""
     motion = picture.motion
     width: cython.int = picture.mb_width
+    stride: cython.int = picture.strides[0]
     mb: cython.int
     for mb in range(picture.mb_count):
+        offset: cython.int = block_offset(picture, mb, 0)
+        if (
+            dct_absolute_error(picture.source[0] + offset, stride, picture.last_luma + offset, stride, 16)
+            < STILL
+        ):
+            motion[mb] = Vector(0, 0)
+            continue
         left: Vector = motion[mb - 1] if mb % width else Vector(0, 0)
         above: Vector = motion[mb - width] if mb >= width else left
         diagonal: Vector = motion[mb - width + 1] if mb >= width else left
@@ -64,7 +74,7 @@ def search_picture(picture: cython.pointer[Picture], bit_cost: cython.int) -> cy
             clamp(diagonal.x, min(left.x, above.x), max(left.x, above.x)),
             clamp(diagonal.y, min(left.y, above.y), max(left.y, above.y)),
         )
-        state = start_hunt(picture, block_offset(picture, mb, 0), 16, reach_of(picture, mb), median, bit_cost)
+        state = start_hunt(picture, offset, 16, reach_of(picture, mb), median, bit_cost)
         hunt = cython.address(state)
         consider(hunt, median)
         consider(hunt, Vector(0, 0))

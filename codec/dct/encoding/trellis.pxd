@@ -9,6 +9,6 @@ cdef float quantise(
 
 
 cdef inline float least_worthwhile(int quant, float bit_cost) noexcept nogil:
-    """The magnitude at which the smallest level saves as much squared error as the shortest code costs."""
+    """The magnitude at which the smallest level saves as much squared error as a short code costs."""
     cdef float smallest = 2 * quant + ((quant - 1) | 1)
-    return (smallest + 3 * bit_cost / smallest) / 2
+    return (smallest + 1.5 * bit_cost / smallest) / 2

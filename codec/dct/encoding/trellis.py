@@ -10,20 +10,36 @@ that are large enough to be worth a level. Errors are counted from that of a blo
 import cython
 from cython.cimports.codec.dct.encoding.records import (
     MAX_COEFFICIENT,
+    SCALE,
     TABLED_LEVELS,
     code_length,
     dct_beyond,
     dct_lowest_bit,
 )
-from cython.cimports.libc.stdint import uint64_t
+from cython.cimports.libc.stdint import uint32_t, uint64_t
 from cython.cimports.libc.stdlib import abs as magnitude
 
-SCALE = cython.declare(cython.int, 8)
-"""Of the transform's output."""
 H263_MAX_LEVEL = cython.declare(cython.int, 127)
 NEVER = cython.declare(cython.float, 1e30)
 
 Node = cython.struct(rank=cython.int, level=cython.int, before=cython.int, cost=cython.float)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _offer(
+    node: cython.pointer[Node],
+    rank: cython.int,
+    level: cython.int,
+    before: cython.int,
+    cost: cython.float,
+    traces: cython.bint,
+) -> cython.void:
+    """Most calls only price a block, and are spared the branch that keeping the path takes."""
+    if traces and cost < node.cost:
+        node.rank, node.level, node.before = rank, level, before
+    node.cost = min(cost, node.cost)
 
 
 @cython.cfunc
@@ -51,9 +67,8 @@ def quantise(
         places &= places - 1
 
     offset: cython.int = (quant - 1) | 1
-    highest: cython.int = (MAX_COEFFICIENT - offset) // (2 * quant)
-    if not picture.mpeg4:
-        highest = min(highest, H263_MAX_LEVEL)
+    highest: cython.int = MAX_COEFFICIENT if picture.mpeg4 else H263_MAX_LEVEL
+    traces: cython.bint = levels != cython.NULL
     nodes = cython.declare(Node[65])
     nodes[0] = Node(intra - 1, 0, 0, 0)
     count: cython.int = 1
@@ -66,25 +81,38 @@ def quantise(
         rank: cython.int = dct_lowest_bit(ranks)
         ranks &= ranks - 1
         scaled: cython.int = magnitude(block[codes.scans[0][rank]])
-        size: cython.float = cython.cast(cython.float, scaled) / SCALE
+        size: cython.float = cython.cast(cython.float, scaled) / cython.cast(cython.int, SCALE)
         level: cython.int = 1
         if scaled >= SCALE * (3 * quant + offset):
-            level = min((scaled + SCALE * (quant - offset)) // (2 * SCALE * quant), highest)
+            level = min(scaled // SCALE + quant, MAX_COEFFICIENT) - offset
+            level = min(level // (2 * quant), highest)
         best: Node = Node(rank, 0, 0, NEVER)
         while True:
             value: cython.float = 2 * quant * level + offset
             change: cython.float = value * (value - 2 * size)
             row: cython.int = min(level, TABLED_LEVELS - 1)
+            continuing: cython.pointer[cython.const[uint32_t]] = codes.events[intra][0][row]
+            closing: cython.pointer[cython.const[uint32_t]] = codes.events[intra][1][row]
             for index in range(open_count):
                 before: cython.int = open_nodes[index]
                 run: cython.int = rank - nodes[before].rank - 1
                 so_far: cython.float = nodes[before].cost + change
-                cost: cython.float = so_far + bit_cost * code_length(codes.events[intra][0][row][run])
-                if cost < best.cost:
-                    best = Node(rank, level, before, cost)
-                cost = so_far + bit_cost * code_length(codes.events[intra][1][row][run])
-                if cost < final.cost:
-                    final = Node(rank, level, before, cost)
+                _offer(
+                    cython.address(best),
+                    rank,
+                    level,
+                    before,
+                    so_far + bit_cost * code_length(continuing[run]),
+                    traces,
+                )
+                _offer(
+                    cython.address(final),
+                    rank,
+                    level,
+                    before,
+                    so_far + bit_cost * code_length(closing[run]),
+                    traces,
+                )
             if level == 1 or value <= size:
                 break
             level -= 1
@@ -95,7 +123,7 @@ def quantise(
         open_count += 1
 
     node: Node = final
-    while levels and node.level:
+    while node.level:
         place: cython.int = codes.scans[0][node.rank]
         levels[place] = node.level if block[place] > 0 else -node.level
         node = nodes[node.before]
