@@ -11,6 +11,7 @@ from emu324.api import as_scenario
 from emu324.controls import Controls
 from emu324.errors import InputError
 from emu324.soak.comparison import compared_methods
+from emu324.soak.configurations import Configurations
 from emu324.soak.outputs import write_outputs
 from emu324.soak.plan import Plan
 from emu324.soak.rows import Row, rows
@@ -28,6 +29,7 @@ def run_soak(
     *,
     calls: int,
     sweeps: Sweeps | None = None,
+    configurations: Configurations | None = None,
     out: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
@@ -38,14 +40,15 @@ def run_soak(
     """Runs `calls` seeds for each combination of the swept keys, and returns a row for each call.
 
     Bad input raises a ValueError. A call that goes wrong has its `status` and `fault` in its row. With
-    `out`, the results are written there too, and a soak that was stopped resumes.
+    `out`, the results are written there too, and a soak that was stopped resumes. `configurations` gives
+    names to sets of keys, and each row then has its `configuration` and its `gain_db` over the first.
     """
     given = [(key, _listed(key, values)) for key, values in (sweeps or {}).items()]
     texts = parse_sweeps(f"{key}={','.join(_text(key, each) for each in values)}" for key, values in given)
     values_of = {
         key: dict(zip(texts[key], values, strict=True)) for key, (_, values) in zip(texts, given, strict=True)
     }
-    plan = Plan(as_scenario(scenario), calls, texts)
+    plan = Plan(as_scenario(scenario), calls, texts, configurations)
     options = SoakOptions(jobs, scheduler, timeout_s, force, controls or Controls())
     with (
         TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,

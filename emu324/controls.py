@@ -9,6 +9,7 @@ from channel.line import DEFAULT_BURST_MS, Channel
 from channel.settings import read_changes
 from emu324.errors import InputError
 from receiver.methods import method_names
+from scenarios.schema import RECOVERIES
 
 MAX_PENDING = 256
 MAX_BURST_MS = 10_000
@@ -35,7 +36,12 @@ class SwitchMethod:
     name: str
 
 
-Command = ChangeChannel | FireBurst | SwitchMethod
+@dataclass(frozen=True, slots=True)
+class SwitchRecovery:
+    name: str
+
+
+Command = ChangeChannel | FireBurst | SwitchMethod | SwitchRecovery
 
 
 class Controls:
@@ -63,6 +69,12 @@ class Controls:
         if name not in method_names():
             raise InputError(f"{name!r} is not one of {', '.join(method_names())}")
         self.pending.append(SwitchMethod(name))
+
+    def switch_recovery(self, name: str) -> None:
+        """Sets `call.recovery`. It has no effect on a replay, or on a call without feedback."""
+        if name not in RECOVERIES:
+            raise InputError(f"{name!r} is not one of {', '.join(RECOVERIES)}")
+        self.pending.append(SwitchRecovery(name))
 
     def stop(self) -> None:
         """Ends the run early, with the results so far."""

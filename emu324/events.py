@@ -53,6 +53,8 @@ class FrameShown:
     """Some macroblock has a colour that the source has nowhere near it."""
     delay_ms: float | None = None
     """From its capture until it was due on screen."""
+    healing: NDArray[np.uint8] | None = None
+    """A `receiver.pictures.Healing` for each macroblock that was refreshed or mended late, and else 0."""
     sound_s: float | None = None
     """The place in the stream's sound that is heard as it goes up."""
 

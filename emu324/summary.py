@@ -53,6 +53,10 @@ class VideoSummary:
     intra_requests: int = 0
     refusal: str | None = None
     """Why the stream could not be decoded."""
+    damage_reports: int = 0
+    """Pictures whose bad macroblocks were reported to the sender."""
+    macroblocks_refreshed: int = 0
+    macroblocks_mended_late: int = 0
     psnr_u: float | None = None
     psnr_v: float | None = None
     psnr_y_p5: float | None = None

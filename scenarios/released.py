@@ -5,7 +5,11 @@ from typing import Any
 
 from scenarios.schema import Scenario
 
-FORMER_DEFAULTS: dict[str, object] = {"channel.pattern_offset": 0}
+FORMER_DEFAULTS: dict[str, object] = {
+    "channel.pattern_offset": 0,
+    "video.encoder": "ffmpeg",
+    "call.recovery": "picture",
+}
 """What that version did, where today's default differs."""
 
 _KEYS = {

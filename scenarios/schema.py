@@ -23,13 +23,14 @@ from codec.media.source import PICTURE_SIZES, is_camera
 from codec.media.speech import AmrSettings
 from h223.channels import MAX_SDU_OCTETS
 from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
-from receiver.methods import BEST_STAGES, METHOD_NAMES
+from receiver.methods import BEST_STAGES
 from receiver.pictures import ReceiverSettings
 from scenarios.errors import ScenarioError, explain
 from scenarios.keys import assign
-from scenarios.values import amr_mode, bit_rate, located, one_of, or_absent, ratio, words
+from scenarios.values import amr_mode, bit_rate, known_method, located, one_of, or_absent, ratio, words
 
 FORMAT = 1
+RECOVERIES = ("picture", "tracking")
 MIN_SDU_OCTETS = 16
 MAX_SEED = 2**53 - 1
 """The largest that every JSON reader keeps exact."""
@@ -57,6 +58,7 @@ class _Table(BaseModel):
 class Call(_Table):
     duration_s: Annotated[float, within(0.02, 1e7)] = 10.0
     feedback: bool = True
+    recovery: Annotated[str, one_of(RECOVERIES)] = "picture"
     one_way: bool = False
     setup_timeout_s: Annotated[float, within(0.1, 600)] = 15.0
 
@@ -75,6 +77,7 @@ class Bearer(_Table):
 
 class Video(_Table):
     codec: Annotated[str, one_of(tuple(_QUANT_RANGES), {"avc": "h264", "avs1": "avs"})] = "h263"
+    encoder: Annotated[str, one_of(("own", "ffmpeg"))] = "ffmpeg"
     source: _Source = None
     size: Annotated[str, one_of(tuple(PICTURE_SIZES), _SIZE_ALIASES | {"subqcif": "sqcif"})] = "qcif"
     fps: Annotated[float, within(1, 30), ratio] = 15.0
@@ -159,7 +162,7 @@ class TwoWayChannel(ChannelSettings):
 
 
 class Receiver(_Table):
-    method: Annotated[str, one_of(METHOD_NAMES)] = "best"
+    method: Annotated[str, known_method] = "best"
     playout_ms: Milliseconds = 1000.0
     without: Annotated[tuple[Annotated[str, one_of(BEST_STAGES)], ...], words] = ()
 

@@ -17,6 +17,7 @@ from emu324.call.budget import video_bitrate
 from emu324.call.cache import MediaCache, Stream
 from emu324.call.errorfree import ErrorFreeDecoder, ErrorFreeScores, Truth, as_own_source
 from emu324.call.soundtrack import AudioFormat, frames_within
+from emu324.call.steering import SteeredEncoder, Steering
 from scenarios import Scenario
 
 
@@ -33,6 +34,8 @@ class Shot:
     truth: Truth
     next_s: float
     """When the next is due, from the start of media; infinite after the last."""
+    tracks_errors: bool = False
+    """Its encoder would act on a report of bad macroblocks."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,14 +44,6 @@ class VideoProgramme:
     size: tuple[int, int]
     bitrate: int
     shots: Source[Shot]
-
-
-@dataclass(frozen=True, slots=True)
-class Steering:
-    """What the call tells the encoder before a frame."""
-
-    intra: bool = False
-    queued_bits: int = 0
 
 
 def video_programme(
@@ -72,21 +67,17 @@ def video_programme(
     def encode(steer: Callable[[], Steering]) -> Stream[Shot]:
         encoder = open_encoder(codec, settings)
         decoder, scores = ErrorFreeDecoder(codec, encoder.config), ErrorFreeScores()
+        steered = SteeredEncoder(encoder, settings)
         with closing(cache.stream(frames_key, octets, read)) as frames:
             for index, pixels in enumerate(frames):
                 time_s, last = index / video.fps, index == frame_count - 1
-                asked = steer()
-                coded = encoder.encode(pixels, intra=asked.intra, queued_bits=asked.queued_bits)
+                coded = steered.encode(pixels, steer())
                 coded += encoder.flush() if last else []
-                truth = scores.add(time_s, pixels, decoder.decode(coded, time_s, last=last), last=last)
-                yield _shot(
-                    codec,
-                    encoder.config,
-                    coded,
-                    max_sdu,
-                    truth,
-                    math.inf if last else (index + 1) / video.fps,
-                )
+                decoded = decoder.decode(coded, time_s, last=last)
+                steered.note_sent(decoded)
+                truth = scores.add(time_s, pixels, decoded, last=last)
+                next_s = math.inf if last else (index + 1) / video.fps
+                yield _shot(codec, encoder.config, coded, max_sdu, truth, next_s, steered.tracks_errors)
 
     if scenario.call.feedback or scenario.h223.video_layer.retransmits:
         shots = encode(steering)
@@ -119,6 +110,8 @@ def _encoder_settings(scenario: Scenario, bitrate: int) -> EncoderSettings:
         embedding=embedding,
         b_pictures=video.b_pictures,
         pbdbs_split=video.pbdbs,
+        tracking=scenario.call.feedback,
+        own=video.encoder == "own",
     )
 
 
@@ -150,9 +143,14 @@ def _untouched(scenario: Scenario, cache: MediaCache) -> VideoProgramme:
 
 
 def _shot(
-    codec: str, config: bytes, coded: list[CodedPicture], max_sdu: int, truth: Truth, next_s: float
+    codec: str,
+    config: bytes,
+    coded: list[CodedPicture],
+    max_sdu: int,
+    truth: Truth,
+    next_s: float,
+    tracks_errors: bool = False,
 ) -> Shot:
     sdus = [sdu for picture in coded for sdu in packetise(codec, picture.data, max_sdu)]
-    return Shot(
-        config, sdus, sum(map(len, sdus)), len(coded), sum(picture.intra for picture in coded), truth, next_s
-    )
+    intra_pictures = sum(picture.intra for picture in coded)
+    return Shot(config, sdus, sum(map(len, sdus)), len(coded), intra_pictures, truth, next_s, tracks_errors)

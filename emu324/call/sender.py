@@ -1,13 +1,16 @@
 """Hands audio and video to the multiplexer as each falls due."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from emu324.call.cache import MediaCache
-from emu324.call.programme import Shot, Steering, video_programme
+from emu324.call.programme import Shot, video_programme
 from emu324.call.skew import SkewGauge
 from emu324.call.soundtrack import audio_programme
+from emu324.call.steering import MAX_FEEDBACK, Steering
 from emu324.summary import SentSummary
+from h223.control.feedback import Feedback
 from h223.endpoint import Endpoint
 from h223.events import ChannelOpened
 from scenarios import Scenario
@@ -25,8 +28,9 @@ class Sender:
         self.on_shot: Callable[[Shot, float], None] | None = None
         """The metrics' own path: given each shot, and when the media started."""
         self._scenario, self._cache = scenario, cache
-        self._intra_wanted = False
+        self._feedback: deque[Feedback] = deque(maxlen=MAX_FEEDBACK)
         self._queued_bits = 0
+        self._round_trip_s = 0.0
         self._video_due_s = self._audio_due_s = math.inf
         self._open_media: set[str] = set()
         self._skew = SkewGauge()
@@ -58,8 +62,8 @@ class Sender:
         self._video_due_s = 0.0 if "video" in self._open_media else math.inf
         self._audio_due_s = 0.0 if "audio" in self._open_media else math.inf
 
-    def request_intra(self) -> None:
-        self._intra_wanted = True
+    def take_feedback(self, feedback: Feedback) -> None:
+        self._feedback.append(feedback)
 
     def feed(self, endpoint: Endpoint, now_s: float) -> None:
         if self.started_s is None:
@@ -88,9 +92,8 @@ class Sender:
         self._audio_due_s = self.sent.audio_frames * form.frame_s
 
     def _send_video(self, endpoint: Endpoint, started_s: float) -> None:
-        # Retransmissions take a share of the line that only the real queue shows.
-        if self._scenario.h223.video_layer.retransmits:
-            self._queued_bits = 8 * endpoint.queued_video_octets
+        # Retransmissions and feedback take a share of the line that only the real queue shows.
+        self._queued_bits, self._round_trip_s = 8 * endpoint.queued_video_octets, endpoint.round_trip_s
         shot = next(self.video.shots, None)
         if shot is None:
             self._video_due_s = math.inf
@@ -111,5 +114,6 @@ class Sender:
             self.on_shot(shot, started_s)
 
     def _take_steering(self) -> Steering:
-        intra, self._intra_wanted = self._intra_wanted, False
-        return Steering(intra, self._queued_bits)
+        feedback = tuple(self._feedback)
+        self._feedback.clear()
+        return Steering(feedback, self._queued_bits, self._round_trip_s)

@@ -17,7 +17,7 @@ from emu324.call.capture import LineCapture
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude, repeat_command, setup_failure
 from emu324.call.parties import open_terminals
-from emu324.controls import ChangeChannel, FireBurst, SwitchMethod
+from emu324.controls import ChangeChannel, FireBurst, SwitchMethod, SwitchRecovery
 from emu324.events import Progressed
 from emu324.summary import StreamSummary, Summary
 from h223.settings import RETRANSMISSION_WAIT_S
@@ -87,6 +87,8 @@ class Session:
             if isinstance(command, SwitchMethod):
                 self._a.reception.video.switch_method(command.name)
                 self._b.reception.video.switch_method(command.name)
+            elif isinstance(command, SwitchRecovery):
+                self._a.recovery.mode = self._b.recovery.mode = command.name
             else:
                 commands.append(command)
         return commands

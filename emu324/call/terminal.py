@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from channel.blocks import Arrival, Block, block_octets
+from emu324.call.recovery import Recovery
 from emu324.call.sender import Sender
 from emu324.receiving.reception import Reception
 from h223 import events
@@ -38,6 +39,7 @@ class Terminal:
         self.setup_failure: events.SetupFailed | None = None
         self.round_trip_ms: float | None = None
         self.peer_hung_up = False
+        self.recovery = Recovery(scenario.call.recovery)
         self._feedback, self._duration_s = scenario.call.feedback, scenario.call.duration_s
         self._batch_blocks = BATCH_BLOCKS if batched and not self._feedback else 1
         self._backlog: list[tuple[list[events.Event], float]] = []
@@ -75,8 +77,8 @@ class Terminal:
         self._backlog.append((happened, now_s))
         if len(self._backlog) >= self._batch_blocks:
             self._catch_up()
-        if self._feedback and self.reception.video.take_intra_request(now_s):
-            endpoint.request_fast_update(now_s)
+        if self._feedback:
+            self.recovery.ask(self.reception.video, endpoint, now_s)
 
     def finish(self, now_s: float, *, cut_short: bool) -> None:
         self._catch_up()
@@ -100,8 +102,8 @@ class Terminal:
                     self.sender.start(now_s)
             case events.SetupFailed():
                 self.setup_failure = event
-            case events.FastUpdateRequested() if self.sender is not None:
-                self.sender.request_intra()
+            case events.FeedbackReceived() if self.sender is not None:
+                self.sender.take_feedback(event.feedback)
             case events.RoundTripMeasured():
                 self.round_trip_ms = round(1000 * event.delay_s, 1)
             case events.SessionEnded(by_peer=True):
@@ -132,4 +134,5 @@ def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> 
         video_configs={sender.video.codec: sender.video.shots.first.config},
         picture_size=sender.video.size,
         video_bitrate=sender.video.bitrate,
+        tracks_errors=scenario.call.feedback and sender.video.shots.first.tracks_errors,
     )

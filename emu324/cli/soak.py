@@ -59,6 +59,14 @@ def compare(
             metavar="A,B,...", help="Receiver methods, or all; else your own, best, kong, ffmpeg, none."
         ),
     ] = None,
+    configurations: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--config",
+            metavar="'NAME: KEY=VALUE ...'",
+            help="Instead of methods: whole configurations, feedback included. A scenario's name is one too.",
+        ),
+    ] = None,
     calls: _Calls = 5,
     source: options.Source = None,
     duration: options.Duration = None,
@@ -72,21 +80,29 @@ def compare(
     out: options.Out = None,
     force: options.Force = False,
 ) -> None:
-    """Compare receiver methods on the same damaged bits."""
+    """Compare receiver methods on the same damaged bits, or configurations on the same errors."""
     from emu324.soak.comparison import compared_methods
+    from emu324.soak.configurations import read_configurations
     from emu324.soak.plan import Plan
     from emu324.soak.run import SoakOptions
     from emu324.soak.summary import METHOD_KEY
-    from scenarios import parse_sweeps
+    from scenarios import parse_settings, parse_sweeps
 
-    # With feedback, each method would ask for different pictures, and so meet different bits.
-    settings = ["call.feedback=false", *(settings or ())]
+    if not configurations:
+        # With feedback, each method would ask for different pictures, and so meet different bits.
+        settings = ["call.feedback=false", *(settings or ())]
     scenario = options.chosen_scenario(
         name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
     )
-    names = compared_methods(None if methods is None else methods.split(","))
-    swept = parse_sweeps([*(sweeps or ()), f"{METHOD_KEY}={','.join(names)}"])
-    _run(Plan(scenario, calls, swept), out, SoakOptions(jobs, scheduler, timeout, force))
+    if methods is not None or not configurations:
+        names = compared_methods(None if methods is None else methods.split(","))
+        sweeps = [*(sweeps or ()), f"{METHOD_KEY}={','.join(names)}"]
+    configured = read_configurations(configurations or (), parse_settings(settings or ()))
+    _run(
+        Plan(scenario, calls, parse_sweeps(sweeps or ()), configured),
+        out,
+        SoakOptions(jobs, scheduler, timeout, force),
+    )
 
 
 def _run(plan: "Plan", out: Path | None, settings: "SoakOptions") -> None:

@@ -16,7 +16,7 @@ from emu324.metrics.excerpt import SoundExcerpt
 from emu324.metrics.quality import loss_db
 from emu324.results import write_json
 from emu324.summary import FORMAT, StreamSummary
-from receiver.pictures import Verdict
+from receiver.pictures import Healing, Verdict
 
 HISTORY = "history.json"
 MOMENTS = "moments.npz"
@@ -36,6 +36,8 @@ class _Step:
     frames: int = 0
     frozen: int = 0
     concealed: int = 0
+    refreshed: int = 0
+    mended_late: int = 0
     bits: int = 0
     bits_flipped: int = 0
     blocks: int = 0
@@ -86,6 +88,9 @@ class History:
         step.frames += 1
         step.frozen += frame.frozen
         step.concealed += concealed
+        if frame.healing is not None and not frame.frozen:
+            step.refreshed += int(np.count_nonzero(frame.healing == Healing.REFRESHED))
+            step.mended_late += int(np.count_nonzero(frame.healing == Healing.MENDED_LATE))
         if frame.psnr_y is not None:
             step.psnr_sum += frame.psnr_y
             step.clean_sum += frame.psnr_y_clean or 0.0

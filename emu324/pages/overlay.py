@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.pictures import Verdict
+from receiver.pictures import Healing, Verdict
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +24,14 @@ MARKS = {
     Verdict.SUSPECT: Mark("suspect", "suspect", "Its SDU failed the CRC, but it was kept."),
     Verdict.REPAIRED: Mark("repaired", "repaired", "Its SDU failed the CRC and was mended."),
 }
+HEALING_MARKS = {
+    Healing.REFRESHED: Mark(
+        "refreshed", "refreshed", "The sender intra-coded it, which ends earlier damage."
+    ),
+    Healing.MENDED_LATE: Mark(
+        "late", "mended late", "A retransmission has undone the damage shown here before."
+    ),
+}
 CONCEALED = Mark("concealed", "concealed", "Filled in from its neighbours or an earlier picture.")
 
 
@@ -37,11 +45,30 @@ class MarkedBlock:
 
 
 def marked_blocks(
-    verdicts: NDArray[np.uint8] | None, reasons: Mapping[int, str] | None, method: str
+    verdicts: NDArray[np.uint8] | None,
+    reasons: Mapping[int, str] | None,
+    method: str,
+    healing: NDArray[np.uint8] | None = None,
 ) -> list[MarkedBlock]:
-    """The macroblocks that are not intact, in raster order."""
-    if verdicts is None:
-        return []
+    """The macroblocks that are not intact, and then the intact ones that have healed, in raster order."""
+    blocks = [] if verdicts is None else _damaged_blocks(verdicts, reasons, method)
+    if healing is not None:
+        damaged = {(block.row, block.column) for block in blocks}
+        for number in np.flatnonzero(healing).tolist():
+            row, column = divmod(number, healing.shape[1])
+            if (row, column) not in damaged:
+                mark = HEALING_MARKS[Healing(healing[row, column])]
+                blocks.append(
+                    MarkedBlock(
+                        column, row, mark, False, f"Macroblock {number}: {mark.label}. {mark.meaning}"
+                    )
+                )
+    return blocks
+
+
+def _damaged_blocks(
+    verdicts: NDArray[np.uint8], reasons: Mapping[int, str] | None, method: str
+) -> list[MarkedBlock]:
     blocks = []
     for number in np.flatnonzero(verdicts).tolist():
         row, column = divmod(number, verdicts.shape[1])

@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from emu324.display.tables import figure
-from emu324.pages.overlay import CONCEALED, MARKS
+from emu324.pages.overlay import CONCEALED, HEALING_MARKS, MARKS
 
 
 def render(package: str, template: str, /, **values: object) -> str:
@@ -28,5 +28,5 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = figure
-    environment.globals["legend_marks"] = [*MARKS.values(), CONCEALED]
+    environment.globals["legend_marks"] = [*MARKS.values(), CONCEALED, *HEALING_MARKS.values()]
     return environment

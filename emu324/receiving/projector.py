@@ -115,7 +115,7 @@ class Projector:
             frame.delay_ms = 1000 * (self._screen.latency_s - origin_s)
         frame.frozen = picture is None or picture.invented or picture.time_s < wanted_s - SAME_MOMENT_S
         if picture is not None:
-            frame.verdicts, frame.reasons = picture.verdicts, picture.reasons
+            frame.verdicts, frame.reasons, frame.healing = picture.verdicts, picture.reasons, picture.healing
         if self._baseline.latency_s is not None:
             frame.baseline = screen_pixels(self._baseline.at(source.time_s), source.pixels)
             frame.baseline_psnr_y = psnr_y(source.pixels, frame.baseline)
@@ -134,10 +134,11 @@ class UnscoredProjector:
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
         if baseline:
             self._baseline = picture.pixels
-        if baseline or picture.invented:
+        if baseline or picture.invented or picture.revised:
             return
         frame = FrameShown(self._stream, self._shown, picture.time_s, picture.ready_s, picture.pixels)
         frame.verdicts, frame.reasons, frame.baseline = picture.verdicts, picture.reasons, self._baseline
+        frame.healing = picture.healing
         self._frames.append(frame)
         self._shown += 1
 

@@ -17,7 +17,7 @@ from emu324.receiving.sound import Hearing, MeasuredSound
 from emu324.receiving.video import MeasuredVideo
 from emu324.summary import StreamSummary
 from h223.channels import AUDIO_CODECS, Channel
-from h223.events import ChannelOpened, Event, MessageReceived, SkewIndicated
+from h223.events import ChannelOpened, Event, MessageReceived, SdusHeld, SkewIndicated
 from h223.sdu import SduReceived
 from receiver.pictures import ReceiverSettings
 
@@ -71,7 +71,7 @@ class Reception:
 
     def handle(self, events: Iterable[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
-        video_sdus, sound = [], self._sound
+        video_sdus, held, sound = [], None, self._sound
         for event in events:
             if type(event) is SduReceived:
                 if event.channel == self._video_number:
@@ -84,13 +84,15 @@ class Reception:
                     sound.receiver.receive(event, now_s)
             elif isinstance(event, SkewIndicated):
                 sound.lip_sync.indicate(event.skew_ms)
+            elif isinstance(event, SdusHeld):
+                held = event.sdus if event.channel == self._video_number else held
             elif isinstance(event, MessageReceived):
                 self._announce(MessageArrived(self.name, event.time_s, event.name, event.detail))
             elif isinstance(event, ChannelOpened) and not event.outgoing:
-                self.video.receive(video_sdus, now_s)
-                video_sdus = []
+                self.video.receive(video_sdus, now_s, held)
+                video_sdus, held = [], None
                 self._open(event.channel, now_s)
-        self.video.receive(video_sdus, now_s)
+        self.video.receive(video_sdus, now_s, held)
         if now_s >= sound.due_s:
             sound.advance(now_s)
         self._show(now_s)

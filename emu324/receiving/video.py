@@ -1,8 +1,10 @@
 """One stream's video receiver, with the measurements around it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from time import perf_counter
+
+import numpy as np
 
 from codec.pixels import has_even_sides, picture_size
 from emu324.events import FrameShown
@@ -13,7 +15,8 @@ from emu324.receiving.projector import Projection
 from emu324.summary import SduSummary, VideoSummary
 from h223.channels import VIDEO_CODECS, Channel
 from h223.sdu import SduReceived
-from receiver.pictures import PictureDecoded, ReceiverSettings, VideoCounts
+from receiver.late_mending import LateMending
+from receiver.pictures import Healing, PictureDecoded, ReceiverSettings, VideoCounts
 from receiver.video import VideoReceiver
 
 
@@ -28,6 +31,7 @@ class MeasuredVideo:
         self._channel: Channel | None = None
         self._receiver: VideoReceiver | None = None
         self._baseline: VideoReceiver | None = None
+        self._mending: LateMending | None = None
         self._quality, self._workload = Quality(), Workload()
         self._video = VideoSummary()
         self._lag_sum_s = 0.0
@@ -40,11 +44,13 @@ class MeasuredVideo:
             return
         self.flush(now_s)
         self._video.codec = channel.codec
-        counts, self._receiver, self._baseline = self._counts(), None, None
+        counts, self._receiver, self._baseline, self._mending = self._counts(), None, None, None
         if channel.codec not in VIDEO_CODECS:
             self._video.refusal = f"there is no decoder for {channel.codec}"
             return
         self._receiver = VideoReceiver(channel.codec, self._settings, channel.config)
+        if channel.layer.retransmits:
+            self._mending = LateMending(self._receiver)
         for field in fields(counts):
             if earlier_count := getattr(counts, field.name):
                 setattr(self._receiver.counts, field.name, earlier_count)
@@ -53,13 +59,18 @@ class MeasuredVideo:
                 channel.codec, replace(self._settings, method="ffmpeg"), channel.config
             )
 
-    def receive(self, sdus: list[SduReceived], now_s: float) -> None:
-        """Takes the SDUs of one instant, if any, and lets time pass."""
+    def receive(
+        self, sdus: list[SduReceived], now_s: float, held: Sequence[SduReceived] | None = None
+    ) -> None:
+        """Takes the SDUs of one instant, if any, and lets time pass. `held` is from `SdusHeld`."""
         if self._baseline is not None:
             self._project_baseline(self._baseline, _step(self._baseline, sdus, now_s))
         if self._receiver is not None:
             started_s = perf_counter()
-            pictures = _step(self._receiver, sdus, now_s)
+            if self._mending is None:
+                pictures = _step(self._receiver, sdus, now_s)
+            else:
+                pictures = self._mending.step(sdus, held, now_s)
             self._workload.unbilled_s += perf_counter() - started_s
             if pictures:
                 self._project(self._receiver, pictures)
@@ -69,7 +80,7 @@ class MeasuredVideo:
             self._project_baseline(self._baseline, self._baseline.flush(now_s))
         if self._receiver is not None:
             started_s = perf_counter()
-            pictures = self._receiver.flush(now_s)
+            pictures = (self._mending or self._receiver).flush(now_s)
             self._workload.unbilled_s += perf_counter() - started_s
             if pictures:
                 self._project(self._receiver, pictures)
@@ -86,8 +97,21 @@ class MeasuredVideo:
         self._video.intra_requests += wanted
         return wanted
 
+    def note_reports(self, pictures: int) -> None:
+        self._video.damage_reports += pictures
+
+    @property
+    def receiver(self) -> VideoReceiver | None:
+        return self._receiver
+
+    @property
+    def codec(self) -> str | None:
+        return self._video.codec
+
     def switch_method(self, name: str) -> None:
         self._settings = replace(self._settings, method=name)
+        if self._mending is not None:
+            self._mending.go_back()
         if self._receiver is not None:
             self._receiver.switch_method(name)
 
@@ -123,13 +147,18 @@ class MeasuredVideo:
     def _project(self, receiver: VideoReceiver, pictures: list[PictureDecoded]) -> None:
         self._workload.bill(len(pictures))
         for picture in pictures:
-            self._video.late += picture.late and not picture.invented
+            is_new = not (picture.invented or picture.revised)
+            self._video.late += picture.late and is_new
+            if picture.healing is not None and not picture.revised:
+                counts = np.bincount(picture.healing.ravel(), minlength=len(Healing) + 1).tolist()
+                self._video.macroblocks_refreshed += counts[Healing.REFRESHED]
+                self._video.macroblocks_mended_late += counts[Healing.MENDED_LATE]
             for repair in picture.repairs:
                 self.audit.note_repair(repair)
             if has_even_sides(picture.pixels):
                 self._video.width, self._video.height = picture_size(picture.pixels)
             self._projector.add(picture, receiver.wrap_s)
-            if not picture.invented:
+            if is_new:
                 self._pictures += 1
                 self._lag_sum_s += picture.ready_s - picture.time_s
                 if self.on_picture is not None:

@@ -56,7 +56,7 @@ class References:
         self.pictures: deque[PictureDecoded] = deque(maxlen=MAX_WAITING)
 
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
-        if has_even_sides(picture.pixels) and not picture.invented:
+        if has_even_sides(picture.pixels) and not (picture.invented or picture.revised):
             self.pictures.append(picture)
 
     def advance(self, now_s: float) -> list[FrameShown]:

@@ -10,7 +10,7 @@ from emu324.metrics.estimates import Estimate
 from emu324.pages.charts import Axis, Chart, Point, Series, covering_axis
 from emu324.report.reading import Verdict, read_record
 from emu324.results import SUMMARY
-from emu324.soak.summary import METHOD_KEY, CaseSummary, SoakSummary
+from emu324.soak.summary import CaseSummary, SoakSummary, compared_key
 
 MOST_CASES = 200
 MOST_CHART_GROUPS = 12
@@ -59,7 +59,7 @@ def _verdict(summary: SoakSummary) -> Verdict:
     gains = defaultdict(list)
     for case in summary.cases:
         if case.gain_db is not None:
-            gains[case.keys.get(METHOD_KEY)].append(case.gain_db.mean)
+            gains[case.keys.get(compared_key(summary.sweeps))].append(case.gain_db.mean)
     if gains:
         means = ", ".join(f"{method} {sum(each) / len(each):+.1f} dB" for method, each in gains.items())
         detail += f" Mean gain over {summary.baseline_method} on the same errors: {means}."
@@ -82,7 +82,8 @@ def _with_interval(estimate: Estimate | None, form: str) -> str:
 
 def _chart_groups(summary: SoakSummary) -> list[tuple[str, list[Chart]]]:
     """Along the first swept key, a curve for each method; each value of any further key is a group."""
-    keys = sorted(summary.sweeps, key=lambda key: (key == METHOD_KEY, not _is_scale(summary.sweeps[key])))
+    compared = compared_key(summary.sweeps)
+    keys = sorted(summary.sweeps, key=lambda key: (key == compared, not _is_scale(summary.sweeps[key])))
     if not keys:
         return []
     x_key, series_key = keys[0], keys[-1] if len(keys) > 1 else None

@@ -34,6 +34,8 @@ class Step:
     blocks_lost: int
     sdus: int
     crc_failed: int
+    refreshed: int = 0
+    mended_late: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,7 @@ class Moment:
     psnr_y: float | None
     psnr_y_clean: float | None
     frozen: bool
+    healing: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +112,13 @@ def timeline_charts(history: StreamHistory) -> list[Chart]:
         Chart("Macroblocks concealed per picture", x, y, [Series("", 0, concealed, "bars")]),
         errors_chart(x, bars(*fields), bars("blocks_lost", "blocks"), label),
     ]
+    if any(step.refreshed or step.mended_late for step in steps):
+        healed = [
+            Series("refreshed", 0, bars("refreshed", "frames"), "bars"),
+            Series("mended late", 1, bars("mended_late", "frames"), "bars"),
+        ]
+        y = covering_axis([0, *(count for series in healed for _, count in series.points)], least_span=4)
+        charts.insert(1, Chart("Macroblocks healed per picture", x, y, healed))
     if any(step.psnr_y is not None for step in steps):
         lines = [Series("without errors", 2, line("psnr_y_clean")), Series("received", 0, line("psnr_y"))]
         if max(step.frames for step in steps) > _LONG_STEP_FRAMES:
@@ -133,7 +143,8 @@ def _still(moment: Moment, arrays: Mapping[str, Any], method: str) -> Still:
     pixels = arrays[moment.pixels]
     source, baseline = (name and picture_address(arrays[name]) for name in (moment.source, moment.baseline))
     verdicts = arrays[moment.verdicts] if moment.verdicts and not moment.frozen else None
-    blocks = marked_blocks(verdicts, moment.reasons, method)[:_MOST_MARKS]
+    healing = arrays[moment.healing] if moment.healing and not moment.frozen else None
+    blocks = marked_blocks(verdicts, moment.reasons, method, healing)[:_MOST_MARKS]
     tally = Counter(block.mark.label for block in blocks).most_common()
     width, height = picture_size(pixels)
     return Still(moment, width, height, picture_address(pixels), source, baseline, blocks, tally)

@@ -12,6 +12,7 @@ from channel.settings import SEEDED
 from codec.media.source import is_camera
 from emu324.errors import InputError
 from emu324.plugins.shipping import pack
+from emu324.soak.configurations import CONFIGURATION_KEY, Configurations, check_configurations
 from scenarios import Scenario, read_value
 from scenarios.keys import assign
 from scenarios.released import lasting_keys, with_former_defaults
@@ -35,13 +36,23 @@ class Case:
 class Plan:
     """Every case meets the same seeds, and so the same errors. All are checked before any call is made."""
 
-    def __init__(self, scenario: Scenario, calls: int, sweeps: Mapping[str, list[str]]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        calls: int,
+        sweeps: Mapping[str, list[str]],
+        configurations: Configurations | None = None,
+    ) -> None:
+        self.configurations = configurations or {}
+        if configurations:
+            check_configurations(configurations)
+            sweeps = {**sweeps, CONFIGURATION_KEY: list(configurations)}
         _check_size(scenario, calls, sweeps)
         self._usual = Scenario()
         self.scenario, self.sweeps = scenario, dict(sweeps)
         self.seeds = range(scenario.seed, scenario.seed + calls)
         self.cases = [
-            _case(scenario, dict(zip(sweeps, values, strict=True))) for values in product(*sweeps.values())
+            self._case(dict(zip(sweeps, values, strict=True))) for values in product(*sweeps.values())
         ]
         paths = {path for case in self.cases for path in case.scenario.files().values()}
         self.digests = {path: _digest(path) for path in sorted(paths)}
@@ -58,7 +69,7 @@ class Plan:
 
     def as_first_released(self) -> "Plan":
         """What version 0.1.0 made of the same command, for carrying on a soak that it began."""
-        plan = Plan(with_former_defaults(self.scenario), len(self.seeds), self.sweeps)
+        plan = Plan(with_former_defaults(self.scenario), len(self.seeds), self.sweeps, self.configurations)
         plan._usual = with_former_defaults(self._usual)
         return plan
 
@@ -78,6 +89,19 @@ class Plan:
             digest.update(json.dumps(keys, sort_keys=True).encode())
         return digest.hexdigest()
 
+    def _case(self, keys: dict[str, str]) -> Case:
+        changes = {key: read_value(key, text) for key, text in keys.items() if key != CONFIGURATION_KEY}
+        if self.configurations:
+            changes = {**self.configurations[keys[CONFIGURATION_KEY]], **changes}
+        elif CONFIGURATION_KEY in keys:
+            raise InputError(f"{CONFIGURATION_KEY} is no scenario key: give emu324 compare --config")
+        scenario = self.scenario.with_keys(changes)
+        if scenario.video.source is not None and is_camera(scenario.video.source):
+            raise InputError("a soak needs a source that can be repeated, which a camera cannot")
+        if scenario.channel.pattern_offset is None and scenario.has_pattern:
+            scenario = scenario.with_keys({"channel.pattern_offset": SEEDED})
+        return Case(keys, scenario)
+
 
 def _check_size(scenario: Scenario, calls: int, sweeps: Mapping[str, list[str]]) -> None:
     cases = math.prod(map(len, sweeps.values()))
@@ -89,15 +113,6 @@ def _check_size(scenario: Scenario, calls: int, sweeps: Mapping[str, list[str]])
         raise InputError(f"a soak makes 1 to {MAX_CALLS} calls, not {calls * cases}")
     if scenario.seed + calls - 1 > MAX_SEED:
         raise InputError(f"the seeds would pass the largest, {MAX_SEED}")
-
-
-def _case(base: Scenario, keys: dict[str, str]) -> Case:
-    scenario = base.with_keys({key: read_value(key, text) for key, text in keys.items()})
-    if scenario.video.source is not None and is_camera(scenario.video.source):
-        raise InputError("a soak needs a source that can be repeated, which a camera cannot")
-    if scenario.channel.pattern_offset is None and scenario.has_pattern:
-        scenario = scenario.with_keys({"channel.pattern_offset": SEEDED})
-    return Case(keys, scenario)
 
 
 def _digest(path: Path) -> str:

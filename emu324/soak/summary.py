@@ -3,7 +3,7 @@
 import heapq
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from channel.settings import SEEDED
 from emu324.call.outcome import repeat_command
 from emu324.metrics.estimates import Estimate, Sample
+from emu324.soak.configurations import CONFIGURATION_KEY, configuration_words
 from emu324.soak.journal import Journal
 from emu324.soak.plan import Plan
 from emu324.soak.record import FIGURES, CallRecord
@@ -66,6 +67,8 @@ class SoakSummary:
     cases: list[CaseSummary]
     worst: list[NotableCall]
     faults: list[NotableCall]
+    closed_loop: bool | None = None
+    """Whether any case has feedback, so that what is sent depends on what was received."""
     versions: dict[str, int] = field(default_factory=dict)
     """How many calls each version of emu324 made."""
     notes: list[str] = field(default_factory=list)
@@ -136,15 +139,22 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
         cases=[tally.summary(case.keys) for tally, case in zip(tallies, plan.cases, strict=True)],
         worst=[_notable(plan, *row) for row in worst],
         faults=[_notable(plan, *row) for row in faults],
+        closed_loop=_is_closed_loop(plan),
         versions=dict(versions),
         notes=list(_notes(plan, versions)),
     )
+
+
+def _is_closed_loop(plan: Plan) -> bool:
+    return any(case.scenario.call.feedback for case in plan.cases)
 
 
 def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
     if len(versions) > 1:
         shares = ", ".join(f"{count} by {version}" for version, count in versions.items())
         yield f"The calls were made by different versions of emu324 ({shares}), and the figures mix them."
+    if baseline_method_of(plan) and _is_closed_loop(plan):
+        yield "Closed-loop: the cases meet the same errors, but feedback makes each send different bits."
     scenarios = [case.scenario for case in plan.cases]
     if len(plan.seeds) > 1 and any(
         each.has_pattern and each.channel.pattern_offset != SEEDED for each in scenarios
@@ -152,9 +162,13 @@ def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
         yield "The pattern starts at the same place for every seed, so the intervals leave out its variety."
 
 
+def compared_key(sweeps: Mapping[str, object]) -> str:
+    return CONFIGURATION_KEY if CONFIGURATION_KEY in sweeps else METHOD_KEY
+
+
 def baseline_method_of(plan: Plan) -> str | None:
-    """As it was written in the sweep: FFmpeg if it is there, else the first."""
-    methods = plan.sweeps.get(METHOD_KEY, [])
+    """Or configuration. As it was written in the sweep: FFmpeg if it is there, else the first."""
+    methods = plan.sweeps.get(compared_key(plan.sweeps), [])
     if len(methods) < 2:
         return None
     return next((method for method in methods if method.lower() == "ffmpeg"), methods[0])
@@ -165,10 +179,11 @@ def partners_of(plan: Plan, baseline_method: str | None) -> dict[int, int]:
     if baseline_method is None:
         return {}
     numbers = {tuple(case.keys.values()): number for number, case in enumerate(plan.cases)}
+    key = compared_key(plan.sweeps)
     return {
-        number: numbers[tuple((case.keys | {METHOD_KEY: baseline_method}).values())]
+        number: numbers[tuple((case.keys | {key: baseline_method}).values())]
         for number, case in enumerate(plan.cases)
-        if case.keys[METHOD_KEY] != baseline_method
+        if case.keys[key] != baseline_method
     }
 
 
@@ -180,7 +195,10 @@ def _notable(plan: Plan, seed: int, case_number: int, record: CallRecord) -> Not
 
 def _command(plan: Plan) -> str:
     methods = [case.scenario.receiver.method for case in plan.cases]
-    words = ["emu324", "soak", *to_arguments(plan.scenario, methods), "--calls", str(len(plan.seeds))]
+    command = "compare" if plan.configurations else "soak"
+    words = ["emu324", command, *to_arguments(plan.scenario, methods), "--calls", str(len(plan.seeds))]
     for key, values in plan.sweeps.items():
-        words += ["--sweep", f"{key}={','.join(values)}"]
+        if key != CONFIGURATION_KEY:
+            words += ["--sweep", f"{key}={','.join(values)}"]
+    words += configuration_words(plan.configurations)
     return shlex.join([*words, "--out", "DIR"])

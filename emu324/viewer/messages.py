@@ -31,6 +31,11 @@ class SetMethod(_Request):
     name: str
 
 
+class SetRecovery(_Request):
+    type: Literal["recovery"]
+    name: str
+
+
 class Burst(_Request):
     type: Literal["burst"]
 
@@ -40,7 +45,7 @@ class Watch(_Request):
     stream: str
 
 
-Request = SetChannel | SetMethod | Burst | Watch
+Request = SetChannel | SetMethod | SetRecovery | Burst | Watch
 _REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="type")])
 
 
@@ -63,7 +68,7 @@ def pack_frame(frame: FrameShown, method: str) -> bytes:
         for name, pixels in offered.items()
         if pixels is not None and pixels.shape == frame.pixels.shape
     }
-    blocks = [] if frame.frozen else marked_blocks(frame.verdicts, frame.reasons, method)
+    blocks = [] if frame.frozen else marked_blocks(frame.verdicts, frame.reasons, method, frame.healing)
     width, height = picture_size(frame.pixels)
     header = {
         "stream": frame.stream,

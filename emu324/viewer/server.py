@@ -20,6 +20,7 @@ from emu324.viewer.messages import MAX_REQUEST_OCTETS
 from emu324.viewer.state import ViewState
 from receiver.methods import method_names
 from scenarios import Scenario
+from scenarios.schema import RECOVERIES
 
 MAX_BROWSERS = 8
 MAX_UNREAD_EVENTS = 1024
@@ -46,6 +47,8 @@ class Viewer:
             "viewer.html",
             title=title,
             methods=method_names(),
+            recoveries=RECOVERIES,
+            has_feedback=kind == "call" and scenario.call.feedback,
             source_label=source_label(kind),
         )
         self._assets = _read_assets()

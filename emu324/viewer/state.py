@@ -12,7 +12,7 @@ from emu324.pages.charts import Chart, Point, Series, errors_chart, exact_axis, 
 from emu324.pages.counters import layer_counts
 from emu324.pages.rendering import render
 from emu324.summary import StreamSummary
-from emu324.viewer.messages import CHANNEL_KEYS, Burst, SetChannel, SetMethod
+from emu324.viewer.messages import CHANNEL_KEYS, Burst, SetChannel, SetMethod, SetRecovery
 from scenarios import Scenario
 
 WINDOW_S = 20
@@ -48,6 +48,7 @@ class ViewState:
         self.method: str = scenario.receiver.method
         self.leading: str | None = None
         self._leading_s = 0.0
+        self._recovery = scenario.call.recovery
         self._controls = controls
         self._channel = {key: getattr(scenario.channel.direction("a-to-b"), key) for key in CHANNEL_KEYS}
         self._streams: dict[str, _Recent] = {}
@@ -73,7 +74,7 @@ class ViewState:
                     self._recent(stream.name).summary = stream
         self.version += 1
 
-    def obey(self, request: SetChannel | SetMethod | Burst) -> None:
+    def obey(self, request: SetChannel | SetMethod | SetRecovery | Burst) -> None:
         """Raises a ValueError, and changes nothing, if a value is out of range."""
         match request:
             case SetChannel():
@@ -82,6 +83,9 @@ class ViewState:
             case SetMethod():
                 self._controls.switch_method(request.name)
                 self.method = request.name
+            case SetRecovery():
+                self._controls.switch_recovery(request.name)
+                self._recovery = request.name
             case Burst():
                 self._controls.fire_burst()
         self.version += 1
@@ -103,7 +107,7 @@ class ViewState:
             "bearerS": self._bearer_s,
             "streams": list(self._streams),
             "stream": stream,
-            "settings": self._channel | {"method": self.method},
+            "settings": self._channel | {"method": self.method, "recovery": self._recovery},
             "measured": {"ber": ber, "loss": loss},
             "panels": {
                 name: render("emu324.viewer", "panel.html", name=name, content=content)

@@ -7,6 +7,7 @@ from typing import get_args
 from fuzz.records import Record, join
 from fuzz.targets import control, demux
 from h223.channels import VIDEO_CODECS
+from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted
 from h223.events import MessageSent
 from h223.settings import EndpointSettings, SrpFlavour
 from tests.support.wire_calls import Call, of_type
@@ -50,7 +51,8 @@ def _peer_messages(settings: EndpointSettings) -> Iterator[Record]:
     peer = call.b.endpoint
     peer.send_user_input("1#", call.now_s)
     peer.indicate_skew(40, call.now_s)
-    peer.request_fast_update(call.now_s)
+    for feedback in (PictureWanted(), GobsWanted(range(2, 4)), BadMacroblocks(7, range(11, 33))):
+        peer.send_feedback(feedback, call.now_s)
     for side in (call.a, call.b):
         side.endpoint.measure_round_trip(call.now_s)
     call.step(30)

@@ -25,7 +25,9 @@ export class Steering {
         send({ type: "channel", key, value });
       });
     }
-    byId("method").addEventListener("change", (event) => send({ type: "method", name: event.target.value }));
+    for (const type of ["method", "recovery"]) {
+      byId(type).addEventListener("change", (event) => send({ type, name: event.target.value }));
+    }
     byId("burst").addEventListener("click", () => send({ type: "burst" }));
   }
 
