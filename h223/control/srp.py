@@ -70,6 +70,7 @@ class SrpReceiver:
     def __init__(self, counts: SrpCounts) -> None:
         self.ccsrl: bool | None = True
         """Whether the sender uses it. Set to None, as at level 0, it is read from the commands."""
+        self._ccsrl_may_change = False
         self._counts = counts
         self._ballot = Ballot()
         self._expected: int | None = None
@@ -119,7 +120,8 @@ class SrpReceiver:
     def _join(self, segment: bytes) -> bytes:
         """An empty segment stands for one that was never seen."""
         # No H.245 message starts as a last segment does, and only a non-standard request as the others do.
-        if self.ccsrl is None and segment and segment[0] != MORE_SEGMENTS:
+        self._ccsrl_may_change |= self.ccsrl is None
+        if self._ccsrl_may_change and segment and segment[0] != MORE_SEGMENTS:
             self.ccsrl = segment[0] == LAST_SEGMENT
             if not self.ccsrl:
                 self._partial = b""
@@ -220,8 +222,9 @@ class SrpLink:
             self._take_response(frame, now_s)
             return
         # Delivery comes first, as the peer's capabilities say how to answer.
+        was_unknown = self._receiver.ccsrl is None
         control_sdus = self._receiver.take_command(frame)
-        if self._receiver.ccsrl is not None:
+        if was_unknown and self._receiver.ccsrl is not None:
             self.speak(self._receiver.ccsrl)
         for control_sdu in control_sdus:
             deliver(control_sdu)

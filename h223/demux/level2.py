@@ -312,7 +312,7 @@ class Level2Deframer:
             return
         header: Header = _read_header(self.data + self.origin)
         expected: cython.Py_ssize_t = self.predicted - FLAG_OCTETS
-        if flag == expected:
+        if flag == expected and not self._echo_denies(header, flag):
             self._deliver(header, flag, flag)
             return
         self.counts.resynchronisations += 1
@@ -324,6 +324,14 @@ class Level2Deframer:
                 return
             self._deliver_unconfirmed()
         self._unlabelled(flag)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _echo_denies(self, header: Header, flag: cython.Py_ssize_t) -> cython.bint:
+        """A ruined header may be corrected into the right length and the wrong entry."""
+        if self.header_octets == GOLAY_OCTETS or not self.echoes or self.state != BAD_HEADER:
+            return False
+        return self._echo_errors(flag + FLAG_OCTETS, header.entry) > 1
 
     @cython.cfunc
     def _deliver_unconfirmed(self) -> cython.void:

@@ -10,48 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.wire_calls import BLOCK_OCTETS, BLOCK_S, Call, of_type
 from support.wire_captures import STREAM_NAMES, expectations, handset_streams
+from support.wire_peer import ScriptedPeer
 
 from h223 import events
 from h223.control import messages
 from h223.control.descriptions import entries_request
 from h223.control.roles import RoleDetermination
-from h223.control.srp import COMMAND, LAST_SEGMENT, NSRP_RESPONSE
-from h223.crc import with_crc
 from h223.endpoint import Endpoint
-from h223.framers import open_framer
 from h223.monitor import Monitor
-from h223.sdu import AL3, AL3_SEQUENCED
+from h223.sdu import AL3_SEQUENCED
 from h223.settings import EndpointSettings
 from h223.table import MAX_NESTING, Element
 
 USER_LINK_TYPE = 147
 HANDSET_CONFIG = bytes.fromhex("000001b008000001b50ecf000001000000012000844003e82c2090a21f")
-
-
-class ScriptedPeer:
-    """Sends an endpoint whatever H.245 a test likes, and acknowledges every frame."""
-
-    def __init__(self, settings=None):
-        self.endpoint = Endpoint(settings or EndpointSettings())
-        self.events = []
-        self._framer = open_framer(2)
-        self._sequence = 0
-        self.endpoint.receive(self._framer.stuffing(BLOCK_OCTETS), 0.0)
-
-    def say(self, octets):
-        """Returns the endpoint's answers."""
-        frame = with_crc(AL3, bytes([COMMAND, self._sequence % 256, LAST_SEGMENT]) + octets)
-        parts = [frame[start : start + 200] for start in range(0, len(frame), 200)]
-        line = b"".join(self._framer.pdu(0, part, part is parts[-1]) for part in parts)
-        line += self._framer.pdu(0, with_crc(AL3, bytes([NSRP_RESPONSE, self._sequence % 256])), True)
-        self._sequence += 1
-        self.endpoint.transmit(10 * BLOCK_OCTETS, 0.0)
-        happened = self.endpoint.receive(line, 0.0)
-        self.events += happened
-        return [next(messages.decode(sent.octets)) for sent in of_type(happened, events.MessageSent)]
-
-    def tell(self, name, body):
-        return [(answer.name, answer.body) for answer in self.say(messages.encode(name, body).octets)]
 
 
 def real_messages(shared):
