@@ -26,8 +26,14 @@ class Address:
         return f"{self.scheme}://{host}:{self.port}"
 
 
+def is_sip(text: str) -> bool:
+    return text.strip().lower().startswith(("sip:", "sips:"))
+
+
 def parse_address(text: str) -> Address:
     """Reads `[rtp:// | tcp://][HOST:]PORT[?order=mirrored|logical&pt=N]`; by default RTP, on loopback."""
+    if is_sip(text):
+        raise ChannelError("only `emu324 terminal` speaks SIP: write rtp://HOST:PORT or tcp://HOST:PORT")
     scheme, _, rest = text.strip().rpartition("://")
     scheme = scheme.lower().replace("udp", "rtp") or "rtp"
     try:

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Protocol
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, block_octets
 from channel.jitter import JitterBuffer
@@ -17,7 +18,41 @@ DEFAULT_BUFFER_MS = 100.0
 """Only a missing block makes the receiver wait, so a generous depth costs a clean call nothing."""
 
 
+class Connection(Protocol):
+    """What a terminal needs of a bearer, however it was set up."""
+
+    @property
+    def local_address(self) -> object:
+        """Prints as users write it."""
+
+    @property
+    def closed(self) -> bool:
+        """Nothing more will come."""
+
+    @property
+    def peer_hung_up(self) -> bool:
+        """It has said so in the signalling."""
+
+    @property
+    def is_held(self) -> bool:
+        """The signalling has stopped the bearer for now."""
+
+    @property
+    def failure(self) -> str | None:
+        """Of the signalling."""
+
+    async def connected(self) -> None: ...
+
+    def send(self, octets: bytes) -> None: ...
+
+    def receive(self, now_s: float) -> list[Arrival]: ...
+
+
 class Bearer:
+    # It has no signalling.
+    peer_hung_up = is_held = False
+    failure = None
+
     def __init__(self, port: Port, buffer: JitterBuffer) -> None:
         self._port = port
         self._buffer = buffer
@@ -82,12 +117,16 @@ class Bearer:
         return mirror(octets) if self._port.address.mirrored else octets
 
 
+def jitter_buffer(bitrate: int, buffer_ms: float | None) -> JitterBuffer:
+    depth_s = (DEFAULT_BUFFER_MS if buffer_ms is None else buffer_ms) / 1000
+    return JitterBuffer(depth_s, block_octets(bitrate), first_sequence=None)
+
+
 @asynccontextmanager
 async def open_bearer(
     address: str, *, listen: bool, bitrate: int = DEFAULT_BITRATE, buffer_ms: float | None = None
 ) -> AsyncIterator[Bearer]:
     port = make_port(parse_address(address), block_octets(bitrate))
-    depth_s = (DEFAULT_BUFFER_MS if buffer_ms is None else buffer_ms) / 1000
-    bearer = Bearer(port, JitterBuffer(depth_s, block_octets(bitrate), first_sequence=None))
+    bearer = Bearer(port, jitter_buffer(bitrate, buffer_ms))
     async with opened(port, listen):
         yield bearer

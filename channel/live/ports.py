@@ -169,7 +169,7 @@ async def opened(port: Port, listen: bool) -> AsyncIterator[None]:
         await port.open(listen)
     except (OSError, UnicodeError) as error:
         raise ChannelError(
-            f"cannot {'listen on' if listen else 'connect to'} {port.address}: {_cause(error)}"
+            f"cannot {'listen on' if listen else 'connect to'} {port.address}: {describe_error(error)}"
         ) from None
     try:
         yield
@@ -177,7 +177,7 @@ async def opened(port: Port, listen: bool) -> AsyncIterator[None]:
         port.close()
 
 
-def _cause(error: OSError | UnicodeError) -> str:
+def describe_error(error: OSError | UnicodeError) -> str:
     if isinstance(error, TimeoutError):
         return f"nothing answered in {CONNECT_TIMEOUT_S:g} s"
     if isinstance(error, UnicodeError):

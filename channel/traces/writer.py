@@ -1,39 +1,30 @@
 """Writes a call as the SIP and RTP CLEARMODE capture that Wireshark dissects down to H.263 unaided."""
 
-import struct
 from collections.abc import Iterable
-from ipaddress import IPv4Address
 from typing import BinaryIO
 
 from channel.blocks import DEFAULT_BITRATE, Arrival, Gap
 from channel.rtp import CLEARMODE_PAYLOAD_TYPE, RtpPacket
+from channel.traces.datagrams import DatagramWriter
 from h223.alignment import mirror
 
-HOSTS = (IPv4Address("192.0.2.1"), IPv4Address("192.0.2.2"))
+HOSTS = ("192.0.2.1", "192.0.2.2")
 """Terminals A and B, in the range kept for documentation (RFC 5737)."""
 FIRST_RTP_PORT = 40000
 SIP_PORTS = (5060, 5060)
 MAX_PAYLOAD_OCTETS = 8000
 """Above a block at any bit rate; only a replayed TCP segment can be larger."""
 
-_LINKTYPE_RAW_IP = 101
-_FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _LINKTYPE_RAW_IP)
-_RECORD_HEADER = struct.Struct("<IIII")
-_IP_HEADER = struct.Struct("!BxHxxxxBBH4s4s")
-_UDP_HEADER = struct.Struct("!HHHxx")
-_IPV4_NO_OPTIONS, _TIME_TO_LIVE, _UDP = 0x45, 64, 17
-
 
 class CallPcapWriter:
     """Records both directions as their receivers got them. Time starts at zero, so a seed fixes the file."""
 
     def __init__(self, file: BinaryIO, bitrate: int = DEFAULT_BITRATE) -> None:
-        self._file = file
+        self._datagrams = DatagramWriter(file)
         self._bitrate = bitrate
         self._calls: dict[int, list[RtpPacket]] = {}
         """The next packet in each direction."""
         self._last_s = 0.0
-        file.write(_FILE_HEADER)
         self._invite(0)
 
     def write(self, direction: int, arrivals: Iterable[Arrival], call: int = 0) -> None:
@@ -80,27 +71,15 @@ class CallPcapWriter:
 
     def _write_udp(self, sender: int, ports: tuple[int, int], payload: bytes, time_s: float) -> None:
         self._last_s = max(self._last_s, time_s)
-        datagram = (
-            _UDP_HEADER.pack(ports[sender], ports[1 - sender], _UDP_HEADER.size + len(payload)) + payload
-        )
-        packet = _ip_header(sender, len(datagram)) + datagram
-        seconds, microseconds = divmod(round(time_s * 1_000_000), 1_000_000)
-        self._file.write(_RECORD_HEADER.pack(seconds, microseconds, len(packet), len(packet)) + packet)
+        places = list(zip(HOSTS, ports, strict=True))
+        self._datagrams.write(places[sender], places[1 - sender], payload, time_s)
 
 
 def _rtp_ports(call: int) -> tuple[int, int]:
     return FIRST_RTP_PORT + 4 * call, FIRST_RTP_PORT + 4 * call + 2
 
 
-def _ip_header(sender: int, payload_octets: int) -> bytes:
-    fields = (_IPV4_NO_OPTIONS, _IP_HEADER.size + payload_octets, _TIME_TO_LIVE, _UDP)
-    hosts = (HOSTS[sender].packed, HOSTS[1 - sender].packed)
-    # A ones' complement sum of 16-bit words is the whole number modulo 2**16 - 1.
-    checksum = -int.from_bytes(_IP_HEADER.pack(*fields, 0, *hosts)) % 0xFFFF
-    return _IP_HEADER.pack(*fields, checksum, *hosts)
-
-
-def _session(host: IPv4Address, port: int, bitrate: int) -> str:
+def _session(host: str, port: int, bitrate: int) -> str:
     return (
         f"v=0\r\no=- 1 1 IN IP4 {host}\r\ns=emu324\r\nc=IN IP4 {host}\r\nt=0 0\r\n"
         f"m=audio {port} RTP/AVP {CLEARMODE_PAYLOAD_TYPE}\r\n"
