@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: call test lint build bench fuzz clean
 
 call: build
-	$(BIN)/emu324 call urban --duration 10
+	$(BIN)/emu324 call wcdma-edge --duration 10
 
 test: build
 	$(BIN)/pytest -n auto

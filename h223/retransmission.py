@@ -90,7 +90,7 @@ class SendBuffer:
         return supervisory_pdu(self._layer, sequence, DECLINED)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Place:
     sequence: int
     sdus: list[SduReceived]
@@ -174,6 +174,9 @@ class Resequencer:
         if place := self._answered_by(sdu, now_s):
             self._take_second_copy(place, sdu, now_s)
             return
+        if sdu.sequence is not None and (place := self._awaited(sdu.sequence)) and self._vacate(place):
+            place.sdus = [sdu]
+            return
         if not self._damaged:
             self._damaged_deadline_s = now_s + self._wait_s
         self._damaged.append(sdu)
@@ -209,6 +212,8 @@ class Resequencer:
         expected = sequence if self._expected is None else self._expected
         missing = (sequence - expected) % modulus
         if place := self._awaited(sequence):
+            if not self._is_due(place, now_s):
+                self._vacate(place)
             self._note_answer(place, now_s)
             self._fill(place, sdu)
         elif missing >= WINDOW // 2 and (late := _find(self._overdue, sequence)):
@@ -224,6 +229,15 @@ class Resequencer:
         self._good_pdus[sequence] = sdu.pdu
         if len(self._good_pdus) > 2 * WINDOW:
             del self._good_pdus[next(iter(self._good_pdus))]
+
+    def _vacate(self, place: _Place) -> bool:
+        """Its own first copy has come, so the one put there by a damaged number belongs further back."""
+        recent = list(self._places)[-MAX_GUESSED_SKIP - 1 :]
+        empty = next((each for each in recent if not each.sdus and each.asked_s == place.asked_s), None)
+        if empty is None or place is not recent[-1]:
+            return place in recent and not place.sdus
+        empty.sdus, place.sdus = place.sdus, []
+        return True
 
     def _fill(self, place: _Place, sdu: SduReceived) -> None:
         self._counts.recovered += 1

@@ -143,8 +143,9 @@ class LateMending:
         mended = shown.verdicts >= Verdict.SUSPECT.value
         if picture.verdicts is not None and picture.verdicts.shape == mended.shape:
             mended &= picture.verdicts < Verdict.SUSPECT.value
-        is_more = self._mended is not None and self._mended.shape == mended.shape
-        self._mended = mended | self._mended if is_more else mended
+        if self._mended is not None and self._mended.shape == mended.shape:
+            mended |= self._mended
+        self._mended = mended
 
     def _show(self, picture: PictureDecoded) -> None:
         self._last_due_s = picture.due_s

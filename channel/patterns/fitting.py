@@ -53,7 +53,8 @@ def fit_pattern(pattern: Pattern) -> Fit:
         trial = _trial(keys, "blocks")
         model = "runs of lost blocks" if "loss_burst" in keys else "independently lost blocks"
         return Fit(model, keys, LossProfile.of(hits), LossProfile.of(trial), trial.length * BLOCK_S)
-    profile, fits = BitProfile.of(hits), []
+    profile = BitProfile.of(hits)
+    fits: list[tuple[float, Fit]] = []
     for model, keys in _bit_models(hits):
         trial = _trial(keys, "bits")
         fitted = BitProfile.of(trial)

@@ -75,6 +75,16 @@ def test_a_number_guessed_wrongly_costs_nothing_but_a_spare_copy():
     assert (end.asked, end.good, len(end.delivered)) == ([0, 1], [0, 1, 2, 3], 4)
 
 
+def test_a_copy_misplaced_by_its_number_moves_back_when_the_right_one_comes():
+    end = Receiving()
+    end.take(0, 0.0, flips=[1, 200])
+    end.take(1, 0.02, flips=[300])
+    end.take(2, 0.04)
+    assert [sdu.payload[:8] for sdu in end.resequencer.take_held()] == [
+        payload_of(each)[:8] for each in range(3)
+    ]
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
