@@ -1,20 +1,34 @@
 """`emu324 replay`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from emu324.cli import options
+from emu324.errors import InputError
+
+if TYPE_CHECKING:
+    from channel.traces.survey import Trace
 
 
 def replay(
-    path: Annotated[
-        Path, typer.Argument(metavar="TRACE", help="A pcap, pcapng or raw dump, gzipped or not.")
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="TRACE...",
+            help="A capture or a raw dump, compressed or not; the files of a ring; or - for standard input.",
+        ),
     ],
     only_list: Annotated[bool, typer.Option("--list", help="Show the streams, and stop.")] = False,
     stream: Annotated[
         int | None, typer.Option(metavar="N", help="Replay only this stream of the list.")
+    ] = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SCENARIO.toml", help="Write the call's settings and its line's faults as a scenario."
+        ),
     ] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep to the trace's own pace.")] = False,
     view: options.View = False,
@@ -28,23 +42,25 @@ def replay(
     keep: options.Keep = False,
     force: options.Force = False,
 ) -> None:
-    """Find the calls in a capture or a dump, and play them through the receiver."""
+    """Find the calls in a capture or a dump, play them through the receiver, and say what is wrong."""
     from rich.console import Console
 
     from channel.traces.survey import survey
     from emu324.cli.watching import close_with, watching
+    from emu324.display.replay import print_calls, print_notes, print_streams
     from emu324.replay.session import choose_streams, run_replay, span_s
     from emu324.replay.summary import Origin
-    from emu324.replay.tables import print_calls, print_notes, print_streams
 
     scenario = options.chosen_scenario(name, settings, seed=seed, plugins=plugins)
-    trace = survey(path, scenario.bearer.bitrate)
+    trace = survey(paths, scenario.bearer.bitrate)
     streams, console = choose_streams(trace, stream), Console()
     print_notes(console, trace.notes)
+    if fit is not None:
+        _fit(trace, stream, fit)
     if only_list:
         print_streams(console, map(Origin.of, streams))
         return
-    with watching(path.name, span_s(streams), scenario if view else None, "replay") as watch:
+    with watching(paths[0].name, span_s(streams), scenario if view else None, "replay") as watch:
         summary = run_replay(
             trace,
             scenario,
@@ -60,3 +76,20 @@ def replay(
         )
     print_calls(console, summary)
     close_with(summary, out)
+
+
+def _fit(trace: "Trace", stream: int | None, target: Path) -> None:
+    from emu324.replay.fitting import fit_trace
+    from emu324.results import write_text
+    from scenarios.files import stated_toml
+
+    if target.suffix.lower() != ".toml":
+        # Most likely the scenario's name was forgotten, and this is a trace.
+        raise InputError(f"{target}: the scenario that --fit writes must end in .toml")
+    if target.exists() and any(file.name.exists() and target.samefile(file.name) for file in trace.files):
+        raise InputError(f"--fit would write over the trace {target}")
+    fitted = fit_trace(trace, stream)
+    write_text(target, stated_toml(fitted.keys))
+    for remark in fitted.remarks:
+        typer.echo(f"fit: {remark}")
+    typer.echo(f"The fitted scenario is in {typer.format_filename(target)}")

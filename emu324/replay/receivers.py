@@ -15,6 +15,7 @@ from emu324.controls import ChangeChannel, Command, SwitchMethod
 from emu324.metrics.history import History
 from emu324.receiving.reception import Reception
 from emu324.receiving.sound import Hearing
+from emu324.replay.checks import Checks
 from emu324.replay.pairing import PairingProjector, References
 from emu324.replay.stream import ImpairedReplay, StreamReplay
 from emu324.replay.summary import TracedStream
@@ -41,8 +42,11 @@ class _Running:
 class Receivers:
     """A context manager. With `impaired`, each stream goes through the scenario's channel."""
 
-    def __init__(self, scenario: Scenario, options: RunOptions, *, impaired: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, options: RunOptions, checks: Checks, *, impaired: bool, batched: bool
+    ) -> None:
         self._scenario, self._options, self._impaired = scenario, options, impaired
+        self._checks, self._batched = checks, batched
         self._settings = scenario.receiver.settings
         self._patterns = {name: load_patterns(scenario.channel.direction(name)) for name in DIRECTIONS}
         self._changes: dict[str, Any] = {}
@@ -70,6 +74,7 @@ class Receivers:
         replay = self.of(stream)
         self._finished[stream.number] = Finished(*replay.finish(), replay.tap.reception.history)
         self._running.pop(stream.number).files.close()
+        self._checks.end(stream)
 
     def finish(self) -> list[Finished]:
         """Ends the streams that still run, and returns all in the trace's order."""
@@ -85,6 +90,8 @@ class Receivers:
 
     def obey(self, command: Command) -> None:
         """A change also holds for streams that start later."""
+        for running in self._running.values():
+            running.replay.tap.catch_up()
         if isinstance(command, SwitchMethod):
             self._settings = replace(self._settings, method=command.name)
             for running in self._running.values():
@@ -98,11 +105,18 @@ class Receivers:
 
     def _open(self, stream: TraceStream) -> _Running:
         files = self._files.enter_context(ExitStack())
+        side = self._checks.side(stream)
         record: Recorder | None = None
         if self._pcap is not None:
             record = partial(self._pcap.write, DIRECTIONS.index(stream.direction), call=stream.call - 1)
         if not self._impaired:
-            tap = Tap(files.enter_context(self._reception(stream)), stream.start_s, record)
+            tap = Tap(
+                files.enter_context(self._reception(stream)),
+                stream.start_s,
+                side,
+                record,
+                batched=self._batched,
+            )
             return _Running(StreamReplay(stream, tap), None, files)
         references, channel = References(), self._channel(stream)
         # Always the default receiver, so that every method is held against the same pictures.
@@ -113,9 +127,9 @@ class Receivers:
             detailed=False,
             hearing=Hearing(mending=False),
         )
-        untouched = Tap(reference, stream.start_s)
+        untouched = Tap(reference, stream.start_s, side)
         reception = self._reception(stream, PairingProjector(stream.name, references))
-        tap = Tap(files.enter_context(reception), stream.start_s, record, guide=untouched)
+        tap = Tap(files.enter_context(reception), stream.start_s, untouched, record)
         return _Running(ImpairedReplay(stream, tap, untouched, channel), channel, files)
 
     def _reception(self, stream: TraceStream, projector: PairingProjector | None = None) -> Reception:

@@ -1,5 +1,7 @@
 """Runs a replay from its first octet to its summary."""
 
+import math
+import os
 import shlex
 import time
 from collections.abc import Sequence
@@ -8,12 +10,14 @@ from pathlib import Path
 from channel.blocks import DIRECTIONS
 from channel.traces.reading import read_streams
 from channel.traces.survey import Trace, TraceStream, survey
+from channel.traces.unpacking import STANDARD_INPUT
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude
 from emu324.controls import Controls
 from emu324.errors import InputError
 from emu324.events import Listener, Progressed
 from emu324.metrics.history import FINEST_STEP_S, MAX_STEPS
+from emu324.replay.checks import Checks
 from emu324.replay.receivers import Receivers
 from emu324.replay.summary import ReplaySummary
 from emu324.results import results_folder
@@ -21,10 +25,12 @@ from scenarios import Scenario, load_scenario, to_arguments
 
 MAX_PAUSE_S = 2.0
 """In real time, a longer silence, such as between two calls, is skipped."""
+PROGRESS_STEPS = 100
+"""Where no timeline is kept, reports only move a progress bar."""
 
 
 def run_replay(
-    trace: Trace | str | Path,
+    trace: Trace | str | Path | Sequence[str | Path],
     scenario: Scenario | None = None,
     *,
     stream: int | None = None,
@@ -37,21 +43,23 @@ def run_replay(
     listener: Listener | None = None,
     controls: Controls | None = None,
 ) -> ReplaySummary:
-    """Replays every stream of a trace, or the one numbered `stream`. Bad input raises a ValueError.
+    """Replays every stream of a file or ring, or the one numbered `stream`. Bad input raises a ValueError.
 
     If the scenario's channel is not clean, or is to be `adjustable` by the controls, the streams go
     through it, and are scored against their own untouched decode.
     """
     started_s = time.perf_counter()
     scenario = scenario or load_scenario("clean")
-    found = trace if isinstance(trace, Trace) else survey(Path(trace), scenario.bearer.bitrate)
+    found = trace if isinstance(trace, Trace) else survey(_paths(trace), scenario.bearer.bitrate)
     streams = choose_streams(found, stream)
     impaired = adjustable or not all(scenario.channel.direction(name).is_default for name in DIRECTIONS)
     with results_folder(out, force=force, keep=keep) as folder:
         options = RunOptions(folder, keep, baseline, listener, controls or Controls())
-        with Receivers(scenario, options, impaired=impaired) as receivers:
+        checks = Checks(streams, found.bitrate)
+        with Receivers(scenario, options, checks, impaired=impaired, batched=not realtime) as receivers:
             player = _Player(streams, receivers, options, realtime=realtime)
             is_whole = player.play(found)
+            checks.is_cut_short = not is_whole
             finished = receivers.finish()
         summary = ReplaySummary(
             seed=scenario.seed,
@@ -64,6 +72,7 @@ def run_replay(
             wall_s=round(time.perf_counter() - started_s, 3),
             streams=[each.summary for each in finished],
             interventions=player.interventions,
+            findings=checks.finish(),
             trace=str(found.path),
             notes=list(found.notes),
             traced=[each.traced for each in finished],
@@ -82,13 +91,28 @@ def choose_streams(trace: Trace, number: int | None) -> Sequence[TraceStream]:
     return [trace.streams[number - 1]]
 
 
-def span_s(streams: Sequence[TraceStream]) -> float:
-    return max(each.start_s + each.duration_s for each in streams) - min(each.start_s for each in streams)
+def span_s(streams: Sequence[TraceStream], until_s: float = math.inf) -> float:
+    """How long any of them runs, without the silence between calls."""
+    total_s, reached_s = 0.0, -math.inf
+    for start_s, end_s in sorted(
+        (each.start_s, min(each.start_s + each.duration_s, until_s)) for each in streams
+    ):
+        total_s += max(0.0, end_s - max(start_s, reached_s))
+        reached_s = max(reached_s, end_s)
+    return total_s
+
+
+def _paths(trace: str | Path | Sequence[str | Path]) -> list[Path]:
+    paths = [Path(trace)] if isinstance(trace, str | os.PathLike) else [Path(each) for each in trace]
+    if not paths:
+        raise InputError("there is no trace to replay")
+    return paths
 
 
 def _repeat_command(trace: Trace, scenario: Scenario, stream: int | None) -> str:
     name, *settings = to_arguments(scenario)
-    words = ["emu324", "replay", str(trace.path.absolute()), *settings]
+    paths = (file.name if file.name == STANDARD_INPUT else file.name.absolute() for file in trace.files)
+    words = ["emu324", "replay", *map(str, paths), *settings]
     words += [] if name == "clean" else ["--scenario", name]
     return shlex.join(words if stream is None else [*words, "--stream", str(stream)])
 
@@ -104,10 +128,12 @@ class _Player:
         # Unless someone watches in real time, reports come no closer than the timeline can tell apart.
         longest_s = 0.0 if realtime else max(stream.duration_s for stream in streams)
         self._report_every_s = max(FINEST_STEP_S, longest_s / MAX_STEPS / 2)
+        if not realtime and options.folder is None:
+            self._report_every_s = max(FINEST_STEP_S, longest_s / PROGRESS_STEPS)
 
     @property
     def played_s(self) -> float:
-        return self.now_s - self._start_s
+        return span_s(self._streams, self.now_s)
 
     def play(self, trace: Trace) -> bool:
         """False if it was stopped before the end."""

@@ -22,6 +22,7 @@ class StreamReplay:
         self.tap.take(arrival)
 
     def summarise(self) -> StreamSummary:
+        self.tap.catch_up()
         return self.tap.reception.summarise(self.tap.now_s, self._counts)
 
     def finish(self) -> tuple[StreamSummary, TracedStream]:

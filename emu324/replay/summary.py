@@ -1,9 +1,10 @@
 """What a replay adds to summary.json: where each stream came from, and what its H.245 said."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from channel.traces.survey import TraceStream
 from emu324.events import MessageArrived
+from emu324.findings.finding import Finding
 from emu324.summary import Summary
 from h223.channels import Channel
 
@@ -24,6 +25,9 @@ class Origin:
     level: int
     mirrored: bool
     bit_offset: int
+    optional_header: bool = False
+    payload_format: str | None = None
+    """In RTP: `plain`, `redundant` or `Iu-UP`."""
 
     @classmethod
     def of(cls, stream: TraceStream) -> "Origin":
@@ -42,6 +46,8 @@ class Origin:
             alignment.level,
             alignment.mirrored,
             alignment.bit_offset,
+            alignment.optional_header,
+            next(iter(stream.formats.values()), None),
         )
 
 
@@ -73,3 +79,4 @@ class ReplaySummary(Summary):
     """Flaws of the file."""
     traced: list[TracedStream]
     """One for each of `streams`."""
+    findings: list[Finding] = field(default_factory=list)

@@ -27,6 +27,8 @@ def print_streams(console: Console, origins: Iterable[Origin]) -> None:
     for origin in origins:
         route = f" {origin.source} > {origin.destination}" if origin.source else ""
         layout = [f"level {origin.level}", "mirrored" if origin.mirrored else "logical order"]
+        layout += ["optional header"] if origin.optional_header else []
+        layout += [origin.payload_format] if origin.payload_format not in (None, "plain") else []
         layout += [f"{origin.bit_offset} bits in"] if origin.bit_offset else []
         span = f"{origin.duration_s:.1f} s from {origin.start_s:.1f} s"
         line = f"{origin.number}  {origin.name}  {origin.carriage}{route}  {span}  {', '.join(layout)}"

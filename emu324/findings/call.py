@@ -1,0 +1,43 @@
+"""Checks one call: hears its directions, and then holds them to the rules."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from channel.blocks import DIRECTIONS, Arrival
+from emu324.findings.evidence.side import Side
+from emu324.findings.finding import SEVERITIES, Finding, worst_first
+from emu324.findings.rules import RULES
+from emu324.findings.rules.verdicts import Circumstances, Verdict
+
+
+class CallCheck:
+    def __init__(self, streams: Sequence[str] = DIRECTIONS, *, bitrate: int) -> None:
+        """One stream, or the two directions of a call."""
+        self.sides = [Side(stream, bitrate) for stream in streams]
+        if len(self.sides) == 2:
+            self.sides[0].face(self.sides[1])
+
+    def hear(
+        self, direction: int, arrivals: Iterable[Arrival], now_s: float, packet: int | None = None
+    ) -> None:
+        for arrival in arrivals:
+            self.sides[direction].receive(arrival, now_s, packet)
+
+    def flush(self, now_s: float) -> None:
+        for side in self.sides:
+            side.flush(now_s)
+
+    def findings(self, circumstances: Circumstances) -> list[Finding]:
+        """Once the sides have been flushed."""
+        verdicts = [verdict for rule in RULES for verdict in rule(self.sides, circumstances)]
+        verdicts.sort(
+            key=lambda each: (each.kind, each.stream, SEVERITIES.index(each.severity), each.moment.at_s)
+        )
+        alike = groupby(verdicts, key=lambda each: (each.kind, each.stream))
+        return worst_first(_folded(list(group)) for _, group in alike)
+
+
+def _folded(alike: list[Verdict]) -> Finding:
+    kind, severity, stream, moment, text = alike[0]
+    more = f" ({len(alike) - 1} more like it)" if alike[1:] else ""
+    return Finding(kind, severity, stream, round(moment.at_s, 3), moment.packet, f"{text}{more}.")

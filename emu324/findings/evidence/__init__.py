@@ -1,0 +1,1 @@
+"""What one direction of a call has shown, gathered in bounded memory. Nothing here passes judgement."""

@@ -1,0 +1,145 @@
+"""One end's SRP commands and H.245 messages."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from emu324.findings.evidence.moments import Moment, Tally
+from h223.control.messages import Message
+from h223.control.peer import PeerCapabilities
+from h223.control.srp import COMMAND, SRP_RESPONSE, WNSRP_COMMAND, Frame
+
+MAX_KEPT = 1000
+"""Of each list. Feedback, which has no end, is only tallied."""
+MAX_CAPABILITY_SETS = 16
+STORM_REQUESTS, STORM_S = 5, 5.0
+"""A key picture takes half a second of the line or more, so at this rate little else gets through."""
+
+_FEEDBACK = ("miscellaneousCommand", "miscellaneousIndication", "jitterIndication", "userInput")
+
+
+@dataclass(slots=True)
+class Command:
+    sequence: int
+    segment: bytes
+    first: Moment
+    last_s: float
+    sends: int = 1
+    """One that is sent as NSRP and as WNSRP counts once."""
+    longest_pause_s: float = 0.0
+    answered: Moment | None = None
+    names: list[str] = field(default_factory=list)
+    """Of the messages that it completed."""
+    frame_types: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True, slots=True)
+class Said:
+    moment: Moment
+    name: str
+    body: Any
+    command: Command
+
+
+class ControlLog:
+    def __init__(self) -> None:
+        self.commands: list[Command] = []
+        self.latest: Command | None = None
+        self.said: list[Said] = []
+        self.is_whole = True
+        """Every command from the first on was heard, and is in `said`."""
+        self.unreadable = Tally()
+        self.capabilities: list[PeerCapabilities] = []
+        """As they stood after each set."""
+        self.frame_types: set[int] = set()
+        self.quickest_answer_s = math.inf
+        self.fast_updates = Tally()
+        self.storm = Tally()
+        """Its `worst` is the most requests within `STORM_S`."""
+        self.skew = Tally()
+        self.worst_skew: tuple[int, int] = (0, 0)
+        """The late channel, and by how many milliseconds."""
+        self._recent_updates: deque[Moment] = deque(maxlen=MAX_KEPT)
+        self._open: dict[int, Command] = {}
+        self._heard: set[int] = set()
+
+    @property
+    def has_holes(self) -> bool:
+        return not self.is_whole or (
+            bool(self._heard) and len(self._heard) <= max(self._heard) - min(self._heard)
+        )
+
+    @property
+    def heard_start(self) -> bool:
+        return 0 in self._heard or bool(
+            self.said and self.said[0].command.sequence == 1 and self.named("terminalCapabilitySet")
+        )
+
+    @property
+    def last_command_s(self) -> float:
+        return -math.inf if self.latest is None else self.latest.first.at_s
+
+    def named(self, *names: str) -> list[Said]:
+        return [said for said in self.said if said.name in names]
+
+    def take_frame(self, frame: Frame, moment: Moment, peer: "ControlLog | None") -> None:
+        self.frame_types.add(frame.type)
+        if frame.type not in (COMMAND, WNSRP_COMMAND):
+            if peer is not None:
+                peer._take_answer(frame, moment)
+            return
+        command = self._open.get(frame.sequence)
+        if command is None or command.segment != frame.segment:
+            self.latest = command = Command(frame.sequence, frame.segment, moment, moment.at_s)
+            self._open[frame.sequence] = command
+            self._open.pop((frame.sequence + 128) % 256, None)
+            self._heard.add(frame.sequence)
+            if len(self.commands) < MAX_KEPT:
+                self.commands.append(command)
+        elif frame.type == min(command.frame_types):
+            command.sends += 1
+            command.longest_pause_s = max(command.longest_pause_s, moment.at_s - command.last_s)
+            command.last_s = moment.at_s
+        command.frame_types.add(frame.type)
+
+    def take_message(self, message: Message, moment: Moment) -> None:
+        assert self.latest is not None
+        name, body = message.name, message.body
+        if len(self.latest.names) < MAX_KEPT:
+            self.latest.names.append(name)
+        if not message.readable:
+            self.unreadable.add(moment)
+            self.is_whole = False
+        elif name == "h223SkewIndication":
+            self.skew.add(moment)
+            self.worst_skew = max(self.worst_skew, (body["late"], body["skew"]), key=lambda pair: pair[1])
+        elif is_fast_update(message):
+            self._take_fast_update(moment)
+        elif name not in _FEEDBACK:
+            if len(self.said) < MAX_KEPT or name == "endSessionCommand" != self.said[-1].name:
+                self.said.append(Said(moment, name, body, self.latest))
+            self.is_whole &= len(self.said) < MAX_KEPT
+            if name == "terminalCapabilitySet" and len(self.capabilities) < MAX_CAPABILITY_SETS:
+                self.capabilities.append((self.capabilities or [PeerCapabilities()])[-1].updated(body))
+
+    def _take_answer(self, frame: Frame, moment: Moment) -> None:
+        command = self.latest if frame.type == SRP_RESPONSE else self._open.get(frame.sequence)
+        if command is not None and command.answered is None:
+            command.answered = moment
+            self.quickest_answer_s = min(self.quickest_answer_s, moment.at_s - command.first.at_s)
+
+    def _take_fast_update(self, moment: Moment) -> None:
+        self.fast_updates.add(moment)
+        recent = self._recent_updates
+        recent.append(moment)
+        while recent[0].at_s <= moment.at_s - STORM_S:
+            recent.popleft()
+        if len(recent) >= STORM_REQUESTS:
+            self.storm.add(recent[0], len(recent))
+
+
+def is_fast_update(message: Message) -> bool:
+    """For a whole picture. Reports of damaged macroblocks are the normal course of error tracking."""
+    is_command = message.readable and message.name == "miscellaneousCommand"
+    return is_command and message.body["type"][0] == "videoFastUpdatePicture"

@@ -1,0 +1,130 @@
+"""One end of a call, as known from what it sent."""
+
+from channel.blocks import Arrival, Gap
+from channel.traces.flows import CapturedBlock
+from emu324.findings.evidence.control import ControlLog, is_fast_update
+from emu324.findings.evidence.line import LineLog
+from emu324.findings.evidence.media import ChannelLog
+from emu324.findings.evidence.moments import Moment
+from h223.channels import MAX_SDU_OCTETS, Media
+from h223.control.messages import Message
+from h223.control.srp import Frame
+from h223.events import ChannelClosed, ChannelOpened, Event
+from h223.monitor import Monitor
+from h223.sdu import SduReceived
+
+MAX_CHANNEL_LOGS = 64
+MARK_EVERY_S = 1.0
+UNKNOWN_SHARE = 0.05
+
+
+class Side:
+    """Hears one direction through a monitor of its own."""
+
+    def __init__(self, stream: str, bitrate: int) -> None:
+        self.stream = stream
+        self.name, self.other = ("A", "B") if stream.endswith("a-to-b") else ("B", "A")
+        self.monitor = Monitor()
+        self.monitor.on_frame, self.monitor.on_message = self._take_frame, self._take_message
+        self.peer: Side | None = None
+        self.line = LineLog(self.monitor, bitrate)
+        self.control = ControlLog()
+        self.channels: list[ChannelLog] = []
+        self.early_media: tuple[Moment, Moment, str] | None = None
+        """When media first came that nothing had described, when a message did, and that message's name."""
+        self._open: dict[int, ChannelLog] = {}
+        self._now = Moment(0.0)
+        self._mark_s = 0.0
+        self._held_since: Moment | None = None
+        self._explanation: str | None = None
+
+    def face(self, peer: "Side") -> None:
+        self.peer, peer.peer = peer, self
+        self.monitor.opposite, peer.monitor.opposite = peer.monitor, self.monitor
+
+    @property
+    def has_unknown_media(self) -> bool:
+        """Whether it sent something that no H.245 described, and that we could not recognise."""
+        unnamed = any(log.channel.inferred and log.channel.codec == "unknown" for log in self.channels)
+        return unnamed or (
+            not self.control.heard_start
+            and self.monitor.running_counts.mux.octets_discarded > UNKNOWN_SHARE * self.line.octets
+        )
+
+    def carrying(self, media: Media) -> list[ChannelLog]:
+        return [log for log in self.channels if log.channel.media == media and log.first is not None]
+
+    def receive(self, arrival: Arrival, now_s: float, packet: int | None = None) -> list[Event]:
+        """Returns the monitor's events, dated `now_s`. A captured block knows its own `packet`."""
+        if isinstance(arrival, Gap):
+            self._now = Moment(arrival.time_s, packet)
+            self.line.add_gap(arrival, self._now)
+            events = self.monitor.receive_gap(arrival.missing_octets, now_s)
+            self._take(events)
+            self._lose_video()
+            return events
+        if type(arrival) is CapturedBlock:
+            now = self._now = Moment(arrival.time_s, arrival.packet)
+            if arrival.restarts:
+                self.line.restarts.add(now)
+            if self.line.losses.count == 1 and self.line.losses.first.packet is None:
+                self.line.losses.first = now
+        else:
+            now = self._now = Moment(arrival.time_s, packet)
+        events = self.monitor.receive(arrival.octets, now_s)
+        if self.line.add(arrival.octets, now):
+            self._lose_video()
+        if events:
+            self._take(events)
+        self._held_since = (self._held_since or now) if self.monitor.holds_media else None
+        if now.at_s >= self._mark_s:
+            self._mark()
+        return events
+
+    def flush(self, now_s: float) -> list[Event]:
+        events = self.monitor.flush(now_s)
+        self._take(events)
+        self._mark()
+        self.line.timing.finish()
+        return events
+
+    def _take(self, events: list[Event]) -> None:
+        now, explanation, self._explanation = self._now, self._explanation, None
+        for event in events:
+            if type(event) is SduReceived:
+                if (log := self._open.get(event.channel)) is not None:
+                    log.add(event, now)
+                    if explanation and event.crc_ok and self._held_since and not log.channel.inferred:
+                        self.early_media = self.early_media or (self._held_since, now, explanation)
+            elif type(event) is ChannelOpened and len(self.channels) < MAX_CHANNEL_LOGS:
+                declared = self.peer.control.capabilities if self.peer is not None else []
+                max_sdu = max(
+                    (each.max_sdu(event.channel.layer) for each in declared), default=MAX_SDU_OCTETS
+                )
+                opened = (self._held_since or now) if event.channel.inferred else now
+                self.channels.append(ChannelLog(event.channel, opened, max_sdu))
+                self._open[event.channel.number] = self.channels[-1]
+            elif type(event) is ChannelClosed and (log := self._open.pop(event.channel.number, None)):
+                log.closed = now
+
+    def _lose_video(self) -> None:
+        for log in self._open.values():
+            if log.video is not None:
+                log.video.lose()
+
+    def _mark(self) -> None:
+        self._mark_s = self._now.at_s + MARK_EVERY_S
+        for log in self._open.values():
+            log.mark(self._now, self.line.octets, self.line.timing.bitrate)
+
+    def _take_frame(self, frame: Frame) -> None:
+        self.control.take_frame(frame, self._now, None if self.peer is None else self.peer.control)
+
+    def _take_message(self, message: Message) -> None:
+        self.control.take_message(message, self._now)
+        if message.name in ("openLogicalChannel", "multiplexEntrySend") and self.monitor.holds_media:
+            self._explanation = message.name
+        elif is_fast_update(message) and self.peer is not None:
+            log = self.peer._open.get(message.body["channel"])
+            if log is not None and log.video is not None:
+                log.video.want_key_picture(self._now)

@@ -1,0 +1,97 @@
+"""A video channel's pictures: their kinds, sizes and times, and how they answer fast updates."""
+
+import math
+from collections import deque
+
+from emu324.findings.evidence.headers import HeaderReader, Picture
+from emu324.findings.evidence.moments import Moment, Tally
+from h223.channels import Channel
+
+KEY_PICTURE_DUE_S = 3.0
+"""A slow round trip, a full queue, and time to spare."""
+JUMP_S = 1.0
+"""How far a temporal reference must outrun the line to count as a jump."""
+MAX_QUEUE_S = 3.0
+"""A queue that drains lets references outrun the line too, by no more than it had held them up."""
+LAG_PICTURES = 30
+"""The lag of the video is the least of this many in a row, which leaves out a key picture's passing wait."""
+MAX_SIZES = 16
+MAX_STEPS = 64
+
+
+class VideoLog:
+    def __init__(self, channel: Channel) -> None:
+        self.headers = HeaderReader(channel.codec, channel.config)
+        self.pictures = 0
+        self.first_picture = Moment(0.0)
+        self.first_key_picture: Moment | None = None
+        self.key_steps_s: deque[float] = deque(maxlen=MAX_STEPS)
+        """From a key picture to the next that nobody asked for."""
+        self._last_key_s = 0.0
+        self.starts_intact = True
+        self.opens_with_key = False
+        self.sizes: dict[tuple[int, int], Moment] = {}
+        self.clock_s = 0.0
+        """The time that the references have covered, without their jumps."""
+        self.jumps, self.standstills = Tally(), Tally()
+        self.lagging = Tally()
+        """Its `worst` is how far the pictures fell behind their own clock."""
+        self.ignored = Tally()
+        self._wanted: Moment | None = None
+        self._was_asked = False
+        self._last: tuple[float, float] | None = None
+        self._lag_s = 0.0
+        self._lags_s: deque[float] = deque(maxlen=LAG_PICTURES)
+
+    def want_key_picture(self, moment: Moment) -> None:
+        self._wanted, self._was_asked = self._wanted or moment, True
+
+    def lose(self) -> None:
+        """Damage may hide any picture, and a header next to it may have passed its CRC by chance."""
+        self.headers.lose()
+        self.starts_intact &= self.pictures > 0
+        self._wanted = self._last = None
+
+    def add(self, picture: Picture, moment: Moment) -> None:
+        if not self.pictures:
+            self.first_picture, self.opens_with_key = moment, picture.intra
+        self.pictures += 1
+        if self._wanted is not None and moment.at_s > self._wanted.at_s + KEY_PICTURE_DUE_S:
+            self.ignored.add(self._wanted)
+            self._wanted = None
+        if picture.intra:
+            if self.first_key_picture is not None and not self._was_asked:
+                self.key_steps_s.append(moment.at_s - self._last_key_s)
+            self.first_key_picture, self._last_key_s = self.first_key_picture or moment, moment.at_s
+            self._was_asked = False
+            self._wanted = None
+        if self.headers.size not in self.sizes and len(self.sizes) < MAX_SIZES:
+            self.sizes[self.headers.size] = moment
+        if picture.clock_s is not None:
+            self._follow_clock(picture.clock_s, picture.wrap_s, moment)
+
+    def _follow_clock(self, clock_s: float, wrap_s: float, moment: Moment) -> None:
+        last, self._last = self._last, (clock_s, moment.at_s)
+        if last is None:
+            self._lag_s = 0.0
+            self._lags_s.clear()
+            return
+        step_s, elapsed_s = clock_s - last[0], moment.at_s - last[1]
+        if wrap_s != math.inf:
+            # The reading nearest to the time that has passed.
+            step_s += wrap_s * round((elapsed_s - step_s) / wrap_s)
+        if step_s < 0 or step_s > elapsed_s + min(self._lag_s, MAX_QUEUE_S) + JUMP_S:
+            self.jumps.add(moment, abs(step_s))
+            step_s = elapsed_s
+        elif step_s == 0:
+            self.standstills.add(moment)
+            step_s = elapsed_s
+        self.clock_s += step_s
+        self._lag_s = max(0.0, self._lag_s + elapsed_s - step_s)
+        self._lags_s.append(self._lag_s)
+        if (
+            self._lag_s > JUMP_S
+            and len(self._lags_s) == LAG_PICTURES
+            and (lag_s := min(self._lags_s)) > JUMP_S
+        ):
+            self.lagging.add(moment, lag_s)

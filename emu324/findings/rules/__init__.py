@@ -1,0 +1,13 @@
+"""Each rule takes a call's one or two sides, and yields only what their evidence supports."""
+
+from emu324.findings.rules import bearer, commands, limits, media, pictures, setup
+from emu324.findings.rules.verdicts import Rule
+
+RULES: tuple[Rule, ...] = (
+    *setup.RULES,
+    *commands.RULES,
+    *media.RULES,
+    *limits.RULES,
+    *pictures.RULES,
+    *bearer.RULES,
+)

@@ -1,0 +1,225 @@
+"""Commands and requests that were repeated, refused or never answered."""
+
+from collections.abc import Iterator, Sequence
+
+from emu324.findings.evidence.control import Command, Said
+from emu324.findings.evidence.side import Side
+from emu324.findings.finding import Severity
+from emu324.findings.rules.verdicts import (
+    Circumstances,
+    Verdict,
+    counted,
+    facing,
+    hang_up_s,
+    listed,
+    opposite_stream,
+    times,
+)
+from h223.control.descriptions import read_channel
+
+MIN_SENDS = 3
+"""A sender whose timer is shorter than the round trip repeats every command a few times."""
+REPEATING_S = 2.0
+ANSWER_DUE_S = 5.0
+"""A real handset has been seen to take four seconds, as its answers queue behind its own commands."""
+NOTABLE_WAIT_S = 1.0
+
+_NEED_ANSWERS = (
+    "terminalCapabilitySet",
+    "masterSlaveDetermination",
+    "openLogicalChannel",
+    "multiplexEntrySend",
+    "closeLogicalChannel",
+    "requestChannelClose",
+    "requestMultiplexEntry",
+    "requestMode",
+    "roundTripDelayRequest",
+)
+_INCOMPREHENSION = ("functionNotSupported", "functionNotUnderstood")
+_ESSENTIAL = ("terminalCapabilitySet", "masterSlaveDetermination", "openLogicalChannel", "multiplexEntrySend")
+
+
+def answer_to(request: Said, peer: Side) -> Said | None:
+    names = [request.name + ending for ending in ("Ack", "Reject")] + [
+        request.name.replace("Request", "Response")
+    ] * ("Request" in request.name)
+    for said in peer.control.named(*names):
+        # Each direction is captured on its own, so an answer may be dated a little before its request.
+        if said.moment.at_s > request.moment.at_s - 0.1 and said.body.get("channel") == request.body.get(
+            "channel"
+        ):
+            return said
+    return None
+
+
+def _content(command: Command) -> str:
+    return listed(list(dict.fromkeys(command.names))) or "part of a message"
+
+
+def _stuck_command(side: Side, end_s: float) -> Command | None:
+    """A sender moves on once it is answered, so an answer that the capture missed does no harm here."""
+    for command in (*side.control.commands, *filter(None, [side.control.latest])):
+        if command.answered is not None or "endSessionCommand" in command.names:
+            continue
+        repeated_s = command.last_s - command.first.at_s
+        if side.peer is None:
+            is_repeating = command.last_s + 2 * command.longest_pause_s >= end_s
+            if command.sends >= MIN_SENDS and repeated_s >= ANSWER_DUE_S and is_repeating:
+                return command
+            continue
+        latest = side.control.latest
+        has_moved_on = (
+            latest is not None and latest.first.at_s > command.last_s and latest.answered is not None
+        )
+        was_heard = side.peer.line.first is not None and side.peer.line.first.at_s <= command.first.at_s
+        is_ignored = (
+            was_heard
+            and side.peer.line.damaged_s
+            < command.first.at_s
+            < min(end_s, side.peer.line.last.at_s) - ANSWER_DUE_S
+        )
+        if not has_moved_on and (is_ignored or (command.sends >= MIN_SENDS and repeated_s >= REPEATING_S)):
+            return command
+    return None
+
+
+def unanswered(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    end_s = min(circumstances.end_s(sides), hang_up_s(sides))
+    stuck = {side: _stuck_command(side, end_s) for side in sides}
+    for side, command in stuck.items():
+        if command is not None:
+            harmed = side.peer is not None and side.peer.line.damaged_s >= command.first.at_s
+            how_often = f" {times(command.sends)} in {command.last_s - command.first.at_s:.1f} s" * (
+                command.sends > 1
+            )
+            text = (
+                f"{side.name} sent {_content(command)}{how_often} and {side.other} never acknowledged it, so "
+                f"{side.other} cannot hear or read {side.name}{', or the line ruined its answers' * harmed}"
+            )
+            yield Verdict("unanswered-command", "error", opposite_stream(side), command.first, text)
+    for side, peer in facing(sides):
+        if stuck[side] or stuck[peer] or peer.control.has_holes:
+            continue
+        excuses = [said.moment.at_s for said in peer.control.named(*_INCOMPREHENSION)]
+        for request in side.control.named(*_NEED_ANSWERS):
+            received = request.command.answered
+            waited_s = min(end_s, peer.line.framed_until.at_s) - request.moment.at_s
+            is_excused = (
+                max(excuses, default=-1.0) >= request.moment.at_s
+                or peer.line.damaged_s >= request.moment.at_s > peer.control.last_command_s
+            )
+            if (
+                received is not None
+                and waited_s >= ANSWER_DUE_S
+                and not is_excused
+                and not answer_to(request, peer)
+            ):
+                text = (
+                    f"{peer.name} received {side.name}'s {_request(request)} and had not answered it "
+                    f"{waited_s:.1f} s later"
+                )
+                severity: Severity = "error" if request.name in _ESSENTIAL else "warning"
+                yield Verdict("unanswered-command", severity, peer.stream, request.moment, text)
+
+
+def repeated(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    for side, peer in facing(sides):
+        answered = [
+            (each, each.answered.at_s) for each in side.control.commands if each.answered and each.sends > 1
+        ]
+        if not answered:
+            continue
+        command, answer_s = max(answered, key=lambda pair: pair[0].last_s - pair[1])
+        if command.last_s - answer_s >= REPEATING_S:
+            text = (
+                f"{side.name} went on repeating {_content(command)} for {command.last_s - answer_s:.1f} s "
+                f"after {peer.name} had acknowledged it, so it does not get or accept {peer.name}'s "
+                "acknowledgements"
+            )
+            yield Verdict("repeated-command", "warning", side.stream, command.first, text)
+        # Repeats to a peer that has not begun are how a call starts.
+        begun_s = peer.line.framed_from.at_s if peer.line.framed_from else 0.0
+        waits = [(each, answer_s - max(each.first.at_s, begun_s)) for each, answer_s in answered]
+        command, wait_s = max(waits, key=lambda pair: pair[1])
+        if wait_s >= NOTABLE_WAIT_S:
+            repeats = sum(each.sends - 1 for each, _ in waits)
+            text = (
+                f"{peer.name} or the line took up to {wait_s:.1f} s to acknowledge a command, so "
+                f"{side.name} sent {counted(repeats, 'repeat')} and its next messages had to wait"
+            )
+            yield Verdict(
+                "repeated-command",
+                "warning" if wait_s >= REPEATING_S else "note",
+                peer.stream,
+                command.first,
+                text,
+            )
+
+
+def _request(said: Said) -> str:
+    channel = read_channel(said.body) if said.name == "openLogicalChannel" else None
+    return f"{said.name} for {channel.codec} on channel {channel.number}" if channel else said.name
+
+
+def _cause(answer: Said) -> str:
+    causes = (each["cause"][0] for each in answer.body.get("rejections", [answer.body]) if "cause" in each)
+    return next(causes, None) or "no known cause"
+
+
+def refusals(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    for side in sides:
+        for said in side.control.said:
+            if said.name.endswith("Reject"):
+                yield _rejection(side, said)
+            elif said.name in _INCOMPREHENSION:
+                text = (
+                    f"{side.name} answered a message of {side.other}'s with {said.name}, so it did not act "
+                    "on it"
+                )
+                yield Verdict("message-not-understood", "warning", side.stream, said.moment, text)
+            elif said.name.endswith("Release"):
+                text = f"{side.name} sent {said.name}, so it had given up waiting for {side.other}'s answer"
+                yield Verdict("unanswered-command", "warning", opposite_stream(side), said.moment, text)
+        if bad := side.control.unreadable:
+            text = (
+                f"{side.name} sent {counted(bad.count, 'message')} with a good CRC that we cannot read as "
+                f"H.245, and {side.other} may not either"
+            )
+            yield Verdict("unreadable-message", "warning", side.stream, bad.first, text)
+
+
+def _rejection(side: Side, answer: Said) -> Verdict:
+    name, cause, peer = answer.name.removesuffix("Reject"), _cause(answer), side.peer
+    asked = [] if peer is None else peer.control.named(name)
+    asked = [
+        each
+        for each in asked
+        if each.body.get("channel") == answer.body.get("channel")
+        and each.moment.at_s <= answer.moment.at_s + 0.1
+    ]
+    text = f"{side.name} refused {side.other}'s {_request(asked[-1]) if asked else name} with {cause}"
+    if name == "masterSlaveDetermination":
+        return Verdict(
+            "role-conflict", "note", side.stream, answer.moment, f"{text}, so the roles had to be drawn again"
+        )
+    channel = read_channel(asked[-1].body) if asked and name == "openLogicalChannel" else None
+    if channel is not None and peer is not None:
+        is_made_good = any(
+            log.channel.media == channel.media
+            and not log.channel.inferred
+            and (log.closed is None or log.sdus)
+            for log in peer.channels
+        )
+    else:
+        is_made_good = any(each.moment.at_s > answer.moment.at_s for each in side.control.named(f"{name}Ack"))
+    kind = "channel-conflict" if cause == "masterSlaveConflict" else "request-rejected"
+    if is_made_good:
+        return Verdict(kind, "note", side.stream, answer.moment, f"{text}, and another took its place")
+    if kind == "channel-conflict" and peer is None:
+        return Verdict(kind, "note", side.stream, answer.moment, f"{text}, as a master does to keep its own")
+    if name not in _ESSENTIAL or peer is None or (channel is not None and channel.media == "data"):
+        return Verdict(kind, "warning", side.stream, answer.moment, text)
+    return Verdict(kind, "error", side.stream, answer.moment, f"{text}, and none took its place")
+
+
+RULES = (unanswered, repeated, refusals)

@@ -1,0 +1,80 @@
+"""What rules are given and what they give, and the phrases that they share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from channel.traces.survey import UnreadablePeer
+from emu324.findings.evidence.moments import Moment
+from emu324.findings.evidence.side import Side
+from emu324.findings.finding import Severity
+
+MEDIA_WORDS = {"audio": "sound", "video": "video"}
+
+
+@dataclass(frozen=True, slots=True)
+class Circumstances:
+    """What is known of a call from outside its bearer."""
+
+    held_s: float | None = None
+    """For a call that we took part in from time zero: how long it lasted. None for a recording."""
+    setup_failed: bool = False
+    released: bool = False
+    """The bearer itself was seen to end, and not merely the recording."""
+    timed: bool = True
+    """Whether the times of arrival are the line's."""
+    own_lag_s: float = 0.0
+    """How late we may have been in reading the clock."""
+    unreadable_peer: UnreadablePeer | None = None
+
+    def end_s(self, sides: Sequence[Side]) -> float:
+        return max(side.line.last.at_s for side in sides) if self.held_s is None else self.held_s
+
+
+class Verdict(NamedTuple):
+    kind: str
+    severity: Severity
+    stream: str
+    """The direction that the side at fault sends."""
+    moment: Moment
+    text: str
+    """One sentence, without its full stop."""
+
+
+Rule = Callable[[Sequence[Side], Circumstances], Iterator[Verdict]]
+
+
+def facing(sides: Sequence[Side]) -> list[tuple[Side, Side]]:
+    """Each side with its peer; nothing where only one was heard."""
+    return [(side, side.peer) for side in sides if side.peer is not None]
+
+
+def opposite_stream(side: Side) -> str:
+    return f"{side.stream[: -len('a-to-b')]}{side.other.lower()}-to-{side.name.lower()}"
+
+
+def hang_up_s(sides: Sequence[Side]) -> float:
+    """Infinite if neither end hung up."""
+    ends = (said.moment.at_s for side in sides for said in side.control.named("endSessionCommand"))
+    return min(ends, default=float("inf"))
+
+
+def heard_from_start(side: Side, circumstances: Circumstances) -> bool:
+    """Whether a message that was not heard was not sent."""
+    control = side.control
+    if control.commands:
+        return control.heard_start and not control.has_holes
+    has_peers_start = side.peer is not None and side.peer.control.heard_start
+    return (circumstances.held_s is not None or has_peers_start) and not side.channels
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if words[1:] else "".join(words)
