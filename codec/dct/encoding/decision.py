@@ -133,7 +133,7 @@ def _weigh_one_vector(
     _weigh_vector(site, trial, Vector(0, 0), best)
     while True:
         centre: Vector = best.mv[0]
-        for direction in range(4):
+        for direction in range(8):
             _weigh_vector(site, trial, beside(centre, direction, 1), best)
         if same(centre, best.mv[0]):
             break
@@ -203,7 +203,8 @@ def _weigh_four_vectors(
             return
         picture.records[site.mb].mv[block] = choice.mv[block]
         bits += vector_bits(picture, choice.mv[block], trial.predicted)
-    choice.kind, choice.quant, choice.cost = FOUR_VECTORS, picture.quant, picture.bit_cost * bits
+    # Scattered vectors cost their neighbours about two bits, by predicting them less well.
+    choice.kind, choice.quant, choice.cost = FOUR_VECTORS, picture.quant, picture.bit_cost * (bits + 2)
     price_chroma(site, choice.mv, picture.quant)
     choose_pattern(site, luma, cython.address(choice))
     if choice.cost < best.cost:

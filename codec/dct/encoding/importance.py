@@ -8,11 +8,11 @@ import numpy as np
 
 from codec.dct.encoding.plan import Floats
 
-_MEMORY = 0.3
+_MEMORY = 0.4
 """The weight of the past in a block's novelty."""
 _OWN_SHARE = 0.3
 """The rest is its macroblock's mean, as vectors mix the blocks."""
-_REPLACING_BITS = 64.0
+_REPLACING_BITS = 36.0
 """A block is coded afresh once its novelty has added up to about this many bits' worth."""
 _LONGEST_LIFE_PICTURES = 24.0
 _STRENGTH = 0.7
@@ -30,11 +30,16 @@ class Importance:
         self._novelty = novelty if self._novelty is None else novelty + _MEMORY * (self._novelty - novelty)
 
     def weights(self, bit_cost: float, pictures_to_key: float) -> Floats:
-        """With a mean of 1. `pictures_to_key` counts those still to be predicted from this one."""
-        if self._novelty is None or pictures_to_key <= 0:
+        """Their mean is 1, or less near a key picture. `pictures_to_key` counts those before the next."""
+        if self._novelty is None:
             return self._even
-        turnover = self._novelty / (_REPLACING_BITS * bit_cost) + 1 / min(
-            _LONGEST_LIFE_PICTURES, pictures_to_key
-        )
-        weights = (1 + 1 / turnover) ** _STRENGTH
-        return np.asarray(weights * (weights.size / weights.sum()), np.float32)
+        turnover = self._novelty / (_REPLACING_BITS * bit_cost)
+        weights = usual = _worth(turnover, _LONGEST_LIFE_PICTURES)
+        if pictures_to_key < _LONGEST_LIFE_PICTURES:
+            weights = _worth(turnover, pictures_to_key)
+        return np.asarray(weights * (usual.size / usual.sum()), np.float32)
+
+
+def _worth(turnover: Floats, most_pictures: float) -> Floats:
+    life_pictures = most_pictures / (1 + most_pictures * turnover)
+    return np.asarray((1 + life_pictures) ** _STRENGTH, np.float32)

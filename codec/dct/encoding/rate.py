@@ -30,20 +30,20 @@ _RESERVE = 0.3
 """The share of the queue's slack that is kept filled, so that an easy picture leaves the line busy."""
 _LEAST_RESERVE = 0.6
 """The share of that reserve which each picture aims to leave, whatever the price."""
-_STIFFNESS = 1.2
+_STIFFNESS = 0.7
 """The logarithm of the price rises by this much with a backlog of the whole slack."""
-_ADAPTATION = 0.7
+_ADAPTATION = 0.4
 """The share of a picture's change of price that the steady price takes over."""
 _MOST_SLACK_PICTURES = 12.0
 """A longer queue than this is left to key pictures."""
 _HEADROOM = 0.9
-_KEY_PRICE = 0.5
+_KEY_PRICE = 0.75
 """Relative to the steady price: everything up to the next is predicted from a key picture."""
 _KEY_PICTURES = 8.0
 """A key picture takes at most this many pictures' share of the line."""
 _KEY_SHARE = 0.5
 """And at most this share of what the line carries until the next."""
-_DRAIN_SHARE = 0.3
+_DRAIN_SHARE = 0.4
 """The backlog is held to what this share of the line can clear before the next key picture."""
 _KEY_ROOM = 0.6
 """A key picture waits for this share of the room that it could use."""
