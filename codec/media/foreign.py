@@ -29,7 +29,7 @@ class ForeignPicture(NamedTuple):
 class ForeignDecoder:
     """Takes an elementary stream cut anywhere, and gives pictures in display order."""
 
-    def __init__(self, codec: str) -> None:
+    def __init__(self, codec: str, config: bytes = b"") -> None:
         context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
         assert isinstance(context, VideoCodecContext)
         context.thread_count = 1
@@ -37,6 +37,7 @@ class ForeignDecoder:
         self._context = context
         self._tag: int | None = None
         self._held_octets = 0
+        self._config = config
 
     def feed(self, octets: bytes, tag: int = 0) -> Iterator[ForeignPicture]:
         self._tag = tag if self._tag is None else self._tag
@@ -44,6 +45,7 @@ class ForeignDecoder:
         if self._held_octets > MAX_PICTURE_OCTETS:
             yield from self._parse(None, tag)
         if octets:
+            octets, self._config = self._config + octets, b""
             yield from self._parse(octets, tag)
 
     def flush(self) -> Iterator[ForeignPicture]:

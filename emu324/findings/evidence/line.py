@@ -42,6 +42,7 @@ class LineLog:
         self._monitor, self._mux = monitor, monitor.running_counts.mux
         self._pdus = self._faults = 0
         self._tail = b""
+        self._was_harmed = False
         self._damaged_while_framed_s = -1.0
         self._around_gaps = [0] * len(astuple(MuxCounts()))
         self._before_gap: MuxCounts | None = None
@@ -107,13 +108,15 @@ class LineLog:
             triples = zip(self._around_gaps, astuple(mux), astuple(self._before_gap), strict=True)
             self._around_gaps, self._before_gap = [total + now - then for total, now, then in triples], None
         faults = mux.headers_corrected + mux.headers_lost + mux.resynchronisations
-        if faults == self._faults:
-            return False
-        self._faults, self.damaged_s = faults, moment.at_s
-        self.damage.add(moment)
-        if self._monitor.level == 2:
+        is_harmed = faults != self._faults
+        if is_harmed:
+            self._faults, self.damaged_s = faults, moment.at_s
+            self.damage.add(moment)
+        if (is_harmed or self._was_harmed) and self._monitor.level == 2:
+            # Once more after the damage, as what follows it may not have come whole.
             self.slips.examine(self._monitor.optional_header)
-        return True
+        self._was_harmed = is_harmed
+        return is_harmed
 
     def _is_stuffing(self, octets: bytes) -> bool:
         """A monitor counts nothing until a MUX-PDU has settled the level."""

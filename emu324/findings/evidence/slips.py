@@ -30,13 +30,7 @@ class Slips:
         framing = FRAMING_OCTETS + optional_header
         last = expected = None
         for flag in _FLAGS.finditer(octets):
-            start, header = flag.start(), octets[flag.end() : flag.end() + 3]
-            length = int.from_bytes(header[:2], "little") >> 4 & 0xFF
-            if (
-                length > MAX_PAYLOAD_OCTETS
-                or len(header) < 3
-                or header != golay_header(header[0] & 15, length)
-            ):
+            if (length := _length_at(octets, start := flag.start())) is None:
                 continue
             if last is not None and expected is not None and start != expected:
                 if start < expected - SLIP_OCTETS:
@@ -52,7 +46,11 @@ class Slips:
             self.slips.add(self._moment_at(start))
             return
         run = max(_FILLER.finditer(octets, last, start), key=lambda found: len(found[0]), default=None)
-        if run is not None and excess >= MIN_FILLER_OCTETS and len(run[0]) >= excess - 2 * framing:
+        if run is None or excess < MIN_FILLER_OCTETS:
+            return
+        # Filler between a flag and its header hides that PDU too.
+        without = octets[: run.start()] + octets[run.end() :]
+        if len(run[0]) >= excess - 2 * framing or _length_at(without, start - excess) is not None:
             self.filler_octet = run[0][0]
             self.fillers.add(self._moment_at((run.start() + run.end()) // 2), min(len(run[0]), excess))
 
@@ -67,3 +65,11 @@ class Slips:
             octets -= len(self.recent.popleft()[0])
         piece, moment = self.recent[0]
         self.recent[0] = piece[octets:], moment
+
+
+def _length_at(octets: bytes, start: int) -> int | None:
+    """That of the PDU whose flag is here; None unless flag and header are both flawless."""
+    header = octets[start + len(FLAG) : start + FRAMING_OCTETS]
+    length = int.from_bytes(header[:2], "little") >> 4 & 0xFF
+    is_flawless = header and _FLAGS.match(octets, start) and header == golay_header(header[0] & 15, length)
+    return length if is_flawless and length <= MAX_PAYLOAD_OCTETS else None

@@ -1,0 +1,98 @@
+"""Shows through FFmpeg the video of other people's equipment that our decoders refuse."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from codec.media.foreign import ForeignDecoder, ForeignPicture
+from h223.channels import Channel
+from h223.sdu import SduReceived
+from receiver.pictures import PictureDecoded, VideoCounts
+
+REMEMBERED_SDUS = 1024
+"""A refusal may come with the first B picture, and FFmpeg then needs the key picture before it."""
+REFUSALS_AFTER_PICTURES = 3
+REFUSALS_WITHIN_S = 2.0
+"""A stream that we have been decoding must go on being refused: one header may pass its CRC by chance."""
+TAGS_PER_S = 1_000_000
+
+
+class ForeignVideo:
+    """Watches our receiver's `counts`, and takes them over when it takes the stream over."""
+
+    def __init__(self, channel: Channel, counts: VideoCounts, playout_s: float) -> None:
+        self.is_showing = False
+        self.refusal: str | None = None
+        self._channel, self._counts, self._playout_s = channel, counts, playout_s
+        self._pictures_before = counts.pictures
+        self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_SDUS)
+        self._refused_s: deque[float] = deque(maxlen=REFUSALS_AFTER_PICTURES)
+        self._decoder: ForeignDecoder | None = None
+        self._shown_until_s = -1.0
+        self._origin_s: float | None = None
+        self._sequence: int | None = None
+
+    def watch(
+        self, sdus: list[SduReceived], ours: list[PictureDecoded], now_s: float
+    ) -> list[PictureDecoded]:
+        """Takes what our receiver was given and what it made. Returns the pictures to show."""
+        if sdus:
+            self._recent.append((sdus, now_s))
+        if ours:
+            self._shown_until_s = ours[-1].arrival_s
+            self._origin_s = ours[-1].ready_s - ours[-1].time_s
+        if self._counts.refusal is None:
+            return ours
+        self.refusal, self._counts.refusal = self._counts.refusal, None
+        self._refused_s.append(now_s)
+        persists = (
+            len(self._refused_s) == REFUSALS_AFTER_PICTURES and now_s - self._refused_s[0] < REFUSALS_WITHIN_S
+        )
+        return (
+            ours + self._take_over(now_s)
+            if persists or self._counts.pictures == self._pictures_before
+            else ours
+        )
+
+    def receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
+        counts = self._counts
+        for sdu in sdus:
+            counts.sdus_received += 1
+            counts.sdus_crc_failed += not sdu.crc_ok
+            if sdu.crc_ok and sdu.sequence is not None:
+                step = (
+                    0
+                    if self._sequence is None
+                    else (sdu.sequence - self._sequence) % sdu.layer.sequence_modulus
+                )
+                counts.sdus_missing += step if step < sdu.layer.sequence_modulus // 2 else 0
+                self._sequence = sdu.sequence
+            self._sequence = None if self._sequence is None else self._sequence + 1
+        return self._decode(sdus, now_s, now_s)
+
+    def flush(self, now_s: float) -> list[PictureDecoded]:
+        return [] if self._decoder is None else self._timed(self._decoder.flush(), now_s, now_s)
+
+    def _take_over(self, now_s: float) -> list[PictureDecoded]:
+        self.is_showing, self._decoder = True, ForeignDecoder(self._channel.codec, self._channel.config)
+        pictures = [picture for sdus, then_s in self._recent for picture in self._decode(sdus, then_s, now_s)]
+        self._recent.clear()
+        return pictures
+
+    def _decode(self, sdus: list[SduReceived], then_s: float, now_s: float) -> list[PictureDecoded]:
+        assert self._decoder is not None
+        tag = round(then_s * TAGS_PER_S)
+        decoded = [picture for sdu in sdus for picture in self._decoder.feed(sdu.payload, tag)]
+        return self._timed(decoded, then_s, now_s)
+
+    def _timed(self, decoded: Iterable[ForeignPicture], then_s: float, now_s: float) -> list[PictureDecoded]:
+        """FFmpeg does not tell a picture's temporal reference, so each is placed by when it came out."""
+        pictures = []
+        for picture in decoded:
+            if (arrival_s := picture.tag / TAGS_PER_S) > self._shown_until_s + 1 / TAGS_PER_S:
+                self._origin_s = then_s if self._origin_s is None else self._origin_s
+                time_s, due_s = then_s - self._origin_s, now_s + self._playout_s
+                pictures.append(
+                    PictureDecoded(picture.pixels, time_s, now_s, due_s, picture.intra, arrival_s=arrival_s)
+                )
+        self._counts.pictures += len(pictures)
+        return pictures
