@@ -153,6 +153,8 @@ class Summary:
     expectations: list[Expectation] = field(default_factory=list)
     interventions: int = 0
     """Uses of the controls during the run, which `command` does not repeat."""
+    notes: list[str] = field(default_factory=list)
+    """Where a terminal could not do as its scenario says, because of the peer."""
 
     @property
     def fault(self) -> str | None:

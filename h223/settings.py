@@ -13,6 +13,8 @@ SrpFlavour = Literal["srp", "nsrp", "wnsrp"]
 
 RETRANSMISSION_WAIT_S = 0.5
 """A mobile call's round trip, with room for the request and the SDU to wait their turn."""
+USUAL_RECEIVE_BITRATE = 384_000
+"""The fastest circuit that 3G has."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,7 @@ class EndpointSettings:
     optional_header: bool = False
     """Whether to start with level 2's. It is dropped for a peer without it, and taken up if one insists."""
     frame_rate: float = 15.0
-    receive_bitrate: int = 384_000
+    receive_bitrate: int = USUAL_RECEIVE_BITRATE
     """The most video that we offer to take."""
     audio_frame_octets: int | None = None
     """Of the first of `send_audio`, where that is not its codec's usual size."""

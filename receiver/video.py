@@ -45,6 +45,8 @@ class VideoReceiver:
         self.counts = VideoCounts()
         self.requests, self.damage = IntraRequests(), DamageLog()
         """For feedback. Neither hears of a picture decoded between `remember` and `restore`."""
+        self.is_hanging_up = False
+        """Set it when the call ends. A picture that merely stops short is then dropped, as no damage."""
         self._is_ahead = False
         self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
@@ -140,7 +142,12 @@ class VideoReceiver:
         return self.requests.take(now_s)
 
     def _close(self, now_s: float) -> list[PictureDecoded]:
-        return [picture for assembly in self._assembler.close() for picture in self._take(assembly, now_s)]
+        pictures = []
+        for assembly in (closed := self._assembler.close()):
+            is_last = self.is_hanging_up and assembly is closed[-1]
+            if not (is_last and assembly.intact and not self._pipeline.probe(assembly)[0]):
+                pictures += self._take(assembly, now_s)
+        return pictures
 
     def _patience_s(self) -> float:
         """When to stop waiting for more of the pending picture."""

@@ -61,6 +61,7 @@ class Call(_Table):
     recovery: Annotated[str, one_of(RECOVERIES)] = "picture"
     one_way: bool = False
     setup_timeout_s: Annotated[float, within(0.1, 600)] = 15.0
+    silence_timeout_s: Annotated[float, within(1, 1e7)] = 10.0
 
 
 class Bearer(_Table):
@@ -133,6 +134,7 @@ class H223(_Table):
     max_sdu: Annotated[int, within(MIN_SDU_OCTETS, MAX_SDU_OCTETS)] = 100
     adaptation: Annotated[str, one_of(tuple(_LAYERS))] = "al2"
     srp: Annotated[str, one_of(("srp", "nsrp", "wnsrp"))] = "nsrp"
+    optional_header: bool = False
 
     @property
     def video_layer(self) -> Layer:

@@ -24,7 +24,7 @@ def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s
     if scenario.video.bitrate is not None:
         return scenario.video.bitrate
     h223 = scenario.h223
-    framing = FRAMING_OCTETS[h223.level]
+    framing = FRAMING_OCTETS[h223.level] + (h223.optional_header and h223.level == 2)
     octets_per_s = scenario.bearer.bitrate / 8 * (1 - CONTROL_SHARE - ZERO_INSERTION * (h223.level == 0))
     if audio_frame_octets:
         octets_per_s -= _audio_octets_per_s(audio_frame_octets, audio_frame_s, framing)

@@ -12,6 +12,7 @@ from emu324.report import write_report
 from emu324.report.film import write_films
 from emu324.results import SUMMARY, write_json
 from emu324.summary import Summary
+from h223.alignment import WRONG_BIT_ORDER
 from scenarios import Scenario, to_arguments
 
 
@@ -23,7 +24,9 @@ def setup_failure(*terminals: Terminal) -> str | None:
     for terminal in terminals:
         if failed := terminal.setup_failure:
             what = f"set-up failed at {failed.step} after {failed.time_s:.1f} s: {failed.reason}"
-            is_silent = not any(each.reception.video.has_pictures for each in terminals)
+            is_silent = failed.reason != WRONG_BIT_ORDER and not any(
+                each.endpoint.counts.h245.received for each in terminals
+            )
             return f"nothing was received; {what}" if is_silent else what
     return None
 

@@ -7,14 +7,15 @@ from collections.abc import Callable
 from contextlib import closing
 from time import perf_counter
 
-from channel.blocks import BLOCK_S, Arrival
+from channel.blocks import BLOCK_S, block_octets
 from channel.line import ChannelCounts
-from channel.live.address import Address
-from channel.live.bearer import Bearer, open_bearer
+from channel.live.bearer import Connection
 from emu324.call.cache import MediaCache
+from emu324.call.connecting import Recorder, connect, other_bit_order
 from emu324.call.live import Pacer
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude, setup_failure
+from emu324.call.presence import Presence
 from emu324.call.sender import Sender
 from emu324.call.session import BLOCKS_PER_REPORT, phase_name
 from emu324.call.terminal import Terminal
@@ -23,6 +24,7 @@ from emu324.events import Progressed
 from emu324.receiving.reception import Reception
 from emu324.receiving.sound import Hearing
 from emu324.summary import StreamSummary, Summary
+from h223.alignment import WRONG_BIT_ORDER
 from scenarios import Scenario, to_arguments
 
 LINGER_S = 1.0
@@ -38,14 +40,15 @@ async def run_terminal(
     options: RunOptions,
     *,
     listen: bool,
-    on_ready: Callable[[Address], None],
+    on_ready: Callable[[str], None],
+    on_signalling: Callable[[str], None] = lambda progress: None,
 ) -> Summary:
     """The end that listens is B, and so receives the stream `a-to-b`."""
     name = "a-to-b" if listen else "b-to-a"
     settings, kept = scenario.receiver.settings, options.kept(name)
     with (
         closing(MediaCache()) as cache,
-        closing(Sender(scenario, cache)) as sender,
+        closing(Sender(scenario, cache, outside=True)) as sender,
         Reception(
             name,
             settings,
@@ -56,19 +59,21 @@ async def run_terminal(
         ) as reception,
     ):
         terminal = Terminal(scenario, 2 * scenario.seed + listen, sender, reception)
-        async with open_bearer(
-            address, listen=listen, bitrate=scenario.bearer.bitrate, buffer_ms=scenario.channel.buffer_ms
-        ) as bearer:
-            on_ready(bearer.local_address)
+        capture = options.kept("call.pcap")
+        async with connect(scenario, address, capture, on_signalling, listen=listen) as (bearer, record):
+            on_ready(str(bearer.local_address))
             await _await_peer(bearer, options.controls)
             call = _OutsideCall(scenario, terminal, bearer, options)
-            await call.hold()
+            await call.hold(record)
+            failure = call.failure(address)
         role = "--listen" if listen else "--connect"
-        summary = call.finish(shlex.join(["emu324", "terminal", *to_arguments(scenario), role, address]))
+        summary = call.finish(
+            shlex.join(["emu324", "terminal", *to_arguments(scenario), role, address]), failure
+        )
     return conclude(scenario, summary, [reception.history], options)
 
 
-async def _await_peer(bearer: Bearer, controls: Controls) -> None:
+async def _await_peer(bearer: Connection, controls: Controls) -> None:
     connected = asyncio.ensure_future(bearer.connected())
     while not connected.done() and not controls.stopped:
         await asyncio.wait([connected], timeout=BLOCK_S)
@@ -76,32 +81,60 @@ async def _await_peer(bearer: Bearer, controls: Controls) -> None:
 
 
 class _OutsideCall:
-    def __init__(self, scenario: Scenario, terminal: Terminal, bearer: Bearer, options: RunOptions) -> None:
+    def __init__(
+        self, scenario: Scenario, terminal: Terminal, bearer: Connection, options: RunOptions
+    ) -> None:
         self._scenario, self._terminal, self._bearer, self._options = scenario, terminal, bearer, options
         self._counts = ChannelCounts()
         self._pacer = Pacer()
+        self._presence = Presence()
         self._started_wall_s = perf_counter()
         self._now_s = 0.0
         self._hang_up_s = self._end_s = math.inf
+        self._has_vanished = False
 
-    async def hold(self) -> None:
-        blocks = 0
-        while not (self._options.controls.stopped and self._terminal.setup_s is None) and not self._is_over():
-            self._bearer.send(self._terminal.transmit(self._now_s))
+    async def hold(self, record: Recorder | None) -> None:
+        terminal, bearer, blocks = self._terminal, self._bearer, 0
+        while not self._is_over():
+            bearer.send(block := terminal.transmit(self._now_s))
             blocks += 1
             self._now_s = blocks * BLOCK_S
             await self._pacer.wait_until(self._now_s)
-            self._receive(self._bearer.receive(self._now_s))
+            arrivals = bearer.receive(self._now_s)
+            if record is not None:
+                record(block, arrivals, self._now_s)
+            for arrival in arrivals:
+                self._counts.add_arrival(arrival)
+            terminal.receive(arrivals, self._now_s)
+            self._presence.note(self._now_s, terminal.endpoint.units_heard, bool(arrivals), bearer.is_held)
             if blocks % BLOCKS_PER_REPORT == 0:
                 self._report()
+        terminal.reception.video.note_hang_up()
 
-    def finish(self, command: str) -> Summary:
-        terminal = self._terminal
-        terminal.finish(self._now_s, cut_short=False)
-        failure = setup_failure(terminal)
-        stopped = self._options.controls.stopped
-        if failure is None and terminal.setup_s is None and not stopped:
-            failure = "nothing was received; the peer hung up during set-up"
+    def failure(self, address: str) -> str | None:
+        terminal, bearer = self._terminal, self._bearer
+        if failed := terminal.setup_failure:
+            hint = f"; add {other_bit_order(address)} to the address" * (failed.reason == WRONG_BIT_ORDER)
+            return f"{setup_failure(terminal)}{hint}"
+        if bearer.failure or self._options.controls.stopped:
+            return bearer.failure
+        if terminal.setup_s is None:
+            silence = "" if terminal.endpoint.counts.h245.received else "nothing was received; "
+            return f"{silence}the peer hung up during set-up, at {terminal.endpoint.awaited_step}"
+        if terminal.peer_hung_up or terminal.peer_closed_channels or bearer.peer_hung_up:
+            return None
+        left_s = min(self._hang_up_s, self._now_s)
+        if self._presence.was_gone_by(left_s) or (bearer.closed and self._end_s == math.inf):
+            self._has_vanished = True
+            return f"the peer vanished after {self._presence.heard_s:.1f} s, without hanging up"
+        return None
+
+    def finish(self, command: str, failure: str | None) -> Summary:
+        terminal, stopped = self._terminal, self._options.controls.stopped
+        terminal.finish(self._now_s, cut_short=False, mid_sdu=True)
+        stream = self._stream()
+        if self._has_vanished:
+            self._presence.count_as_lost(stream, self._now_s, block_octets(self._scenario.bearer.bitrate))
         return Summary(
             seed=self._scenario.seed,
             scenario=self._scenario.to_keys(),
@@ -115,25 +148,26 @@ class _OutsideCall:
             max_lag_ms=round(1000 * self._pacer.max_lag_s, 1),
             setup_s=None if terminal.setup_s is None else round(terminal.setup_s, 3),
             round_trip_ms=terminal.round_trip_ms,
-            streams=[self._stream()],
+            streams=[stream],
+            notes=terminal.notes,
         )
 
     def _is_over(self) -> bool:
-        terminal, now_s = self._terminal, self._now_s
-        if self._end_s == math.inf:
-            if self._hang_up_s == math.inf and terminal.has_sent_everything:
-                self._hang_up_s = now_s + LINGER_S
-            if now_s >= self._hang_up_s or self._options.controls.stopped:
-                terminal.endpoint.hang_up(now_s)
-                self._end_s = now_s + HANG_UP_S
+        terminal, now_s, stopped = self._terminal, self._now_s, self._options.controls.stopped
+        if self._hang_up_s == math.inf and terminal.has_sent_everything:
+            self._hang_up_s = now_s + LINGER_S
+        silent_s = 0.0 if terminal.setup_s is None else now_s - self._presence.heard_s
+        if stopped or terminal.setup_failure or silent_s >= self._scenario.call.silence_timeout_s:
+            self._hang_up_s = min(self._hang_up_s, now_s)
+        if self._end_s == math.inf and now_s >= self._hang_up_s:
+            terminal.endpoint.hang_up(now_s)
+            self._end_s = now_s + HANG_UP_S
         if terminal.peer_hung_up:
             self._end_s = min(self._end_s, now_s + LAST_ANSWERS_S)
-        return now_s >= self._end_s or self._bearer.closed or terminal.setup_failure is not None
-
-    def _receive(self, arrivals: list[Arrival]) -> None:
-        for arrival in arrivals:
-            self._counts.add_arrival(arrival)
-        self._terminal.receive(arrivals, self._now_s)
+        if self._end_s < math.inf:
+            terminal.reception.video.note_hang_up()
+        has_nobody_to_tell = stopped and not terminal.endpoint.units_heard
+        return now_s >= self._end_s or self._bearer.closed or has_nobody_to_tell
 
     def _report(self) -> None:
         stream = self._stream()

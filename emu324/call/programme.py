@@ -42,18 +42,26 @@ class Shot:
 class VideoProgramme:
     codec: str
     size: tuple[int, int]
+    fps: float
     bitrate: int
     shots: Source[Shot]
 
 
 def video_programme(
-    scenario: Scenario, audio: AudioFormat | None, cache: MediaCache, steering: Callable[[], Steering]
+    scenario: Scenario,
+    audio: AudioFormat | None,
+    cache: MediaCache,
+    steering: Callable[[], Steering],
+    outside: bool = False,
 ) -> VideoProgramme:
-    """`steering` is asked before each frame. Where the line cannot steer the encoder, its work is reused."""
+    """`steering` is asked before each frame. Where the line cannot steer the encoder, its work is reused.
+
+    An `outside` peer may steer it whatever the scenario says.
+    """
     video, max_sdu = scenario.video, scenario.h223.max_sdu
     if video.passthrough:
         return _untouched(scenario, cache)
-    codec = video.codec if video.pbdbs == "off" else "pbdbs"
+    codec = _codec(scenario)
     bitrate = video_bitrate(scenario, audio.frame_octets, audio.frame_s) if audio else video_bitrate(scenario)
     settings = _encoder_settings(scenario, bitrate)
     frame_count = frames_within(scenario.call.duration_s * video.fps)
@@ -79,11 +87,19 @@ def video_programme(
                 next_s = math.inf if last else (index + 1) / video.fps
                 yield _shot(codec, encoder.config, coded, max_sdu, truth, next_s, steered.tracks_errors)
 
-    if scenario.call.feedback or scenario.h223.video_layer.retransmits:
+    if outside or scenario.call.feedback or scenario.h223.video_layer.retransmits:
         shots = encode(steering)
     else:
         shots = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
-    return VideoProgramme(codec, (settings.width, settings.height), bitrate, Source(shots))
+    return VideoProgramme(codec, (settings.width, settings.height), video.fps, bitrate, Source(shots))
+
+
+def sequence_headers(scenario: Scenario, bitrate: int) -> bytes:
+    return open_encoder(_codec(scenario), _encoder_settings(scenario, bitrate)).config
+
+
+def _codec(scenario: Scenario) -> str:
+    return scenario.video.codec if scenario.video.pbdbs == "off" else "pbdbs"
 
 
 def _encoder_settings(scenario: Scenario, bitrate: int) -> EncoderSettings:
@@ -139,7 +155,7 @@ def _untouched(scenario: Scenario, cache: MediaCache) -> VideoProgramme:
     with closing(open_passthrough(path)) as file:
         octets = round(duration_s * file.fps) * file.width * file.height * 3 // 2
         shots = Source(cache.stream(("untouched", path, duration_s, max_sdu), octets, read))
-        return VideoProgramme(file.codec, (file.width, file.height), file.bitrate, shots)
+        return VideoProgramme(file.codec, (file.width, file.height), float(file.fps), file.bitrate, shots)
 
 
 def _shot(

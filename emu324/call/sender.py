@@ -4,15 +4,18 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from channel.blocks import BLOCK_S
 from emu324.call.cache import MediaCache
-from emu324.call.programme import Shot, video_programme
+from emu324.call.offering import Offering
+from emu324.call.programme import Shot, VideoProgramme, video_programme
 from emu324.call.skew import SkewGauge
 from emu324.call.soundtrack import audio_programme
 from emu324.call.steering import MAX_FEEDBACK, Steering
 from emu324.summary import SentSummary
-from h223.control.feedback import Feedback
+from h223.control.feedback import Feedback, PictureWanted
 from h223.endpoint import Endpoint
-from h223.events import ChannelOpened
+from h223.events import ChannelClosed, ChannelOpened
+from h223.formats import VideoFormat
 from scenarios import Scenario
 from scenarios.schema import MIN_SDU_OCTETS
 
@@ -22,40 +25,49 @@ _ROUNDING_S = 1e-9
 class Sender:
     """Opens its sources at once, so that a bad one is refused before the call begins."""
 
-    def __init__(self, scenario: Scenario, cache: MediaCache) -> None:
+    def __init__(self, scenario: Scenario, cache: MediaCache, *, outside: bool = False) -> None:
+        """`outside`: the peer is other people's equipment."""
         self.sent = SentSummary()
         self.started_s: float | None = None
         self.on_shot: Callable[[Shot, float], None] | None = None
         """The metrics' own path: given each shot, and when the media started."""
-        self._scenario, self._cache = scenario, cache
+        self._scenario, self._cache, self._outside = scenario, cache, outside
         self._feedback: deque[Feedback] = deque(maxlen=MAX_FEEDBACK)
         self._queued_bits = 0
         self._round_trip_s = 0.0
         self._video_due_s = self._audio_due_s = math.inf
+        # Into the media: where the programmes began, which is not 0 if the peer has had them changed.
+        self._video_origin_s = self._audio_origin_s = 0.0
+        self._audio_frames = 0
+        self._has_missed_pictures = self._resends = False
         self._open_media: set[str] = set()
         self._skew = SkewGauge()
         self._audio = audio_programme(scenario, cache)
         self.audio_format = None if self._audio is None else self._audio.first[0]
-        self.video = video_programme(scenario, self.audio_format, cache, self._take_steering)
+        self.video = self._video_programme(scenario)
+        self.offering = Offering(scenario, cache, self.audio_format, self.video, outside)
+        self._video_terms = self.offering.video, scenario.h223.max_sdu
 
     @property
     def finished(self) -> bool:
         return self.started_s is not None and self._video_due_s == self._audio_due_s == math.inf
 
     def note_channel(self, opened: ChannelOpened) -> None:
-        """The peer may have agreed to less than was offered: plain H.263, or smaller SDUs."""
+        """The peer may have agreed to other terms than were offered, also in mid-call."""
         self._open_media.add(opened.channel.media)
-        if opened.channel.media != "video" or self.started_s is not None:
+        media_s = 0.0 if self.started_s is None else opened.time_s - self.started_s
+        if media_s >= self._scenario.call.duration_s:
             return
-        changes: dict[str, object] = {}
-        if opened.channel.codec != self.video.codec:
-            changes["video.pbdbs"] = "off"
-        if opened.max_sdu is not None and opened.max_sdu < self._scenario.h223.max_sdu:
-            changes["h223.max_sdu"] = max(opened.max_sdu, MIN_SDU_OCTETS)
-        if changes:
-            self.video.shots.close()
-            self._scenario = self._scenario.with_keys(changes)
-            self.video = video_programme(self._scenario, self.audio_format, self._cache, self._take_steering)
+        if opened.video is None:
+            self._send_audio_as(opened.channel.codec, media_s)
+        else:
+            self._resends = opened.channel.layer.retransmits
+            self._send_video_as(opened.video, max(opened.max_sdu or 0, MIN_SDU_OCTETS), media_s)
+
+    def note_closed(self, closed: ChannelClosed) -> None:
+        """The source runs on unsent, as a camera would."""
+        self._open_media.discard(closed.channel.media)
+        self._has_missed_pictures |= closed.channel.media == "video"
 
     def start(self, now_s: float) -> None:
         self.started_s = now_s
@@ -81,6 +93,32 @@ class Sender:
         if self._audio is not None:
             self._audio.close()
 
+    def _send_audio_as(self, codec: str, media_s: float) -> None:
+        assert self._audio is not None and self.audio_format is not None
+        is_late = self.started_s is not None and self._audio_due_s == math.inf
+        if codec == self.audio_format.codec and not is_late:
+            return
+        self._audio.close()
+        self._audio = audio_programme(self._rest_of(self.offering.with_audio(codec), media_s), self._cache)
+        assert self._audio is not None
+        self.audio_format, self._audio_frames = self._audio.first[0], 0
+        self._audio_origin_s = self._audio_due_s = media_s
+
+    def _send_video_as(self, video: VideoFormat, max_sdu: int, media_s: float) -> None:
+        if (video, max_sdu) == self._video_terms:
+            return
+        self._video_terms, self._has_missed_pictures = (video, max_sdu), False
+        self.video.shots.close()
+        scenario = self.offering.with_video(video).with_keys({"h223.max_sdu": max_sdu})
+        self.video = self._video_programme(self._rest_of(scenario, media_s))
+        self._video_origin_s = self._video_due_s = media_s
+
+    def _video_programme(self, scenario: Scenario) -> VideoProgramme:
+        return video_programme(scenario, self.audio_format, self._cache, self._take_steering, self._outside)
+
+    def _rest_of(self, scenario: Scenario, media_s: float) -> Scenario:
+        return scenario.with_keys({"call.duration_s": max(scenario.call.duration_s - media_s, BLOCK_S)})
+
     def _send_audio(self, endpoint: Endpoint) -> None:
         item = None if self._audio is None else next(self._audio, None)
         if item is None:
@@ -88,15 +126,24 @@ class Sender:
             return
         form, frame = item
         endpoint.send_audio(frame)
-        self.sent.audio_frames += 1
-        self._audio_due_s = self.sent.audio_frames * form.frame_s
+        self.sent.audio_frames += "audio" in self._open_media
+        self._audio_frames += 1
+        self._audio_due_s = self._audio_origin_s + self._audio_frames * form.frame_s
 
     def _send_video(self, endpoint: Endpoint, started_s: float) -> None:
-        # Retransmissions and feedback take a share of the line that only the real queue shows.
-        self._queued_bits, self._round_trip_s = 8 * endpoint.queued_video_octets, endpoint.round_trip_s
+        limit = endpoint.video_bitrate_limit if "video" in self._open_media else 0
+        if limit and self._has_missed_pictures:
+            self._feedback.append(PictureWanted())
+        self._has_missed_pictures = not limit
+        # Retransmissions and feedback take a share of the line that only the real queue shows. Under flow
+        # control it drains more slowly than the encoder thinks, and so counts for more.
+        slowness = max(1.0, self.video.bitrate / limit) if limit else 1.0
+        sees_queue = self._resends or self.video.shots.first.tracks_errors or slowness > 1
+        self._queued_bits = round(8 * endpoint.queued_video_octets * slowness) if sees_queue else 0
+        self._round_trip_s = endpoint.round_trip_s
         shot = next(self.video.shots, None)
-        if shot is None:
-            self._video_due_s = math.inf
+        if shot is None or not limit:
+            self._video_due_s = math.inf if shot is None else self._video_origin_s + shot.next_s
             return
         sent, queued = self.sent, endpoint.queued_video_octets
         for sdu in shot.sdus:
@@ -109,7 +156,7 @@ class Sender:
         sent.intra_pictures += shot.intra_pictures
         queue_s = 8 * endpoint.queued_video_octets / self._scenario.bearer.bitrate
         sent.longest_queue_s = max(sent.longest_queue_s, queue_s)
-        self._video_due_s = shot.next_s
+        self._video_due_s = self._video_origin_s + shot.next_s
         if self.on_shot is not None:
             self.on_shot(shot, started_s)
 

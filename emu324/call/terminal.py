@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from channel.blocks import Arrival, Block, block_octets
+from emu324.call.concessions import concession
 from emu324.call.recovery import Recovery
 from emu324.call.sender import Sender
 from emu324.receiving.reception import Reception
@@ -12,10 +13,11 @@ from h223 import events
 from h223.channels import VIDEO_CODECS
 from h223.endpoint import Endpoint
 from h223.sdu import SduReceived
-from h223.settings import EndpointSettings, SrpFlavour
+from h223.settings import USUAL_RECEIVE_BITRATE, EndpointSettings, SrpFlavour
 from scenarios import Scenario
 
 BATCH_BLOCKS = 100
+MAX_NOTES = 20
 
 
 class Terminal:
@@ -34,11 +36,17 @@ class Terminal:
         The results are the same, and it is faster, as each layer's code then stays in the processor's cache.
         """
         self.sender, self.reception = sender, reception
-        self.endpoint = Endpoint(_endpoint_settings(scenario, seed, sender))
+        self.endpoint = Endpoint(
+            _endpoint_settings(scenario, seed, sender), None if sender is None else sender.offering.fit_video
+        )
         self.setup_s: float | None = None
         self.setup_failure: events.SetupFailed | None = None
         self.round_trip_ms: float | None = None
         self.peer_hung_up = False
+        self.peer_closed_channels = False
+        """All that it had opened, which is how some terminals hang up."""
+        self.notes: list[str] = []
+        self._peer_channels: set[int] = set()
         self.recovery = Recovery(scenario.call.recovery)
         self._feedback, self._duration_s = scenario.call.feedback, scenario.call.duration_s
         self._batch_blocks = BATCH_BLOCKS if batched and not self._feedback else 1
@@ -80,10 +88,14 @@ class Terminal:
         if self._feedback:
             self.recovery.ask(self.reception.video, endpoint, now_s)
 
-    def finish(self, now_s: float, *, cut_short: bool) -> None:
+    def finish(self, now_s: float, *, cut_short: bool, mid_sdu: bool = False) -> None:
+        """`mid_sdu`: the peer may still have been sending, so an SDU without its end is no damage."""
         self._catch_up()
         if not cut_short:
-            self.reception.handle(self.endpoint.flush(now_s), now_s)
+            last = self.endpoint.flush(now_s)
+            if mid_sdu:
+                last = [each for each in last if not (type(each) is SduReceived and each.doubtful_end)]
+            self.reception.handle(last, now_s)
         self.reception.finish(now_s, cut_short=cut_short)
 
     def _catch_up(self) -> None:
@@ -92,9 +104,19 @@ class Terminal:
         self._backlog.clear()
 
     def _react(self, event: events.Event, now_s: float) -> None:
+        if self.sender is not None and len(self.notes) < MAX_NOTES:
+            self.notes += filter(None, [concession(event, self.sender.offering, self.setup_s is not None)])
         match event:
             case events.ChannelOpened(outgoing=True) if self.sender is not None:
                 self.sender.note_channel(event)
+            case events.ChannelClosed(outgoing=True) if self.sender is not None:
+                self.sender.note_closed(event)
+            case events.ChannelOpened(outgoing=False):
+                self._peer_channels.add(event.channel.number)
+                self.peer_closed_channels = False
+            case events.ChannelClosed(outgoing=False):
+                self._peer_channels.discard(event.channel.number)
+                self.peer_closed_channels = not self._peer_channels
             case events.SetupCompleted():
                 self.setup_s = now_s
                 self.endpoint.measure_round_trip(now_s)
@@ -124,15 +146,19 @@ def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> 
         srp=cast(SrpFlavour, scenario.h223.srp),
         max_sdu=scenario.h223.max_sdu,
         setup_timeout_s=scenario.call.setup_timeout_s,
+        optional_header=scenario.h223.optional_header,
+        receive_bitrate=max(USUAL_RECEIVE_BITRATE, scenario.bearer.bitrate, scenario.video.bitrate or 0),
     )
     if sender is None:
         return settings
     return replace(
         settings,
         send_video=(sender.video.codec,),
-        send_audio=() if sender.audio_format is None else (sender.audio_format.codec,),
+        send_audio=sender.offering.audio_codecs,
+        audio_frame_octets=None if sender.audio_format is None else sender.audio_format.frame_octets,
         video_configs={sender.video.codec: sender.video.shots.first.config},
         picture_size=sender.video.size,
+        frame_rate=sender.video.fps,
         video_bitrate=sender.video.bitrate,
         tracks_errors=scenario.call.feedback and sender.video.shots.first.tracks_errors,
     )

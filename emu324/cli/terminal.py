@@ -11,10 +11,11 @@ from emu324.errors import InputError
 def terminal(
     name: options.ScenarioName = "clean",
     listen: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help=f"Wait for a call at {options.ADDRESS_FORMS}.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help=f"Wait for a call at sip:HOST:PORT, {options.ADDRESS_FORMS}."),
     ] = None,
     connect: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help=f"Call {options.ADDRESS_FORMS}.")
+        str | None, typer.Option(metavar="ADDRESS", help=f"Call sip:USER@HOST:PORT, {options.ADDRESS_FORMS}.")
     ] = None,
     source: options.Source = None,
     duration: options.Duration = None,
@@ -25,10 +26,12 @@ def terminal(
     keep: options.Keep = False,
     force: options.Force = False,
 ) -> None:
-    """Run one end of a call, against other equipment."""
+    """Run one end of a call, against other equipment.
+
+    SIP takes its password from EMU324_SIP_PASSWORD, and its user from EMU324_SIP_USER.
+    """
     import asyncio
 
-    from channel.live.address import Address
     from emu324.call.options import RunOptions
     from emu324.call.outside import run_terminal
     from emu324.cli.watching import close_with, watching
@@ -47,11 +50,16 @@ def terminal(
         results_folder(out, force=force, keep=keep) as folder,
     ):
 
-        def announce(local: Address) -> None:
-            watch.console.print(plain(f"Listening on {local}" if listen else f"Calling {address}"))
+        def tell(words: str) -> None:
+            watch.console.print(plain(words), soft_wrap=True)
+
+        def announce(local: str) -> None:
+            tell(f"Listening on {local}" if listen else f"Calling {address}")
             if scenario.channel != Scenario().channel:
                 watch.console.print("A terminal adds no errors: put `emu324 channel` between the two ends.")
 
         run = RunOptions(folder, keep, listener=watch.listener, controls=watch.controls)
-        summary = asyncio.run(run_terminal(scenario, address, run, listen=bool(listen), on_ready=announce))
+        summary = asyncio.run(
+            run_terminal(scenario, address, run, listen=bool(listen), on_ready=announce, on_signalling=tell)
+        )
     close_with(summary, out)

@@ -127,7 +127,9 @@ def _warning(stream: StreamSummary, buffer_s: float) -> str | None:
     """Explains a poor result that the table alone would leave a puzzle."""
     video, sent = stream.video, stream.sent
     if not video.pictures:
-        what = "no picture" if stream.sdus.received else "nothing"
+        what = (
+            "no picture" if stream.sdus.received or (stream.wire and stream.wire.h245.received) else "nothing"
+        )
         return video.refusal or f"{what} was received"
     if video.late and sent is not None and sent.longest_queue_s > buffer_s:
         return (
@@ -146,9 +148,13 @@ def print_summary(console: Console, summary: Summary) -> None:
     console.print(plain(f"{summary.scenario['name']}: {', '.join(facts)}", "bold"))
     for start in range(0, len(summary.streams), STREAMS_PER_TABLE):
         console.print(streams_table(summary.streams[start : start + STREAMS_PER_TABLE]))
-    for stream in summary.streams:
+    # A failed set-up has its own line, which says more.
+    for stream in () if summary.failure and summary.setup_s is None else summary.streams:
         if warning := _warning(stream, summary.scenario["video"]["buffer_ms"] / 1000):
             console.print(plain(f"{stream.name}: {warning}", "yellow"))
+    # A replay's notes have been shown before it ran.
+    for note in summary.notes if summary.kind == "call" else ():
+        console.print(plain(note, "yellow"), soft_wrap=True)
     for expectation in summary.expectations:
         verdict, style = ("met", "green") if expectation.met else ("missed", "red")
         console.print(plain(f"{verdict}: {expectation}", style))

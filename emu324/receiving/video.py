@@ -97,6 +97,10 @@ class MeasuredVideo:
         self._video.intra_requests += wanted
         return wanted
 
+    def note_hang_up(self) -> None:
+        for receiver in filter(None, (self._receiver, self._baseline)):
+            receiver.is_hanging_up = True
+
     def note_reports(self, pictures: int) -> None:
         self._video.damage_reports += pictures
 
@@ -114,10 +118,6 @@ class MeasuredVideo:
             self._mending.go_back()
         if self._receiver is not None:
             self._receiver.switch_method(name)
-
-    @property
-    def has_pictures(self) -> bool:
-        return self._pictures > 0
 
     @property
     def mean_lag_s(self) -> float | None:

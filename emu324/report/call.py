@@ -58,7 +58,7 @@ def page_values(folder: Path, kind: str) -> dict[str, Any]:
         "title": Path(summary.trace).name
         if isinstance(summary, ReplaySummary)
         else summary.scenario.get("name"),
-        "notes": summary.notes if isinstance(summary, ReplaySummary) else [],
+        "notes": summary.notes,
         "summary": summary,
         "verdict": _verdict(summary),
         "method": _method(summary),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from fuzz.seeds.files import pattern_seeds, rtp_seeds, trace_seeds
 from fuzz.seeds.recovery import recovery_seeds
+from fuzz.seeds.sip import sip_seeds
 from fuzz.seeds.video import video_seeds
 from fuzz.seeds.wire import control_seeds, demux_seeds
 from fuzz.targets import VIDEO_TARGETS
@@ -13,6 +14,7 @@ _MAKERS = {
     "control": control_seeds,
     "traces": trace_seeds,
     "rtp": rtp_seeds,
+    "sip": sip_seeds,
     "patterns": pattern_seeds,
     "recovery": recovery_seeds,
 }
