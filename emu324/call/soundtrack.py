@@ -12,7 +12,7 @@ from codec.media.audio import holds_amr, open_audio_source, spoken_frames
 from codec.media.laps import Laps, find_laps
 from codec.media.looping import Source
 from codec.media.passthrough import open_passthrough
-from codec.media.source import is_camera
+from codec.media.source import is_camera, picture_lap_s
 from codec.media.speech import AMR, SPEECH_CODECS, Samples
 from emu324.call.cache import MediaCache, Stream
 from scenarios import Scenario
@@ -48,7 +48,7 @@ def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | N
 
     def record() -> Stream[tuple[AudioFormat, bytes]]:
         laps = None
-        if name is not None and name == video.source and video.passthrough:
+        if name is not None and name == video.source:
             laps = find_laps(Path(name), duration_s, partial(_picture_lap_s, scenario, Path(name)))
         with closing(open_audio_source(name, codec, settings, laps)) as source:
             kbps = source.amr_settings and source.amr_settings.kbps
@@ -88,5 +88,7 @@ def _source_name(scenario: Scenario) -> str | None:
 
 
 def _picture_lap_s(scenario: Scenario, path: Path) -> float:
+    if not scenario.video.passthrough:
+        return picture_lap_s(path, scenario.video.frame_rate)
     with closing(open_passthrough(path)) as source:
         return source.lap_s
