@@ -1,5 +1,6 @@
 """Skew in the kept film, by a flash and a click in each second: python -m benchmarks.lipsync"""
 
+import itertools
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -60,7 +61,7 @@ def skews_ms(film: Path) -> list[float]:
     sound = np.concatenate([frame.to_ndarray()[0] for frame in frames])
     loud_s = frames[0].time + np.flatnonzero(np.abs(sound) > 0.05) / frames[0].sample_rate
     clicks_s = loud_s[np.diff(loud_s, prepend=-1) > 0.3]
-    flashes_s = np.array([now[0] for before, now in zip(lit, lit[1:], strict=False) if now[1] > before[1]])
+    flashes_s = np.array([now[0] for before, now in itertools.pairwise(lit) if now[1] > before[1]])
     return [1000 * float(flashes_s[np.abs(flashes_s - click_s).argmin()] - click_s) for click_s in clicks_s]
 
 

@@ -75,10 +75,11 @@ def compare_mending(source: Path, codec: str) -> None:
         dropped, _ = listen(source, duration_s, keys | {"audio.mending": False})
         mended, sound = listen(source, duration_s, keys)
         assert clean.stoi and dropped.stoi and mended.stoi
+        won_back = (mended.stoi - dropped.stoi) / (clean.stoi - dropped.stoi)
         print(
             f"| {codec} | {name} | {mended.missing} | {mended.repaired} of {mended.crc_failed} "
             f"| {clean.stoi:.4f} | {dropped.stoi:.4f} | {mended.stoi:.4f} "
-            f"| {(mended.stoi - dropped.stoi) / (clean.stoi - dropped.stoi):.0%} | {bangs(sound, clean_sound)} |",
+            f"| {won_back:.0%} | {bangs(sound, clean_sound)} |",
             flush=True,
         )
 

@@ -12,7 +12,7 @@ from receiver.speech.slots import Doubtful, Settled
 from receiver.speech.trials import WARM_UP_FRAMES, hear, levels
 
 GUARDED_FRAMES = 4
-"""After a doubtful frame: a wrong gain takes this long to leave the decoder."""
+"""After a doubtful frame, as a wrong gain lingers in the decoder; and as many again while it shows."""
 HEADROOM = 2.0
 """How much louder than the loudest of its neighbours a guarded frame may be."""
 QUIET_LEVEL = 100.0
@@ -26,8 +26,9 @@ class SoundMaker:
         self._codec, self._look_ahead = codec, look_ahead
         self._decoder = FillingDecoder(codec)
         self._waiting: deque[Settled] = deque()
-        self._before: deque[bytes | None] = deque([None], maxlen=WARM_UP_FRAMES)
+        self._before: deque[Settled] = deque([None], maxlen=WARM_UP_FRAMES)
         self._ceilings: deque[float] = deque()
+        self._was_limited = False
         self._last_sound: Samples = np.zeros(codec.frame_samples, np.int16)
 
     def add(self, frames: Iterable[Settled], *, last: bool = False) -> Samples:
@@ -38,26 +39,40 @@ class SoundMaker:
         return np.concatenate(sound) if sound else np.zeros(0, np.int16)
 
     def _play(self, settled: Settled) -> Samples:
-        if isinstance(settled, Doubtful):
-            self._guard()
-        frame = settled.frame if isinstance(settled, Doubtful) else settled
-        self._before.append(frame)
-        sound = self._decoder.play(frame)
-        self._last_sound = _limited(sound, self._ceilings.popleft()) if self._ceilings else sound
+        if isinstance(settled, Doubtful) or (self._was_limited and not self._ceilings):
+            self._guard(settled)
+        self._before.append(settled)
+        sound = self._last_sound = self._decoder.play(_as_read(settled))
+        if self._ceilings:
+            self._last_sound = _limited(sound, self._ceilings.popleft())
+            self._was_limited |= self._last_sound is not sound
+            if self._last_sound is not sound and isinstance(settled, Doubtful):
+                self._before[-1] = Doubtful(settled.frame)
         return self._last_sound
 
-    def _guard(self) -> None:
-        """Caps this frame and the next few by what would be heard if the doubtful ones were concealed."""
-        after = [
-            None if isinstance(each, Doubtful) else each for each in islice(self._waiting, self._look_ahead)
-        ]
+    def _guard(self, settled: Settled) -> None:
+        """Caps this frame and the next few by what would be heard without it, and without the untrusted."""
+        before = list(map(_if_trusted if self._was_limited else _as_read, self._before))
+        frames = [None if isinstance(settled, Doubtful) else settled]
+        frames += map(_if_trusted, islice(self._waiting, self._look_ahead))
         size = self._codec.frame_samples
-        sound = np.concatenate([self._last_sound, hear(self._codec, self._before, [None, *after])[size:]])
+        sound = hear(self._codec, before, frames)
+        if not self._was_limited:
+            sound[:size] = self._last_sound
         loudest = levels(sound, _SPAN).reshape(-1, size // _SPAN).max(axis=1)
+        self._was_limited = False
         self._ceilings = deque(
-            HEADROOM * max(QUIET_LEVEL, *loudest[min(index, len(after)) :][:3])
+            HEADROOM * max(QUIET_LEVEL, *loudest[min(index, len(frames) - 1) :][:3])
             for index in range(GUARDED_FRAMES + 1)
         )
+
+
+def _as_read(settled: Settled) -> bytes | None:
+    return settled.frame if isinstance(settled, Doubtful) else settled
+
+
+def _if_trusted(settled: Settled) -> bytes | None:
+    return None if isinstance(settled, Doubtful) and not settled.is_trusted else _as_read(settled)
 
 
 def _limited(sound: Samples, ceiling: float) -> Samples:

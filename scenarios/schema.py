@@ -27,7 +27,7 @@ from receiver.methods import BEST_STAGES
 from receiver.pictures import ReceiverSettings
 from scenarios.errors import ScenarioError, explain
 from scenarios.keys import assign
-from scenarios.values import amr_mode, bit_rate, known_method, located, one_of, or_absent, ratio, words
+from scenarios.values import amr_kbps, bit_rate, known_method, located, one_of, or_absent, ratio, words
 
 FORMAT = 1
 RECOVERIES = ("picture", "tracking")
@@ -116,7 +116,7 @@ class Video(_Table):
 class Audio(_Table):
     codec: Annotated[str, one_of(("auto", "amr", "g723", "none"), {"g7231": "g723", "amrnb": "amr"})] = "auto"
     source: _Source = None
-    amr_mode: Annotated[Annotated[float, amr_mode] | None, or_absent] = None
+    amr_mode: Annotated[Annotated[float, amr_kbps] | None, or_absent] = None
     silence_suppression: bool = False
     mending: bool = True
     score: Annotated[bool | None, or_absent] = None

@@ -84,7 +84,7 @@ def _locate_source(value: object, info: ValidationInfo) -> object:
 
 
 known_method = BeforeValidator(_read_method)
-amr_mode = BeforeValidator(_read_amr_mode)
+amr_kbps = BeforeValidator(_read_amr_mode)
 bit_rate = BeforeValidator(_read_bit_rate)
 ratio = BeforeValidator(_read_ratio)
 or_absent = BeforeValidator(_read_absent)

@@ -63,6 +63,9 @@ _G723_BITRATE = 6300
 """The only one of its two rates that FFmpeg encodes."""
 _G723_ERASURE = (127 << 26).to_bytes(24, "little")
 """Its first pitch lag is a forbidden code, which a decoder must take for a lost frame."""
+_G723_LAG_PLACES, _G723_LONGEST_LAG = (26, 35), 123
+_G723_MOST_ERASURES = 2
+"""In a row. From the next on, FFmpeg filters its own output again, and soon screams."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,8 +139,13 @@ class FfmpegDecoder:
         self._codec = codec
         self._context = cast(AudioCodecContext, av.CodecContext.create(codec.ffmpeg_name, "r"))
         self._context.sample_rate, self._context.layout = SAMPLE_RATE, "mono"
+        self._erasures = 0
 
     def decode(self, frame: bytes) -> Samples | None:
+        if self._codec is G723:
+            self._erasures = self._erasures + 1 if _is_g723_erasure(frame) else 0
+            if self._erasures > _G723_MOST_ERASURES:
+                return None
         packet = padded_packet(amr.to_storage(frame) if self._codec is AMR else frame)
         with suppress(av.FFmpegError):
             for sound in self._context.decode(packet):
@@ -149,3 +157,8 @@ class FfmpegDecoder:
 
     def conceal(self) -> Samples | None:
         return self.decode(_G723_ERASURE) if self._codec is G723 else None
+
+
+def _is_g723_erasure(frame: bytes) -> bool:
+    head = int.from_bytes(frame[:6], "little")
+    return not G723.is_silence(frame) and any(head >> at & 127 > _G723_LONGEST_LAG for at in _G723_LAG_PLACES)

@@ -31,9 +31,10 @@ _FIGURES = {
     "freeze_s": ("Frozen, s", ".2f"),
     "recovery_s_mean": ("Recovery, s", ".2f"),
     "audio_loss": ("Audio lost", ".1%"),
+    "stoi": ("Speech, STOI", ".3f"),
     "setup_s": ("Set-up, s", ".2f"),
 }
-_CHARTED = ("psnr_y", _GAIN, "psnr_y_p5", "false_colour", "freeze_s", "recovery_s_mean")
+_CHARTED = ("psnr_y", _GAIN, "psnr_y_p5", "false_colour", "freeze_s", "recovery_s_mean", "stoi")
 
 
 def page_values(folder: Path, _kind: str) -> dict[str, Any]:

@@ -72,7 +72,9 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
             from emu324.plugins.shipping import unpack
 
             unpack(Path(parcel).read_bytes())
-        summary = run_virtual(Scenario.from_keys(keys), RunOptions(cache=cache, heartbeat=beat))
+        summary = run_virtual(
+            _without_unheard_work(Scenario.from_keys(keys)), RunOptions(cache=cache, heartbeat=beat)
+        )
     except StageError as error:
         return CallRecord("failed", " ".join(str(error).splitlines())[:MAX_FAULT_CHARACTERS])
     except Exception as error:
@@ -81,6 +83,13 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
         place = traceback.extract_tb(error.__traceback__)[-1]
         return CallRecord("crashed", f"{error!r} in {Path(place.filename).name}, line {place.lineno}")
     return record_of(summary, peak_memory_mb())
+
+
+def _without_unheard_work(scenario: Scenario) -> Scenario:
+    """Of a soak's figures only STOI depends on mending the sound."""
+    if scenario.asks_for_stoi:
+        return scenario
+    return scenario.model_copy(update={"audio": scenario.audio.model_copy(update={"mending": False})})
 
 
 if __name__ == "__main__":

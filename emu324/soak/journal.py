@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from codec.media.speech import AMR, G723
 from emu324.errors import InputError, RunError
 from emu324.results import JOURNAL, refuse_earlier_results, remove_results
 from emu324.soak.plan import Plan
@@ -19,6 +20,7 @@ _FIRST_FORMAT = 1
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS soak (format INTEGER NOT NULL, identity TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS sound (encoder TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS calls (
     seed INTEGER NOT NULL, case_number INTEGER NOT NULL, status TEXT NOT NULL, record TEXT NOT NULL,
     PRIMARY KEY (seed, case_number)
@@ -65,7 +67,10 @@ def open_journal(folder: Path, plan: Plan, *, force: bool) -> Iterator[Journal]:
         refuse_earlier_results(folder)
     try:
         with closing(sqlite3.connect(path)) as database:
-            yield Journal(database, _claim(database, plan, folder))
+            plan = _claim(database, plan, folder)
+            # The first format names no encoder, as it had only the one.
+            (encoder,) = database.execute("SELECT encoder FROM sound").fetchone() or (G723.name,)
+            yield Journal(database, plan.with_encoder(AMR.name if encoder == AMR.name else G723.name))
     except sqlite3.OperationalError as error:
         raise RunError(f"{path}: {error}") from None
     except sqlite3.DatabaseError as error:
@@ -83,6 +88,8 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
         with database:
             database.execute("DELETE FROM soak")
             database.execute("INSERT INTO soak VALUES (?, ?)", (FORMAT, plan.identity))
+            database.execute("DELETE FROM sound")
+            database.execute("INSERT INTO sound VALUES (?)", ((AMR if AMR.can_encode else G723).name,))
         return plan
     stored_format, identity = database.execute("SELECT format, identity FROM soak").fetchone() or (FORMAT, "")
     if stored_format == _FIRST_FORMAT:

@@ -4,12 +4,14 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 from channel.settings import SEEDED
 from codec.media.source import is_camera
+from emu324.call.soundtrack import with_codec_settled
 from emu324.errors import InputError
 from emu324.plugins.shipping import pack
 from emu324.soak.configurations import CONFIGURATION_KEY, Configurations, check_configurations
@@ -71,6 +73,12 @@ class Plan:
         """What version 0.1.0 made of the same command, for carrying on a soak that it began."""
         plan = Plan(with_former_defaults(self.scenario), len(self.seeds), self.sweeps, self.configurations)
         plan._usual = with_former_defaults(self._usual)
+        return plan
+
+    def with_encoder(self, encoder: str) -> "Plan":
+        """With `audio.codec=auto` settled, so that workers agree whichever libraries they have."""
+        plan = copy(self)
+        plan.cases = [Case(case.keys, with_codec_settled(case.scenario, encoder)) for case in self.cases]
         return plan
 
     @property

@@ -36,6 +36,7 @@ _STREAM_FIGURES: dict[str, tuple[_Combine, Callable[[StreamSummary], float | Non
     "psnr_y_p5": (fmean, lambda stream: stream.video.psnr_y_p5),
     "false_colour": (fmean, lambda stream: stream.video.false_colour),
     "delay_ms": (fmean, lambda stream: stream.video.delay_ms),
+    "stoi": (fmean, lambda stream: None if stream.audio is None else stream.audio.stoi),
 }
 FIGURES = (*_STREAM_FIGURES, "setup_s", "call_s")
 """Over the call's streams. They depend on the scenario and the seed alone, never on the machine."""

@@ -71,6 +71,8 @@ class SoakSummary:
     """Whether any case has feedback, so that what is sent depends on what was received."""
     versions: dict[str, int] = field(default_factory=dict)
     """How many calls each version of emu324 made."""
+    audio_codecs: list[str] = field(default_factory=list)
+    """Those that the cases used."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -141,6 +143,7 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
         faults=[_notable(plan, *row) for row in faults],
         closed_loop=_is_closed_loop(plan),
         versions=dict(versions),
+        audio_codecs=sorted({case.scenario.audio.codec for case in plan.cases} - {"none"}),
         notes=list(_notes(plan, versions)),
     )
 

@@ -6,12 +6,14 @@ from contextlib import suppress
 
 from aiohttp import WSMsgType, web
 
+from channel.blocks import DIRECTIONS
 from codec.pixels import has_even_sides
-from emu324.events import FrameShown
-from emu324.viewer.messages import Watch, pack_frame, read_request
+from emu324.events import Event, FrameShown, SoundPlayed
+from emu324.viewer.messages import Watch, pack_frame, pack_sound, read_request
 from emu324.viewer.state import ViewState
 
 MAX_UNSENT_FRAMES = 8
+MAX_UNSENT_SOUNDS = 20
 
 
 class Browser:
@@ -19,16 +21,19 @@ class Browser:
         self._socket, self._state = socket, state
         self._stream: str | None = None
         self._frames: deque[FrameShown] = deque(maxlen=MAX_UNSENT_FRAMES)
+        self._sounds: deque[SoundPlayed] = deque(maxlen=MAX_UNSENT_SOUNDS)
         self._version: int | None = None
         self._is_last_news = False
         self._news = asyncio.Event()
 
-    def offer(self, frames: list[FrameShown], *, is_last: bool) -> None:
+    def offer(self, events: list[Event], *, is_last: bool) -> None:
         watched = self._stream or self._state.leading
-        # A picture with an odd side is a flat array, which no call of ours or a handset's has.
-        self._frames.extend(
-            frame for frame in frames if frame.stream == watched and has_even_sides(frame.pixels)
-        )
+        for event in events:
+            # A picture with an odd side is a flat array, which no call of ours or a handset's has.
+            if isinstance(event, FrameShown) and event.stream == watched and has_even_sides(event.pixels):
+                self._frames.append(event)
+            elif isinstance(event, SoundPlayed) and event.stream == (watched or DIRECTIONS[0]):
+                self._sounds.append(event)
         self._is_last_news = is_last
         self._news.set()
 
@@ -61,6 +66,8 @@ class Browser:
                 await self._news.wait()
                 self._news.clear()
                 is_last = self._is_last_news
+                for _ in range(len(self._sounds)):
+                    await self._socket.send_json(pack_sound(self._sounds.popleft()))
                 for _ in range(len(self._frames)):
                     await self._socket.send_bytes(pack_frame(self._frames.popleft(), self._state.method))
                 if self._version != self._state.version:

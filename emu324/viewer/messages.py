@@ -1,5 +1,6 @@
-"""What a browser may ask, and how a frame is sent to it."""
+"""What a browser may ask, and how frames and sound are sent to it."""
 
+import base64
 import json
 import struct
 from typing import Annotated, Literal, get_args
@@ -8,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from codec.pixels import picture_size
 from emu324.errors import InputError
-from emu324.events import FrameShown
+from emu324.events import FrameShown, SoundPlayed
 from emu324.pages.overlay import marked_blocks
 
 ChannelKey = Literal["ber", "ber_burst", "radio_fer", "radio_fer_burst", "loss", "loss_burst"]
@@ -57,6 +58,12 @@ def read_request(text: str | bytes) -> Request:
         raise InputError(f"not a control message: {error.errors()[0]['msg']}") from None
 
 
+def pack_sound(sound: SoundPlayed) -> dict[str, object]:
+    """16-bit samples, low octet first."""
+    samples = base64.b64encode(sound.samples.astype("<i2").tobytes()).decode()
+    return {"type": "sound", "stream": sound.stream, "startS": sound.sound_s, "samples": samples}
+
+
 def pack_frame(frame: FrameShown, method: str) -> bytes:
     """The length of a JSON header, the header, then its `pictures` as I420.
 
@@ -78,6 +85,7 @@ def pack_frame(frame: FrameShown, method: str) -> bytes:
         "height": height,
         "pictures": list(pictures),
         "psnr": {"baseline": frame.baseline_psnr_y, "received": frame.psnr_y},
+        "soundS": frame.sound_s,
         "frozen": frame.frozen,
         "method": method,
         "blocks": [(b.column, b.row, b.mark.name, b.concealed, b.story) for b in blocks],

@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from emu324.controls import Controls
-from emu324.events import Event, FrameShown
+from emu324.events import Event
 from emu324.pages.rendering import render, source_label
 from emu324.viewer.browser import Browser
 from emu324.viewer.messages import MAX_REQUEST_OCTETS
@@ -96,7 +96,7 @@ class Viewer:
         for event in events:
             self._state.add(event)
         for browser in self._browsers:
-            browser.offer([event for event in events if isinstance(event, FrameShown)], is_last=is_last)
+            browser.offer(events, is_last=is_last)
 
     async def _send_page(self, _: web.Request) -> web.Response:
         # A file name need not be valid Unicode.

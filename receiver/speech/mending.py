@@ -55,7 +55,8 @@ class Mender:
         if isinstance(slot, Damaged) and (frame := self._best_reading(slot)) is not None:
             self.repaired += 1
             self._last_heard, self._gap_frames = frame, 0
-            return frame if len(slot.readings) == 1 and slot.density < SURE_DENSITY else Doubtful(frame)
+            is_sure = len(slot.readings) == 1 and slot.density < SURE_DENSITY
+            return frame if is_sure else Doubtful(frame, slot.density < TRUSTED_DENSITY)
         self._gap_frames += 1
         frame = self._bridge()
         return None if frame is None else Doubtful(frame)

@@ -30,6 +30,8 @@ class Doubtful(NamedTuple):
     """A frame that may not be the one sent, and so may be loud."""
 
     frame: bytes
+    is_trusted: bool = False
+    """It is so lightly damaged that it is a better guide to its neighbours than concealment."""
 
 
 Settled = bytes | Doubtful | None

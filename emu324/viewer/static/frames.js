@@ -1,4 +1,4 @@
-// Reads the frames that the server packs, and paints their pictures.
+// Reads the frames and sound that the server packs, and paints the pictures.
 
 export function unpackFrame(buffer) {
   const headerLength = new DataView(buffer).getUint32(0, true);
@@ -9,6 +9,11 @@ export function unpackFrame(buffer) {
     new Uint8Array(buffer, 4 + headerLength + place * size, size),
   ]);
   return { ...frame, pictures: Object.fromEntries(entries), octets: buffer.byteLength };
+}
+
+export function unpackSound(message) {
+  const octets = Uint8Array.from(atob(message.samples), (letter) => letter.charCodeAt(0));
+  return { ...message, samples: new Int16Array(octets.buffer) };
 }
 
 // From I420 in ITU-R BT.601's video range. A missing picture is black.

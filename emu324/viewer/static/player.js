@@ -17,8 +17,10 @@ export class Player {
   #position = 0;
   #isDrawDue = false;
   #overlay = new Overlay(() => this.pause());
+  #sound;
 
-  constructor() {
+  constructor(sound) {
+    this.#sound = sound;
     byId("pause").addEventListener("click", () => (this.#held ? this.#resume() : this.pause()));
     byId("earlier").addEventListener("click", () => this.#step(-1));
     byId("later").addEventListener("click", () => this.#step(1));
@@ -32,6 +34,7 @@ export class Player {
     this.#recent.push(frame);
     const room = Math.max(1, Math.min(MOST_FRAMES, Math.floor(MOST_OCTETS / frame.octets)));
     this.#recent.splice(0, this.#recent.length - room);
+    if (!this.#held) this.#sound.follow(frame);
     if (this.#held || this.#isDrawDue) return;
     this.#isDrawDue = true;
     requestAnimationFrame(() => {
@@ -42,6 +45,7 @@ export class Player {
 
   pause() {
     if (this.#held || !this.#recent.length) return;
+    this.#sound.stop();
     this.#held = [...this.#recent];
     this.#position = this.#held.length - 1;
     this.#draw();

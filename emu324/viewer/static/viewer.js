@@ -1,7 +1,8 @@
 // Connects to the run, and hands what it sends to the parts of the page.
 
-import { unpackFrame } from "./frames.js";
+import { unpackFrame, unpackSound } from "./frames.js";
 import { Player } from "./player.js";
+import { Sound } from "./sound.js";
 import { Steering } from "./steering.js";
 
 const ENDINGS = ["completed", "failed", "interrupted"];
@@ -10,7 +11,8 @@ const FOLLOWING_PX = 24;
 
 const byId = (id) => document.getElementById(id);
 const socket = new WebSocket(`ws://${location.host}/live`);
-const player = new Player();
+const sound = new Sound();
+const player = new Player(sound);
 const steering = new Steering(send);
 const shownPanels = {};
 
@@ -47,6 +49,7 @@ socket.addEventListener("message", ({ data }) => {
   if (data instanceof ArrayBuffer) return player.add(unpackFrame(data));
   const message = JSON.parse(data);
   if (message.type === "state") showState(message);
+  else if (message.type === "sound") sound.add(unpackSound(message));
   else byId("refusal").textContent = message.reason;
 });
 socket.addEventListener("close", () => {
