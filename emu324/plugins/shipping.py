@@ -5,6 +5,7 @@ for each call, so what one call leaves in a global variable never reaches the ne
 do not depend on how the calls were shared out.
 """
 
+import marshal
 import pickle
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,7 @@ from functools import lru_cache
 from importlib import import_module
 from io import BytesIO
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -24,6 +25,8 @@ from emu324.plugins.loading import let_import_from, load_file
 from receiver.custom.blame import in_words, is_installed
 from receiver.custom.registry import USER_METHODS, UserMethod, lineage
 from receiver.errors import PluginError
+
+_PYTHON = "{}.{}".format(*sys.version_info)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,9 @@ class _Address:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
+        # cloudpickle would drop the file's name, which a stage's faults must give.
+        if isinstance(thing, CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
         # These pickle by name, and the worker could not import it.
         if isinstance(thing, CACHED_FUNCTION) and thing.__module__ in self.own_modules:
             return _cached, (thing.__wrapped__, thing.cache_parameters())
@@ -62,12 +68,15 @@ def pack(name: str) -> Parcel | None:
     content = [(each.role, each.base, each.source_digest, each.function) for each in methods]
     with _by_value(modules.values()):
         pickles = [(Path(each.place.file).parent, _pickled(each, names)) for each in reversed(methods)]
-    return Parcel(pickle.dumps(pickles), fingerprint(content, names))
+    return Parcel(pickle.dumps((_PYTHON, pickles)), fingerprint(content, names))
 
 
 def unpack(octets: bytes) -> None:
     """Registers the methods of a parcel that this soak's own process packed."""
-    for folder, pickled in pickle.loads(octets):
+    python, pickles = pickle.loads(octets)
+    if python != _PYTHON:
+        raise PluginError(f"the plugin was compiled by Python {python}, and a worker runs {_PYTHON}")
+    for folder, pickled in pickles:
         if folder.is_absolute():
             let_import_from(folder)
         try:

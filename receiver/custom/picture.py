@@ -64,7 +64,7 @@ class DamagedPicture:
     intra: bool
     missing: NDArray[np.bool_]
     suspect: NDArray[np.bool_]
-    """Decoded, from an SDU that failed its CRC."""
+    """Decoded, but in doubt: its SDU failed the CRC, say, or its picture's header was lost."""
     verdicts: NDArray[np.uint8]
     """A `Verdict` for each macroblock."""
     modes: NDArray[np.uint8]

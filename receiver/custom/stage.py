@@ -1,5 +1,6 @@
 """Runs a user's function as a stage: shows it a copy of the picture, checks what it did, and applies that."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -84,9 +85,10 @@ class _Visit:
         )
 
     def run(self) -> object:
+        function: Callable[[DamagedPicture], object] = self._method.function
         self._is_running = True
         try:
-            return self._method.function(self._view)
+            return function(self._view)
         finally:
             self._is_running = False
             self._picture.decoder.current.load(self._decoded)
