@@ -1,5 +1,6 @@
 """Loads plugins from files that the user names, and from installed packages. Nothing else ever does."""
 
+import hashlib
 import logging
 import sys
 from collections.abc import Iterable
@@ -47,7 +48,8 @@ def load_installed() -> None:
 def load_file(path: Path) -> list[str]:
     """Runs it under a module name of ours, so that it may be called anything, even codec.py or copy.py."""
     source, file = path.read_bytes(), str(path)
-    module = ModuleType(f"emu324_plugin_{len(sys.modules)}")
+    # The same in every run, as the name may end up in what a soak's identity is made from.
+    module = ModuleType(f"emu324_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
     module.__file__ = file
     sys.modules[module.__name__] = module
     let_import_from(path.parent)

@@ -150,7 +150,8 @@ def test_a_plugins_digest_follows_its_content_and_not_its_place_or_process(write
 
 
 def test_a_stage_that_cannot_be_pickled_is_loaded_again_unless_it_has_changed(write):
-    text = "import emu324, threading\nLOCK = threading.Lock()\nemu324.concealment('held')(lambda _: LOCK and None)\n"
+    text = "import emu324, threading\nLOCK = threading.Lock()\n"
+    text += "emu324.concealment('held')(lambda _: LOCK and None)\n"
     load_plugins([plugin := write("held.py", text)])
     parcel = pack("held")
     USER_METHODS.clear()
