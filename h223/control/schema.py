@@ -18,7 +18,7 @@ def message_type(whole: bool = False) -> Any:
     if not whole:
         rare = "".join(f"{name} Unread\n" for name in re.findall(r"(?m)^\w+ ::=", rare))
     message = asn1tools.compile_string(common.replace("\nEND", f"\n{rare}END"), "per").types["Message"]
-    _trust_extension_lengths(message.type)
+    _mend_extensions(message.type)
     return message
 
 
@@ -28,9 +28,13 @@ def decoding_errors() -> tuple[type[Exception], ...]:
     return Error, ValueError, LookupError, NotImplementedError, RecursionError
 
 
-def _trust_extension_lengths(root: Any) -> None:
-    """asn1tools ignores the length of a sequence's extension, so one that we read only in part derails it."""
-    from asn1tools.codecs.per import MembersType, Type
+def _mend_extensions(root: Any) -> None:
+    """Two places where asn1tools departs from X.691.
+
+    It ignores the length of a sequence's extension, so one that we read only in part derails it. And it writes
+    an empty extension as no octets instead of one, after which OpenCORE misreads the rest of the frame.
+    """
+    from asn1tools.codecs.per import Choice, MembersType, Null, Type
 
     seen, waiting = set(), [root]
     while waiting:
@@ -42,6 +46,10 @@ def _trust_extension_lengths(root: Any) -> None:
             waiting += vars(item).values()
             if isinstance(item, MembersType) and item.additions:
                 item.decode_additions = partial(_read_extensions, item.additions)
+            elif isinstance(item, Choice):
+                for member in (item.additions_index_to_member or {}).values():
+                    if isinstance(member, Null):
+                        member.encode = lambda _, encoder: encoder.append_bytes(b"\0")
 
 
 def _read_extensions(members: list[Any], decoder: Any) -> dict[str, Any]:

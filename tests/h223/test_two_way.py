@@ -5,6 +5,7 @@ from support.wire_calls import of_type, sdus_of
 from support.wire_peer import ScriptedPeer, al3, capability_set, generic, h263, names, video_channel
 
 from h223 import events
+from h223.control import messages
 from h223.monitor import Monitor
 from h223.retransmission import SELECTIVE_REJECT, information_pdu, supervisory_pdu
 from h223.sdu import AL2_SEQUENCED, AL3_SEQUENCED
@@ -156,5 +157,6 @@ def test_a_recorded_opencore_master_is_given_our_video(shared):
     recorded = (shared / "cases/dumps/opencore_al3_two_way_as_master.h223").read_bytes()
     peer = ScriptedPeer(EndpointSettings(send_audio=("amr",)))
     peer.feed(recorded)
+    assert messages.encode("openLogicalChannelReject", CONFLICT).octets in recorded
     assert of_type(peer.events, events.SetupCompleted)
     assert (peer.sending("video").channel.number, len(sdus_of(peer.events, 7))) == (3, 23)
