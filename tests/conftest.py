@@ -54,6 +54,11 @@ def tshark():
 
 
 @pytest.fixture(scope="session")
+def sipp():
+    return shutil.which("sipp") or unavailable("SIPp (sip-tester) is not installed")
+
+
+@pytest.fixture(scope="session")
 def ffmpeg():
     return shutil.which("ffmpeg") or unavailable("ffmpeg is not installed")
 
