@@ -31,8 +31,8 @@ def decoding_errors() -> tuple[type[Exception], ...]:
 def _mend_extensions(root: Any) -> None:
     """Two places where asn1tools departs from X.691.
 
-    It ignores the length of a sequence's extension, so one that we read only in part derails it. And it writes
-    an empty extension as no octets instead of one, after which OpenCORE misreads the rest of the frame.
+    It ignores the length of a sequence's extension, so one that we read only in part derails it. And it
+    writes an empty extension as no octets instead of one, after which OpenCORE misreads the frame.
     """
     from asn1tools.codecs.per import Choice, MembersType, Null, Type
 
