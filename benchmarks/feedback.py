@@ -1,0 +1,49 @@
+"""What feedback gains over none on each bundled scenario, by round trip, as in docs/recovery.md.
+
+python -m benchmarks.feedback [--data DIR] [--seeds N] [SCENARIO...]
+"""
+
+import argparse
+from itertools import product
+from pathlib import Path
+
+from benchmarks.conversation import CLIPS
+from benchmarks.timing import DATA
+from emu324 import MediaCache, Scenario, load_scenario, run_call
+from emu324.metrics.estimates import Sample
+from scenarios import bundled_names
+
+ROUND_TRIPS_MS = (100, 400, 800)
+
+
+def gain_db(scenario: Scenario, cache: MediaCache) -> float:
+    calls = (run_call(scenario.with_keys({"call.feedback": each}), cache=cache) for each in (True, False))
+    helped, alone = (summary.streams[0].video.psnr_y or 0.0 for summary in calls)
+    return helped - alone
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=bundled_names())
+    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--seeds", type=int, default=2, help="for each clip")
+    arguments = parser.parse_args()
+    cache = MediaCache()
+    print(f"| Scenario | {' | '.join(f'{each} ms' for each in ROUND_TRIPS_MS)} |")
+    print("| --- |" + " ---: |" * len(ROUND_TRIPS_MS))
+    for name in arguments.scenarios:
+        samples = {round_trip_ms: Sample() for round_trip_ms in ROUND_TRIPS_MS}
+        for seed, (clip, _) in enumerate(product(CLIPS, range(arguments.seeds)), 1):
+            keys = {"seed": seed, "video.source": arguments.data / "clips" / clip, "call.one_way": True}
+            for round_trip_ms, sample in samples.items():
+                sample.add(
+                    gain_db(
+                        load_scenario(name).with_keys(keys | {"channel.delay_ms": round_trip_ms / 2}), cache
+                    )
+                )
+        cells = [estimate.text("+.2f") for sample in samples.values() if (estimate := sample.estimate())]
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
