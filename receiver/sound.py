@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from codec.media.speech import Samples, SpeechCodec
+from codec.media.speech import AMR, Samples, SpeechCodec
 from receiver.speech.filling import FillingDecoder
 from receiver.speech.slots import Doubtful, Settled
 from receiver.speech.trials import WARM_UP_FRAMES, hear, levels
@@ -46,14 +46,17 @@ class SoundMaker:
         if self._ceilings:
             self._last_sound = _limited(sound, self._ceilings.popleft())
             self._was_limited |= self._last_sound is not sound
-            if self._last_sound is not sound and isinstance(settled, Doubtful):
+            if isinstance(settled, Doubtful) and sound.std() > HEADROOM * self._last_sound.std():
                 self._before[-1] = Doubtful(settled.frame)
         return self._last_sound
 
     def _guard(self, settled: Settled) -> None:
         """Caps this frame and the next few by what would be heard without it, and without the untrusted."""
         before = list(map(_if_trusted if self._was_limited else _as_read, self._before))
-        frames = [None if isinstance(settled, Doubtful) else settled]
+        frames = [_if_trusted(settled)]
+        if isinstance(settled, Doubtful) and settled.is_trusted:
+            # AMR's own concealment would damp the frames after it, and so lower their ceilings.
+            frames = [before[-1] if self._codec is AMR else None]
         frames += map(_if_trusted, islice(self._waiting, self._look_ahead))
         size = self._codec.frame_samples
         sound = hear(self._codec, before, frames)

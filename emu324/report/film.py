@@ -5,7 +5,6 @@ import wave
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from fractions import Fraction
-from itertools import tee
 from pathlib import Path
 
 import numpy as np
@@ -35,11 +34,12 @@ _SPLICE_SAMPLES = 40
 
 
 def write_films(results: Path, summary: Summary, method: str) -> None:
+    captions = (source_label(summary.kind), f"Received: {method}")
     for stream in summary.streams:
-        _write_film(results / stream.name, (source_label(summary.kind), f"Received: {method}"))
+        _write_film(results / stream.name, captions, sound_leads=stream.sent is None)
 
 
-def _write_film(folder: Path, captions: tuple[str, str]) -> None:
+def _write_film(folder: Path, captions: tuple[str, str], *, sound_leads: bool) -> None:
     """From what `--keep` left in a stream's folder. Without a source, the received picture stands alone."""
     names = [name for name in (SOURCE, RECEIVED) if (folder / name).is_file()]
     if RECEIVED not in names:
@@ -49,7 +49,7 @@ def _write_film(folder: Path, captions: tuple[str, str]) -> None:
         has_sound = (folder / SOUND).is_file()
         track = _SoundTrack(files.enter_context(wave.open(str(folder / SOUND)))) if has_sound else None
         writer = None
-        pictures = _pictures(folder, names, captions[-len(names) :], fps)
+        pictures = _pictures(folder, names, captions[-len(names) :], fps, sound_leads=sound_leads)
         for number, (picture, sound_s) in enumerate(pictures):
             if writer is None:
                 width, height = picture_size(picture)
@@ -61,38 +61,54 @@ def _write_film(folder: Path, captions: tuple[str, str]) -> None:
 
 
 def _pictures(
-    folder: Path, names: Sequence[str], captions: Sequence[str], fps: Fraction
+    folder: Path, names: Sequence[str], captions: Sequence[str], fps: Fraction, *, sound_leads: bool
 ) -> Iterator[tuple[Pixels, float | None]]:
     """At a steady rate, however unevenly they came; each new one with the place of its sound, if known."""
     videos = zip(*(read_y4m(folder / name)[1] for name in names), strict=False)
     sheet, slot = None, 0
+    for (time_s, sound_lead_s), panels in zip(_timing(folder, sound_leads), videos, strict=False):
+        due = round(time_s * fps)
+        if sheet is None:
+            sheet = _Sheet(panels[0], captions)
+        elif due < slot and slot - due < fps:
+            continue
+        else:
+            yield from [(sheet.pixels, None)] * min(due - slot, round(_LONGEST_HOLD_S * fps))
+        sheet.show(panels)
+        yield sheet.pixels, None if sound_lead_s is None else due / fps + sound_lead_s
+        slot = due + 1
+
+
+def _timing(folder: Path, sound_leads: bool) -> Iterator[tuple[float, float | None]]:
+    """Each kept picture's time, and what to add to a time for its place in the sound.
+
+    Other equipment's picture clock may drift from its sound. Where `sound_leads`, the pictures give way
+    and the sound runs unbroken.
+    """
     with (folder / FRAME_TABLE).open(newline="") as table:
-        rows, timed_rows = tee(csv.DictReader(table))
-        for row, time_s, panels in zip(rows, _steady_times(timed_rows), videos, strict=False):
-            due = round(time_s * fps)
-            if sheet is None:
-                sheet = _Sheet(panels[0], captions)
-            elif due < slot and slot - due < fps:
-                continue
-            else:
-                yield from [(sheet.pixels, None)] * min(due - slot, round(_LONGEST_HOLD_S * fps))
-            sheet.show(panels)
-            yield sheet.pixels, float(row["sound_s"]) + due / fps - time_s if row["sound_s"] else None
-            slot = due + 1
+        columns = [(row["time_s"], row["bearer_s"], row["sound_s"] or "nan") for row in csv.DictReader(table)]
+    times_s, bearer_s, sound_s = np.array(columns, float).reshape(-1, 3).T
+    leads_s = sound_s - times_s
+    known_s = leads_s[~np.isnan(leads_s)]
+    if sound_leads and len(known_s):
+        usual_s = np.median(known_s)
+        times_s = times_s + np.nan_to_num(leads_s, nan=known_s[0]) - usual_s
+        leads_s[:] = usual_s
+    for time_s, lead_s in zip(_steady_times(times_s, bearer_s), leads_s, strict=True):
+        yield time_s, None if np.isnan(lead_s) else float(lead_s)
 
 
-def _steady_times(rows: Iterable[dict[str, str]]) -> Iterator[float]:
-    """The pictures' own times, less the jumps of a gateway whose temporal references outrun the line."""
+def _steady_times(times_s: Iterable[float], bearer_s: Iterable[float]) -> Iterator[float]:
+    """The pictures' times, less the jumps of a gateway whose temporal references outrun the line."""
     skipped_s, first_lead_s, last_lead_s = 0.0, None, 0.0
-    for row in rows:
-        time_s = float(row["time_s"])
-        lead_s = time_s - float(row["bearer_s"])
+    for time_s, arrived_s in zip(times_s, bearer_s, strict=True):
+        lead_s = time_s - arrived_s
         if first_lead_s is None:
             first_lead_s = lead_s
         elif abs(lead_s - last_lead_s) > _JUMP_S and abs(lead_s - skipped_s - first_lead_s) > MAX_QUEUE_S:
             skipped_s += lead_s - last_lead_s
         last_lead_s = lead_s
-        yield time_s - skipped_s
+        yield float(time_s - skipped_s)
 
 
 class _Sheet:
