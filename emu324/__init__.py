@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
     from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed, SoundPlayed
+    from emu324.findings.finding import Finding
     from emu324.plugins.registering import concealment, detection
     from emu324.replay.session import run_replay
     from emu324.summary import Summary
@@ -25,6 +26,7 @@ __all__ = [
     "DamagedPicture",
     "Ended",
     "Event",
+    "Finding",
     "FrameShown",
     "LiveCall",
     "MediaCache",
@@ -52,6 +54,7 @@ _HOMES = (
     "receiver.custom.stage",
     "emu324.plugins.registering",
     "emu324.events",
+    "emu324.summary",
     "emu324.api",
     "emu324.replay.session",
     "emu324.batches",

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from channel.line import ChannelCounts
+from emu324.findings.finding import Finding
 from emu324.version import VERSION
 from h223.counts import WireCounts
 
@@ -52,7 +53,7 @@ class VideoSummary:
     headers_rebuilt: int = 0
     intra_requests: int = 0
     refusal: str | None = None
-    """Why the stream could not be decoded."""
+    """Why our decoder could not take the stream. If there are pictures all the same, they are FFmpeg's."""
     damage_reports: int = 0
     """Pictures whose bad macroblocks were reported to the sender."""
     macroblocks_refreshed: int = 0
@@ -151,6 +152,8 @@ class Summary:
     round_trip_ms: float | None = None
     streams: list[StreamSummary]
     expectations: list[Expectation] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    """What is wrong with the call, the worst first."""
     interventions: int = 0
     """Uses of the controls during the run, which `command` does not repeat."""
     notes: list[str] = field(default_factory=list)

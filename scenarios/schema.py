@@ -191,6 +191,12 @@ class Expectations(_Table):
     max_audio_loss: Annotated[Rate | None, or_absent] = None
     min_stoi: Annotated[Annotated[float, within(0, 1)] | None, or_absent] = None
     max_receive_ms_p99: Annotated[Milliseconds | None, or_absent] = None
+    max_errors: Annotated[Annotated[int, within(0, 1e9)] | None, or_absent] = None
+    max_warnings: Annotated[Annotated[int, within(0, 1e9)] | None, or_absent] = None
+
+    @property
+    def limits_findings(self) -> bool:
+        return self.max_errors is not None or self.max_warnings is not None
 
 
 class Scenario(_Table):

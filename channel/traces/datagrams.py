@@ -17,6 +17,7 @@ _IPV4_NO_OPTIONS, _IPV6, _TIME_TO_LIVE, _UDP = 0x45, 0x60, 64, 17
 
 class DatagramWriter:
     def __init__(self, file: BinaryIO) -> None:
+        self.packets = 0
         self._file = file
         file.write(_FILE_HEADER)
 
@@ -33,6 +34,7 @@ class DatagramWriter:
             covered = hosts + struct.pack("!HH", udp[2], _UDP) + _UDP_HEADER.pack(*udp, 0) + payload
             head = _IPV6_HEADER.pack(_IPV6, udp[2], _UDP, _TIME_TO_LIVE, hosts)
             head += _UDP_HEADER.pack(*udp, _checksum(covered + bytes(len(payload) % 2)) or 0xFFFF)
+        self.packets += 1
         packet = (head + payload)[:_SNAPSHOT_OCTETS]
         seconds, microseconds = divmod(round(time_s * 1_000_000), 1_000_000)
         self._file.write(

@@ -27,6 +27,10 @@ class CallPcapWriter:
         self._last_s = 0.0
         self._invite(0)
 
+    @property
+    def packets(self) -> int:
+        return self._datagrams.packets
+
     def write(self, direction: int, arrivals: Iterable[Arrival], call: int = 0) -> None:
         """Direction 0 is from A to B. A gap shows as skipped sequence numbers."""
         if call not in self._calls:

@@ -1,5 +1,6 @@
 """FFmpeg's decoders, for video with coding tools that ours lack."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ MAX_SIDE = 2048
 """As for our own decoders."""
 MAX_PICTURE_OCTETS = 1 << 24
 """The parser holds octets until it meets another picture."""
+_LAYER_HEADER = re.compile(rb"\0\0\x01[\x20-\x2f](.{6})", re.DOTALL)
 
 
 class ForeignPicture(NamedTuple):
@@ -71,10 +73,22 @@ class ForeignDecoder:
                     yield ForeignPicture(pixels, size, frame.key_frame, frame.pts or 0, frame.is_corrupt)
 
 
+def announces_b_vops(octets: bytes) -> bool:
+    """Whether an MPEG-4 layer header here is beyond Simple, and says that pictures are reordered."""
+    if (layer := _LAYER_HEADER.search(octets)) is None:
+        return False
+    bits = f"{int.from_bytes(layer[1]):048b}"
+    aspect = 10 + 7 * int(bits[9])
+    control = aspect + 4 + 16 * bits.startswith("1111", aspect)
+    return int(bits[1:9], 2) > 1 and bits[control] + bits[control + 3] == "10"
+
+
 def _i420(frame: av.VideoFrame) -> Pixels:
     """A flat array where a side is odd, as from our own decoders."""
     planes = [
-        np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width].ravel()
+        np.frombuffer(bytes(plane), np.uint8)
+        .reshape(-1, plane.line_size)[: plane.height, : plane.width]
+        .ravel()
         for plane in frame.planes
     ]
     pixels = np.concatenate(planes)

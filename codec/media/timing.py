@@ -46,7 +46,7 @@ def timed_frames(container: InputContainer, stream: VideoStream) -> Iterator[tup
         if following is not None and following[1] is not None and start_s is not None:
             duration_s = following[1] - start_s
             # Stamps too coarse to tell two frames apart leave their time to the next step.
-            repaid_s = min(borrowed_s, max(0, duration_s - nominal_s))
+            repaid_s = min(borrowed_s, max(Fraction(0), duration_s - nominal_s))
             borrowed_s = borrowed_s + nominal_s if duration_s == 0 else Fraction(0)
             duration_s -= repaid_s
         yield frame, duration_s if 0 < duration_s <= _LONGEST_FRAME_S else nominal_s

@@ -22,6 +22,10 @@ class LineCapture:
             for stream in streams
         ]
 
+    @property
+    def packets(self) -> int:
+        return self._pcap.packets
+
     def add_arrivals(self, arrivals: Sequence[list[Arrival]]) -> None:
         """One list for each direction, here and below."""
         for direction, arrived in enumerate(arrivals):

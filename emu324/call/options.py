@@ -23,6 +23,8 @@ class RunOptions:
     """Told the time on the bearer five times in each of its seconds: cheaper than a listener."""
     sound: bool = False
     """Whether the listener is sent the received sound."""
+    checked: bool = True
+    """Whether the summary has findings, for which each direction is demultiplexed a second time."""
 
     @property
     def is_watched(self) -> bool:

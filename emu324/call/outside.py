@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from time import perf_counter
 
-from channel.blocks import BLOCK_S, block_octets
+from channel.blocks import BLOCK_S, Arrival, Block, block_octets
 from channel.line import ChannelCounts
 from channel.live.bearer import Connection
 from emu324.call.cache import MediaCache
@@ -21,6 +21,9 @@ from emu324.call.session import BLOCKS_PER_REPORT, phase_name
 from emu324.call.terminal import Terminal
 from emu324.controls import Controls
 from emu324.events import Progressed
+from emu324.findings.call import CallCheck
+from emu324.findings.finding import Finding
+from emu324.findings.rules.verdicts import Circumstances
 from emu324.receiving.reception import Reception
 from emu324.receiving.sound import Hearing
 from emu324.summary import StreamSummary, Summary
@@ -88,6 +91,7 @@ class _OutsideCall:
         self._counts = ChannelCounts()
         self._pacer = Pacer()
         self._presence = Presence()
+        self._check = CallCheck(bitrate=scenario.bearer.bitrate)
         self._started_wall_s = perf_counter()
         self._now_s = 0.0
         self._hang_up_s = self._end_s = math.inf
@@ -103,6 +107,7 @@ class _OutsideCall:
             arrivals = bearer.receive(self._now_s)
             if record is not None:
                 record(block, arrivals, self._now_s)
+            self._hear(block, arrivals)
             for arrival in arrivals:
                 self._counts.add_arrival(arrival)
             terminal.receive(arrivals, self._now_s)
@@ -149,8 +154,26 @@ class _OutsideCall:
             setup_s=None if terminal.setup_s is None else round(terminal.setup_s, 3),
             round_trip_ms=terminal.round_trip_ms,
             streams=[stream],
+            findings=self._findings(stream),
             notes=terminal.notes,
         )
+
+    def _hear(self, sent: bytes, arrivals: list[Arrival]) -> None:
+        ours: list[Arrival] = [Block(0, sent, self._now_s)]
+        is_a = self._terminal.reception.name == "b-to-a"
+        self._check.hear((ours, arrivals) if is_a else (arrivals, ours), self._now_s)
+
+    def _findings(self, stream: StreamSummary) -> list[Finding]:
+        self._check.flush(self._now_s)
+        circumstances = Circumstances(
+            self._now_s,
+            setup_failed=self._terminal.setup_failure is not None,
+            released=self._bearer.closed,
+            # We read the clock once a block.
+            own_lag_s=self._pacer.max_lag_s + BLOCK_S,
+            received=[stream],
+        )
+        return self._check.findings(circumstances)
 
     def _is_over(self) -> bool:
         terminal, now_s, stopped = self._terminal, self._now_s, self._options.controls.stopped

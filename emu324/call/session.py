@@ -19,6 +19,8 @@ from emu324.call.outcome import conclude, repeat_command, setup_failure
 from emu324.call.parties import open_terminals
 from emu324.controls import ChangeChannel, FireBurst, SwitchMethod, SwitchRecovery
 from emu324.events import Progressed
+from emu324.findings.call import CallCheck
+from emu324.findings.rules.verdicts import Circumstances
 from emu324.summary import StreamSummary, Summary
 from h223.settings import RETRANSMISSION_WAIT_S
 from scenarios import Scenario
@@ -44,6 +46,7 @@ class Session:
         self._hang_up_s = math.inf
         self._hung_up = False
         self._started_wall_s = perf_counter()
+        self._check = CallCheck(bitrate=scenario.bearer.bitrate) if options.checked else None
         with ExitStack() as resources:
             self._a, self._b = open_terminals(scenario, options, resources)
             self._capture = None
@@ -67,6 +70,9 @@ class Session:
         return blocks
 
     def receive(self, a_to_b: list[Arrival], b_to_a: list[Arrival]) -> None:
+        if self._check is not None:
+            packets = None if self._capture is None else self._capture.packets
+            self._check.hear((a_to_b, b_to_a), self.now_s, packets)
         if self._capture is not None:
             self._capture.add_arrivals((a_to_b, b_to_a))
         self._b.receive(a_to_b, self.now_s)
@@ -128,6 +134,10 @@ class Session:
             streams=self._summarise(counts, settled=is_whole),
             interventions=self._interventions,
         )
+        if self._check is not None:
+            self._check.flush(self.now_s)
+            has_failed = bool(self._a.setup_failure or self._b.setup_failure)
+            summary.findings = self._check.findings(Circumstances(self.now_s, has_failed))
         self._resources.close()
         histories = [receiving.reception.history for _, receiving in self._paths]
         return conclude(self._scenario, summary, histories, self._options)

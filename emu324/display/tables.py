@@ -8,9 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from emu324.findings.finding import Finding
 from emu324.summary import StreamSummary, Summary
 
 UNKNOWN = "-"
+MOST_FINDINGS = 30
+_SEVERITY_STYLES = {"error": "bold red", "warning": "yellow", "note": "cyan"}
 STREAMS_PER_TABLE = 2
 """One call's two directions fill 80 columns."""
 
@@ -139,6 +142,15 @@ def _warning(stream: StreamSummary, buffer_s: float) -> str | None:
     return None
 
 
+def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
+    for finding in findings[:MOST_FINDINGS]:
+        heading = f"{finding.severity}: {finding.kind}, {finding.place}"
+        console.print(plain(heading, _SEVERITY_STYLES[finding.severity]), soft_wrap=True)
+        console.print(plain(f"  {finding.text}"), soft_wrap=True)
+    if findings[MOST_FINDINGS:]:
+        console.print(f"{len(findings) - MOST_FINDINGS} lesser findings are left out; --out keeps them all.")
+
+
 def print_summary(console: Console, summary: Summary) -> None:
     facts = [f"seed {summary.seed}", f"{summary.call_s:g} s of media in {summary.wall_s:.1f} s"]
     if summary.setup_s is not None:
@@ -155,6 +167,7 @@ def print_summary(console: Console, summary: Summary) -> None:
     # A replay's notes have been shown before it ran.
     for note in summary.notes if summary.kind == "call" else ():
         console.print(plain(note, "yellow"), soft_wrap=True)
+    _print_findings(console, summary.findings)
     for expectation in summary.expectations:
         verdict, style = ("met", "green") if expectation.met else ("missed", "red")
         console.print(plain(f"{verdict}: {expectation}", style))

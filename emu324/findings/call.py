@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from channel.blocks import DIRECTIONS, Arrival
+from channel.blocks import DIRECTIONS, Arrival, Block
 from emu324.findings.evidence.side import Side
 from emu324.findings.finding import SEVERITIES, Finding, worst_first
 from emu324.findings.rules import RULES
@@ -17,11 +17,15 @@ class CallCheck:
         if len(self.sides) == 2:
             self.sides[0].face(self.sides[1])
 
-    def hear(
-        self, direction: int, arrivals: Iterable[Arrival], now_s: float, packet: int | None = None
-    ) -> None:
-        for arrival in arrivals:
-            self.sides[direction].receive(arrival, now_s, packet)
+    def hear(self, arrivals: Sequence[Iterable[Arrival]], now_s: float, packets: int | None = None) -> None:
+        """Takes each direction's. `packets` is how many a capture holds that is about to get these blocks."""
+        for side, arrived in zip(self.sides, arrivals, strict=True):
+            for arrival in arrived:
+                if packets is None:
+                    side.receive(arrival, now_s)
+                else:
+                    side.receive(arrival, now_s, packets + 1)
+                    packets += isinstance(arrival, Block)
 
     def flush(self, now_s: float) -> None:
         for side in self.sides:

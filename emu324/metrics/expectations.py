@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from emu324.findings.finding import count_at_least
 from emu324.summary import Expectation, StreamSummary, Summary
 from scenarios import Scenario
 
@@ -27,6 +28,8 @@ _FIGURES: dict[str, Callable[[Summary, StreamSummary], float | None]] = {
     "max_audio_loss": lambda _, stream: None if stream.audio is None else stream.audio.loss,
     "min_stoi": lambda _, stream: None if stream.audio is None else stream.audio.stoi,
     "max_receive_ms_p99": lambda _, stream: stream.video.receive_ms_p99,
+    "max_errors": lambda summary, _: count_at_least(summary.findings, "error"),
+    "max_warnings": lambda summary, _: count_at_least(summary.findings, "warning"),
 }
 
 

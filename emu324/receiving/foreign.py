@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 
-from codec.media.foreign import ForeignDecoder, ForeignPicture
+from codec.media.foreign import ForeignDecoder, ForeignPicture, announces_b_vops
 from h223.channels import Channel
 from h223.sdu import SduReceived
 from receiver.pictures import PictureDecoded, VideoCounts
@@ -21,7 +21,6 @@ class ForeignVideo:
 
     def __init__(self, channel: Channel, counts: VideoCounts, playout_s: float) -> None:
         self.is_showing = False
-        self.refusal: str | None = None
         self._channel, self._counts, self._playout_s = channel, counts, playout_s
         self._pictures_before = counts.pictures
         self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_SDUS)
@@ -37,21 +36,25 @@ class ForeignVideo:
         """Takes what our receiver was given and what it made. Returns the pictures to show."""
         if sdus:
             self._recent.append((sdus, now_s))
+        is_new = self._counts.pictures == self._pictures_before
+        if is_new and self._channel.codec == "mpeg4":
+            # By the first B-VOP, ours would have shown a picture ahead of its turn.
+            headers = (self._channel.config, *(sdu.payload for sdu in sdus if sdu.crc_ok))
+            if any(map(announces_b_vops, headers)):
+                self._counts.refusal = "the MPEG-4 stream announces B-VOPs; only Simple Profile is supported"
         if ours:
             self._shown_until_s = ours[-1].arrival_s
             self._origin_s = ours[-1].ready_s - ours[-1].time_s
         if self._counts.refusal is None:
             return ours
-        self.refusal, self._counts.refusal = self._counts.refusal, None
         self._refused_s.append(now_s)
         persists = (
             len(self._refused_s) == REFUSALS_AFTER_PICTURES and now_s - self._refused_s[0] < REFUSALS_WITHIN_S
         )
-        return (
-            ours + self._take_over(now_s)
-            if persists or self._counts.pictures == self._pictures_before
-            else ours
-        )
+        if persists or is_new:
+            return ours + self._take_over(now_s)
+        self._counts.refusal = None
+        return ours
 
     def receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
         counts = self._counts
@@ -70,7 +73,9 @@ class ForeignVideo:
         return self._decode(sdus, now_s, now_s)
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
-        return [] if self._decoder is None else self._timed(self._decoder.flush(), now_s, now_s)
+        """After our receiver's, which may only now have come to a short stream's first header."""
+        pictures = [] if self.is_showing else self.watch([], [], now_s)
+        return pictures + ([] if self._decoder is None else self._timed(self._decoder.flush(), now_s, now_s))
 
     def _take_over(self, now_s: float) -> list[PictureDecoded]:
         self.is_showing, self._decoder = True, ForeignDecoder(self._channel.codec, self._channel.config)

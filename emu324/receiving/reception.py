@@ -47,7 +47,10 @@ class Reception:
         self.history = History(name)
         self._detailed, self._listener = detailed, listener
         self._scoring = projector if isinstance(projector, Projector) else None
-        self.video = MeasuredVideo(settings, projector or UnscoredProjector(name), baseline=baseline)
+        # A scored stream is our own, so a header that our decoder refuses there is damage.
+        self.video = MeasuredVideo(
+            settings, projector or UnscoredProjector(name), baseline=baseline, foreign=self._scoring is None
+        )
         hearing = hearing or Hearing()
         self._announces_sound = hearing.announced and listener is not None
         on_sound = self._pass_on_sound if keep is not None or self._announces_sound else None

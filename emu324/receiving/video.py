@@ -11,6 +11,7 @@ from emu324.events import FrameShown
 from emu324.metrics.quality import Quality
 from emu324.metrics.repairs import RepairAudit
 from emu324.metrics.workload import Workload
+from emu324.receiving.foreign import ForeignVideo
 from emu324.receiving.projector import Projection
 from emu324.summary import SduSummary, VideoSummary
 from h223.channels import VIDEO_CODECS, Channel
@@ -23,7 +24,10 @@ from receiver.video import VideoReceiver
 class MeasuredVideo:
     """The clock is read for the figures alone: no decision depends on it."""
 
-    def __init__(self, settings: ReceiverSettings, projector: Projection, *, baseline: bool) -> None:
+    def __init__(
+        self, settings: ReceiverSettings, projector: Projection, *, baseline: bool, foreign: bool = False
+    ) -> None:
+        """If the stream may be `foreign`, what our decoder refuses goes to FFmpeg's."""
         self.audit = RepairAudit()
         self.on_picture: Callable[[PictureDecoded], None] | None = None
         """Given each picture of which something arrived."""
@@ -32,6 +36,8 @@ class MeasuredVideo:
         self._receiver: VideoReceiver | None = None
         self._baseline: VideoReceiver | None = None
         self._mending: LateMending | None = None
+        self._may_be_foreign = foreign
+        self._foreign: ForeignVideo | None = None
         self._quality, self._workload = Quality(), Workload()
         self._video = VideoSummary()
         self._lag_sum_s = 0.0
@@ -45,6 +51,7 @@ class MeasuredVideo:
         self.flush(now_s)
         self._video.codec = channel.codec
         counts, self._receiver, self._baseline, self._mending = self._counts(), None, None, None
+        self._foreign = None
         if channel.codec not in VIDEO_CODECS:
             self._video.refusal = f"there is no decoder for {channel.codec}"
             return
@@ -54,6 +61,8 @@ class MeasuredVideo:
         for field in fields(counts):
             if earlier_count := getattr(counts, field.name):
                 setattr(self._receiver.counts, field.name, earlier_count)
+        if self._may_be_foreign:
+            self._foreign = ForeignVideo(channel, self._receiver.counts, self._settings.playout_ms / 1000)
         if self._wants_baseline:
             self._baseline = VideoReceiver(
                 channel.codec, replace(self._settings, method="ffmpeg"), channel.config
@@ -67,10 +76,15 @@ class MeasuredVideo:
             self._project_baseline(self._baseline, _step(self._baseline, sdus, now_s))
         if self._receiver is not None:
             started_s = perf_counter()
-            if self._mending is None:
-                pictures = _step(self._receiver, sdus, now_s)
+            if (foreign := self._foreign) is not None and foreign.is_showing:
+                pictures = foreign.receive(sdus, now_s)
             else:
-                pictures = self._mending.step(sdus, held, now_s)
+                if self._mending is None:
+                    pictures = _step(self._receiver, sdus, now_s)
+                else:
+                    pictures = self._mending.step(sdus, held, now_s)
+                if foreign is not None and (sdus or pictures):
+                    pictures = foreign.watch(sdus, pictures, now_s)
             self._workload.unbilled_s += perf_counter() - started_s
             if pictures:
                 self._project(self._receiver, pictures)
@@ -80,7 +94,12 @@ class MeasuredVideo:
             self._project_baseline(self._baseline, self._baseline.flush(now_s))
         if self._receiver is not None:
             started_s = perf_counter()
-            pictures = (self._mending or self._receiver).flush(now_s)
+            foreign = self._foreign
+            pictures = (
+                [] if foreign and foreign.is_showing else (self._mending or self._receiver).flush(now_s)
+            )
+            if foreign is not None:
+                pictures += foreign.flush(now_s)
             self._workload.unbilled_s += perf_counter() - started_s
             if pictures:
                 self._project(self._receiver, pictures)

@@ -7,6 +7,7 @@ from emu324.findings.call import CallCheck
 from emu324.findings.evidence.side import Side
 from emu324.findings.finding import Finding, worst_first
 from emu324.findings.rules.verdicts import Circumstances
+from emu324.summary import StreamSummary
 
 
 class Checks:
@@ -18,6 +19,7 @@ class Checks:
         for stream in streams:
             self._calls.setdefault(stream.call, []).append(stream)
         self._running: dict[int, CallCheck] = {}
+        self._received: list[StreamSummary] = []
         self._ended: set[int] = set()
 
     def side(self, stream: TraceStream) -> Side:
@@ -26,7 +28,8 @@ class Checks:
             self._running[stream.call] = CallCheck([each.name for each in call], bitrate=self._bitrate)
         return self._running[stream.call].sides[call.index(stream)]
 
-    def end(self, stream: TraceStream) -> None:
+    def end(self, stream: TraceStream, received: StreamSummary | None = None) -> None:
+        self._received += [received] if received is not None and received.video.refusal else []
         self._ended.add(stream.number)
         call = self._calls[stream.call]
         if all(each.number in self._ended for each in call):
@@ -35,6 +38,7 @@ class Checks:
                 released=stream.released and not self.is_cut_short,
                 timed=all(each.timed for each in call),
                 unreadable_peer=stream.unreadable_peer,
+                received=self._received,
             )
             self._findings += check.findings(circumstances)
 

@@ -11,7 +11,7 @@ from channel.patterns.reading import load_patterns
 from channel.traces.survey import TraceStream
 from channel.traces.writer import CallPcapWriter
 from emu324.call.options import RunOptions
-from emu324.controls import ChangeChannel, Command, SwitchMethod
+from emu324.controls import ChangeChannel, Command, SwitchMethod, SwitchRecovery
 from emu324.metrics.history import History
 from emu324.receiving.reception import Reception
 from emu324.receiving.sound import Hearing
@@ -74,7 +74,7 @@ class Receivers:
         replay = self.of(stream)
         self._finished[stream.number] = Finished(*replay.finish(), replay.tap.reception.history)
         self._running.pop(stream.number).files.close()
-        self._checks.end(stream)
+        self._checks.end(stream, self._finished[stream.number].summary)
 
     def finish(self) -> list[Finished]:
         """Ends the streams that still run, and returns all in the trace's order."""
@@ -96,6 +96,9 @@ class Receivers:
             self._settings = replace(self._settings, method=command.name)
             for running in self._running.values():
                 running.replay.tap.reception.video.switch_method(command.name)
+            return
+        if isinstance(command, SwitchRecovery):
+            # A recording answers no feedback.
             return
         if isinstance(command, ChangeChannel):
             self._changes |= command.keys

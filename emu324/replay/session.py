@@ -77,6 +77,7 @@ def run_replay(
             notes=list(found.notes),
             traced=[each.traced for each in finished],
         )
+        summary.notes += [each.text for each in summary.findings if each.kind == "foreign-video"]
         conclude(scenario, summary, [each.history for each in finished], options)
     return summary
 

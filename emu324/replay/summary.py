@@ -1,10 +1,9 @@
 """What a replay adds to summary.json: where each stream came from, and what its H.245 said."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from channel.traces.survey import TraceStream
 from emu324.events import MessageArrived
-from emu324.findings.finding import Finding
 from emu324.summary import Summary
 from h223.channels import Channel
 
@@ -79,4 +78,3 @@ class ReplaySummary(Summary):
     """Flaws of the file."""
     traced: list[TracedStream]
     """One for each of `streams`."""
-    findings: list[Finding] = field(default_factory=list)

@@ -11,11 +11,13 @@ from zipfile import BadZipFile
 import numpy as np
 
 from emu324.errors import InputError
+from emu324.findings.finding import count_at_least
 from emu324.metrics.history import HISTORY, MOMENTS
 from emu324.pages.charts import Chart
 from emu324.pages.counters import layer_counts
 from emu324.pages.rendering import source_label
 from emu324.replay.summary import Origin, ReplaySummary
+from emu324.report.findings import place_findings
 from emu324.report.reading import Verdict, read_record
 from emu324.report.sound import SoundView, sound_view
 from emu324.report.timeline import RunHistory, Still, StreamHistory, is_damaged, stills, timeline_charts
@@ -54,17 +56,20 @@ def page_values(folder: Path, kind: str) -> dict[str, Any]:
             views = [_view(folder, summary, stream, history, arrays) for stream in shown]
     except (BadZipFile, EOFError, KeyError, ValueError):
         raise InputError(f"{folder / MOMENTS} is damaged, or from another run") from None
+    calls = [_call(name, list(streams), history) for name, streams in groupby(shown, _call_name)]
+    listed = place_findings(summary.findings, calls)
     return {
         "title": Path(summary.trace).name
         if isinstance(summary, ReplaySummary)
         else summary.scenario.get("name"),
-        "notes": summary.notes,
+        "notes": [note for note in summary.notes if all(note != each.text for each in summary.findings)],
+        "findings": listed,
         "summary": summary,
         "verdict": _verdict(summary),
         "method": _method(summary),
         "source_label": source_label(kind),
         "streams": views,
-        "calls": [_call(name, list(streams), history) for name, streams in groupby(shown, _call_name)],
+        "calls": calls,
     }
 
 
@@ -158,7 +163,10 @@ def _verdict(summary: Summary) -> Verdict:
     headline = f"Missed {missed} of {len(summary.expectations)} expectations" if missed else "Completed"
     if summary.expectations and not missed:
         headline = "Met every expectation"
-    return Verdict(not missed, headline, _quality(summary.streams))
+    errors = count_at_least(summary.findings, "error")
+    if headline == "Completed" and (faults := count_at_least(summary.findings, "warning")):
+        headline += f", with {faults} {'fault' if faults == 1 else 'faults'} found"
+    return Verdict(not missed and not errors, headline, _quality(summary.streams))
 
 
 def _quality(streams: Sequence[StreamSummary]) -> str:

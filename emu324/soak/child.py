@@ -72,9 +72,9 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
             from emu324.plugins.shipping import unpack
 
             unpack(Path(parcel).read_bytes())
-        summary = run_virtual(
-            _without_unheard_work(Scenario.from_keys(keys)), RunOptions(cache=cache, heartbeat=beat)
-        )
+        scenario = _without_unheard_work(Scenario.from_keys(keys))
+        options = RunOptions(cache=cache, heartbeat=beat, checked=scenario.expect.limits_findings)
+        summary = run_virtual(scenario, options)
     except StageError as error:
         return CallRecord("failed", " ".join(str(error).splitlines())[:MAX_FAULT_CHARACTERS])
     except Exception as error:

@@ -43,7 +43,7 @@ def findings(*sending, duration_s=4, spoil=None, carry=None, start_s=0, **circum
         for direction, line in enumerate(lines):
             time_s, packet = (number + 1) / 50, 2 * number + direction + 1
             block = CapturedBlock(number, line[160 * number : 160 * number + 160], time_s, packet, time_s)
-            check.hear(direction, [carry(block) if carry and not direction else block], time_s)
+            check.sides[direction].receive(carry(block) if carry and not direction else block, time_s)
     check.flush(duration_s)
     return check.findings(Circumstances(**circumstances))
 

@@ -96,4 +96,13 @@ def _clock(side: Side, video: VideoLog, circumstances: Circumstances) -> Iterato
         yield Verdict("lip-sync", "warning", side.stream, video.lagging.first, text)
 
 
-RULES = (storms, key_pictures, clocks)
+def foreign_video(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    videos = {stream.name: stream.video for stream in circumstances.received if stream.video.refusal}
+    for side in sides:
+        if (video := videos.get(side.stream)) and (logs := side.carrying("video")):
+            outcome = "FFmpeg's decoder showed it" if video.pictures else "nothing of it is shown"
+            text = f"We cannot decode {side.name}'s video ourselves ({video.refusal}), so {outcome}"
+            yield Verdict("foreign-video", "note", side.stream, logs[-1].first or logs[-1].opened, text)
+
+
+RULES = (storms, key_pictures, clocks, foreign_video)

@@ -8,6 +8,7 @@ from channel.traces.survey import UnreadablePeer
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
 from emu324.findings.finding import Severity
+from emu324.summary import StreamSummary
 
 MEDIA_WORDS = {"audio": "sound", "video": "video"}
 
@@ -26,6 +27,8 @@ class Circumstances:
     own_lag_s: float = 0.0
     """How late we may have been in reading the clock."""
     unreadable_peer: UnreadablePeer | None = None
+    received: Sequence[StreamSummary] = ()
+    """What our receiver made of other people's streams."""
 
     def end_s(self, sides: Sequence[Side]) -> float:
         return max(side.line.last.at_s for side in sides) if self.held_s is None else self.held_s
