@@ -45,6 +45,8 @@ class EndpointSettings:
     """Whether to tell the peer that our encoder takes reports of bad macroblocks."""
     optional_header: bool = False
     """Whether to start with level 2's. It is dropped for a peer without it, and taken up if one insists."""
+    tie_break: int = 0
+    """Joins `seed` after a tie. A live terminal draws it at random, as its peer may have the same seed."""
     frame_rate: float = 15.0
     receive_bitrate: int = USUAL_RECEIVE_BITRATE
     """The most video that we offer to take."""

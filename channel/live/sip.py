@@ -8,7 +8,6 @@ import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
-from dataclasses import replace
 from functools import lru_cache
 from ipaddress import ip_address
 
@@ -74,13 +73,22 @@ class _NegotiatedPort(RtpPort):
         super().__init__(address)
         self._agent, self._rtp, self._rtcp = agent, rtp, rtcp
         self._reporter = Reporter(secrets.token_urlsafe(12), clock_hz)
+        # RFC 3550 has these start at random. Wireshark mixes up two directions whose numbers meet.
+        self._first_sequence = (0x2000 if isinstance(agent, Caller) else 0x8000) + secrets.randbits(13)
+        self._first_timestamp = secrets.randbits(31)
         self._report_due_s = time.monotonic() + FIRST_REPORT_S
         rtp.on_datagram, rtcp.on_datagram = self._take_rtp, self._take_rtcp
 
     def send(self, packet: RtpPacket) -> None:
         media = self._agent.media
         if media is not None and media.rtp is not None and media.receives and not self._agent.has_ended:
-            packet = replace(packet, payload=self._convert(packet.payload), payload_type=media.payload_type)
+            packet = RtpPacket(
+                self._first_sequence + packet.sequence,
+                self._first_timestamp + packet.timestamp,
+                self._convert(packet.payload),
+                packet.ssrc,
+                media.payload_type,
+            )
             self._rtp.sendto(packet.to_bytes(), media.rtp)
             self._reporter.note_sent(packet, time.time())
         if time.monotonic() >= self._report_due_s:

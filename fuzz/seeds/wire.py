@@ -15,6 +15,20 @@ from tests.support.wire_calls import Call, of_type
 BLOCK_PAUSE = 20
 """The knob for 20 ms."""
 MEDIA_BLOCKS = 8
+OTHER_STACKS_SAY = {
+    "flowControlCommand": "488801e0",
+    "logicalChannelRateRequest": "10600700010001400140",
+    "requestMode": "080001000104e201df005001000968",
+    "requestChannelClose, to reopen": "0580000102800140",
+    "openLogicalChannelReject, masterSlaveConflict": "23000001840100",
+    "openLogicalChannel, H.263 both ways": "0340000408c80080027f012a800400a4640040027f0055040080",
+    "closeLogicalChannel": "0400000400",
+    "openLogicalChannel, MPEG-4 back": "0340000508c80080027f012a0000a5001250000700088175010000400f00"
+    "01000300080aa0040080",
+    "requestMultiplexEntry": "070900",
+    "terminalCapabilitySet, empty": "02000206000881750007",
+}
+"""What our own endpoints never say."""
 
 
 def demux_seeds() -> Iterator[bytes]:
@@ -43,6 +57,10 @@ def control_seeds() -> Iterator[bytes]:
         form = control.FORMS.index("al3 media" if settings.video_layer.number == 3 else "al2 media")
         media = [Record(bytes([2 * entry + 1, *bytes(40)]), (form, 1, entry, entry)) for entry in range(1, 5)]
         yield join(Record(knobs=(flavour, layer, number)), *said, *media, farewell)
+        others = [
+            Record(bytes.fromhex(octets), (0, BLOCK_PAUSE, 0, 1)) for octets in OTHER_STACKS_SAY.values()
+        ]
+        yield join(Record(knobs=(flavour, layer, number)), *said, *others, said[0], *media)
 
 
 def _peer_messages(settings: EndpointSettings) -> Iterator[Record]:

@@ -10,11 +10,11 @@ MAX_ATTEMPTS = 8
 
 
 class RoleDetermination:
-    def __init__(self, seed: int, send: Callable[[str, Any], None]) -> None:
+    def __init__(self, seed: int, send: Callable[[str, Any], None], tie_break: int = 0) -> None:
         self.role: str | None = None
         """Ours, `master` or `slave`, once the peer has confirmed it."""
         self.failed = False
-        self._seed = seed
+        self._seed, self._tie_break = seed, tie_break
         self._send = send
         self._attempts = 0
         self._number = 0
@@ -25,7 +25,8 @@ class RoleDetermination:
             self.failed = True
             return
         # After a tie the time joins in, which parts two live terminals that were given one seed.
-        self._number = Random(f"{self._seed} {self._attempts and now_s}").randrange(NUMBERS)
+        seed = self._seed + self._tie_break * bool(self._attempts)
+        self._number = Random(f"{seed} {self._attempts and now_s}").randrange(NUMBERS)
         self._attempts += 1
         self._send("masterSlaveDetermination", {"terminalType": TERMINAL_TYPE, "number": self._number})
 

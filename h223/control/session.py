@@ -49,7 +49,7 @@ class Session:
         self._send = send
         self._events = events
         self._counts = counts
-        self._roles = RoleDetermination(settings.seed, send)
+        self._roles = RoleDetermination(settings.seed, send, settings.tie_break)
         self._channels = Negotiator(settings, incoming, outgoing, send, fit_video)
         self._begun = False
         self._capabilities_sequence = 0
