@@ -31,7 +31,15 @@ CONFIG_PIECES = 8
 REFRESH_WATCHED_S = 3.0
 """For this long after damage, intra macroblocks in predicted pictures are marked as refreshed."""
 
-_REWOUND = ("_sequence", "_assembler", "_last_arrival_s", "_give_up_s", "_held", "_held_until_s")
+_REWOUND = (
+    "_sequence",
+    "_assembler",
+    "_last_arrival_s",
+    "_give_up_s",
+    "_held",
+    "_held_until_s",
+    "_uncounted",
+)
 
 
 class Memory(NamedTuple):
@@ -45,8 +53,9 @@ class VideoReceiver:
         self.counts = VideoCounts()
         self.requests, self.damage = IntraRequests(), DamageLog()
         """For feedback. Neither hears of a picture decoded between `remember` and `restore`."""
-        self.is_hanging_up = False
-        """Set it when the call ends. A picture that merely stops short is then dropped, as no damage."""
+        self._is_hanging_up = self._is_cut_off = False
+        self._uncounted = 0
+        """Macroblocks of a picture that stopped short, until it is known whether the call ended there."""
         self._is_ahead = False
         self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
@@ -110,6 +119,8 @@ class VideoReceiver:
     def receive(self, sdu: SduReceived, now_s: float) -> list[PictureDecoded]:
         """Returns, in display order, the pictures that this SDU completes."""
         self._last_arrival_s, self._give_up_s = now_s, None
+        if self._uncounted:
+            self._count_as_damage()
         pictures = []
         for piece in self._sequence.pieces(sdu, now_s):
             if not self._decoder.width:
@@ -133,9 +144,20 @@ class VideoReceiver:
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
         pictures = self._close(now_s) + self._decode_held(None, now_s)
+        self._count_as_damage()
         if self._ffmpeg is not None:
             pictures += self._counted(self._ffmpeg.flush())
         return pictures + self._display.release(math.inf)
+
+    def note_hang_up(self) -> None:
+        """From now on a picture that merely stops short is filled in without counting as damage."""
+        self._is_hanging_up, self._uncounted = True, 0
+
+    def reopen(self, now_s: float) -> list[PictureDecoded]:
+        """The channel has closed and opened again, so its SDUs are numbered afresh."""
+        pictures = self._close(now_s)
+        self._is_hanging_up, self._sequence = False, SequenceTracker(self.counts)
+        return pictures
 
     def take_intra_request(self, now_s: float) -> bool:
         """Whether to ask the sender for an intra picture now; true at most once a second."""
@@ -144,10 +166,21 @@ class VideoReceiver:
     def _close(self, now_s: float) -> list[PictureDecoded]:
         pictures = []
         for assembly in (closed := self._assembler.close()):
-            is_last = self.is_hanging_up and assembly is closed[-1]
-            if not (is_last and assembly.intact and not self._pipeline.probe(assembly)[0]):
-                pictures += self._take(assembly, now_s)
+            may_be_cut_off, counted = (
+                assembly is closed[-1] and assembly.intact,
+                self.counts.macroblocks_concealed,
+            )
+            self._is_cut_off = may_be_cut_off and self._is_hanging_up
+            pictures += self._take(assembly, now_s)
+            if may_be_cut_off:
+                self._uncounted += self.counts.macroblocks_concealed - counted
+                self.counts.macroblocks_concealed = counted
+        self._is_cut_off = False
         return pictures
+
+    def _count_as_damage(self) -> None:
+        self.counts.macroblocks_concealed += self._uncounted
+        self._uncounted = 0
 
     def _patience_s(self) -> float:
         """When to stop waiting for more of the pending picture."""
@@ -189,6 +222,8 @@ class VideoReceiver:
         decoded = self._pipeline.decode(assembly, self._method, now_s)
         for picture in decoded:
             picture.arrival_s = assembly.pieces[0].arrival_s
+        if self._is_cut_off and decoded:
+            decoded[-1].verdicts, decoded[-1].reasons, decoded[-1].concealed = None, None, 0
         if not self._is_ahead:
             self._note_damage(decoded, now_s)
         if decoded and now_s < self._damaged_s + REFRESH_WATCHED_S:

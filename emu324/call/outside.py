@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 import shlex
 from collections.abc import Callable
 from contextlib import closing
@@ -61,7 +62,9 @@ async def run_terminal(
             hearing=Hearing(scenario.audio.mending, options.sound),
         ) as reception,
     ):
-        terminal = Terminal(scenario, 2 * scenario.seed + listen, sender, reception)
+        terminal = Terminal(
+            scenario, 2 * scenario.seed + listen, sender, reception, tie_break=secrets.randbits(32)
+        )
         capture = options.kept("call.pcap")
         async with connect(scenario, address, capture, on_signalling, listen=listen) as (bearer, record):
             on_ready(str(bearer.local_address))
@@ -114,7 +117,6 @@ class _OutsideCall:
             self._presence.note(self._now_s, terminal.endpoint.units_heard, bool(arrivals), bearer.is_held)
             if blocks % BLOCKS_PER_REPORT == 0:
                 self._report()
-        terminal.reception.video.note_hang_up()
 
     def failure(self, address: str) -> str | None:
         terminal, bearer = self._terminal, self._bearer
@@ -187,8 +189,6 @@ class _OutsideCall:
             self._end_s = now_s + HANG_UP_S
         if terminal.peer_hung_up:
             self._end_s = min(self._end_s, now_s + LAST_ANSWERS_S)
-        if self._end_s < math.inf:
-            terminal.reception.video.note_hang_up()
         has_nobody_to_tell = stopped and not terminal.endpoint.units_heard
         return now_s >= self._end_s or self._bearer.closed or has_nobody_to_tell
 

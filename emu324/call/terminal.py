@@ -29,6 +29,7 @@ class Terminal:
         reception: Reception,
         *,
         batched: bool = False,
+        tie_break: int = 0,
     ) -> None:
         """With no sender it only receives. The two ends of a call need different seeds.
 
@@ -37,7 +38,8 @@ class Terminal:
         """
         self.sender, self.reception = sender, reception
         self.endpoint = Endpoint(
-            _endpoint_settings(scenario, seed, sender), None if sender is None else sender.offering.fit_video
+            replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break),
+            None if sender is None else sender.offering.fit_video,
         )
         self.setup_s: float | None = None
         self.setup_failure: events.SetupFailed | None = None
@@ -78,6 +80,7 @@ class Terminal:
                 self.reception.keep_bearer(arrival.octets)
                 happened += endpoint.receive(arrival.octets, now_s)
             else:
+                self.reception.note_gap()
                 happened += endpoint.receive_gap(arrival.missing_octets, now_s)
         for event in happened:
             if type(event) is not SduReceived:

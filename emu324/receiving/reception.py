@@ -17,7 +17,15 @@ from emu324.receiving.sound import Hearing, MeasuredSound
 from emu324.receiving.video import MeasuredVideo
 from emu324.summary import StreamSummary
 from h223.channels import AUDIO_CODECS, Channel
-from h223.events import ChannelOpened, Event, MessageReceived, SdusHeld, SkewIndicated
+from h223.events import (
+    ChannelClosed,
+    ChannelOpened,
+    Event,
+    MessageReceived,
+    SdusHeld,
+    SessionEnded,
+    SkewIndicated,
+)
 from h223.sdu import SduReceived
 from receiver.pictures import ReceiverSettings
 
@@ -59,6 +67,7 @@ class Reception:
         self._kept = None if keep is None else KeptFiles(keep, fps)
         self._video_number: int | None = None
         self._audio_number: int | None = None
+        self._may_lack_video = False
 
     def __enter__(self) -> Self:
         return self
@@ -72,6 +81,10 @@ class Reception:
         if self._kept is not None:
             self._kept.bearer.write(octets)
 
+    def note_gap(self) -> None:
+        """Octets of the bearer are known to be lost, and with them perhaps the end of a picture."""
+        self._may_lack_video = True
+
     def handle(self, events: Iterable[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
         video_sdus, held, sound = [], None, self._sound
@@ -79,6 +92,7 @@ class Reception:
             if type(event) is SduReceived:
                 if event.channel == self._video_number:
                     video_sdus.append(event)
+                    self._may_lack_video = False
                     if not event.crc_ok:
                         self.video.audit.note_damaged(event)
                     elif self._kept is not None:
@@ -95,6 +109,8 @@ class Reception:
                 self.video.receive(video_sdus, now_s, held)
                 video_sdus, held = [], None
                 self._open(event.channel, now_s)
+            elif isinstance(event, SessionEnded) or self._closes_video(event):
+                self._note_hang_up()
         self.video.receive(video_sdus, now_s, held)
         if now_s >= sound.due_s:
             sound.advance(now_s)
@@ -102,6 +118,7 @@ class Reception:
 
     def finish(self, now_s: float, *, cut_short: bool = False) -> None:
         """The bearer has ended: shows what is still waiting."""
+        self._note_hang_up()
         self.video.flush(now_s)
         self.history.sound = self._sound.finish(now_s, cut_short=cut_short)
         if cut_short and self._scoring is not None:
@@ -117,6 +134,16 @@ class Reception:
         stream = StreamSummary(self.name, replace(channel), *self.video.summarise(), audio)
         self.history.add_totals(now_s, stream)
         return stream
+
+    def _closes_video(self, event: Event) -> bool:
+        if not isinstance(event, ChannelClosed) or event.outgoing or event.channel.inferred:
+            return False
+        return event.channel.number == self._video_number
+
+    def _note_hang_up(self) -> None:
+        """A sender whose source we know finishes its pictures. Others stop where they happen to be."""
+        if self._scoring is None and not self._may_lack_video:
+            self.video.note_hang_up()
 
     def _open(self, channel: Channel, now_s: float) -> None:
         if channel.media == "video":

@@ -47,6 +47,8 @@ class MeasuredVideo:
         """A channel that reopens as it was keeps its receiver; any other keeps only the counts."""
         earlier, self._channel = self._channel, channel
         if earlier is not None and (earlier.codec, earlier.config) == (channel.codec, channel.config):
+            if not earlier.inferred:
+                self._reopen(now_s)
             return
         self.flush(now_s)
         self._video.codec = channel.codec
@@ -118,7 +120,7 @@ class MeasuredVideo:
 
     def note_hang_up(self) -> None:
         for receiver in filter(None, (self._receiver, self._baseline)):
-            receiver.is_hanging_up = True
+            receiver.note_hang_up()
 
     def note_reports(self, pictures: int) -> None:
         self._video.damage_reports += pictures
@@ -159,6 +161,14 @@ class MeasuredVideo:
         )
         self._quality.describe(video)
         return sdus, video
+
+    def _reopen(self, now_s: float) -> None:
+        if self._mending is not None:
+            self._mending.go_back()
+        if self._baseline is not None:
+            self._project_baseline(self._baseline, self._baseline.reopen(now_s))
+        if self._receiver is not None and (pictures := self._receiver.reopen(now_s)):
+            self._project(self._receiver, pictures)
 
     def _counts(self) -> VideoCounts:
         return VideoCounts() if self._receiver is None else self._receiver.counts

@@ -69,6 +69,9 @@ class Tap:
             self._record([arrival])
         if isinstance(arrival, Block):
             self.reception.keep_bearer(arrival.octets)
+        else:
+            self.catch_up()
+            self.reception.note_gap()
         if self._side is not None:
             self._events += self._side.receive(arrival, now_s)
         elif isinstance(arrival, Block):

@@ -1,0 +1,242 @@
+"""One terminal against a peer that is not as obliging as ours, on a line that takes no real time."""
+
+import asyncio
+import re
+from contextlib import asynccontextmanager
+
+import pytest
+from rich.console import Console
+from support.calls import CACHE, short
+from support.wire_calls import of_type
+from support.wire_peer import AMR, G723, capability_set, generic, h263
+
+from channel.blocks import BLOCK_S, Block
+from emu324 import run_replay
+from emu324.call import outside
+from emu324.call.options import RunOptions
+from emu324.call.sender import Sender
+from emu324.call.terminal import Terminal
+from emu324.display.tables import print_summary
+from emu324.receiving.reception import Reception
+from h223 import events
+from h223.alignment import mirror
+from h223.control import capabilities, messages
+from h223.sdu import SduReceived
+
+
+class Peer:
+    """Another of our terminals, which a test may interfere with before each block."""
+
+    local_address, failure = "here", None
+    closed = peer_hung_up = is_held = False
+
+    def __init__(self, keys=None, meddle=lambda peer: None, carry=lambda peer, block: block):
+        scenario = short({"call.duration_s": 20} | (keys or {}))
+        self.reception = Reception("peer", scenario.receiver.settings)
+        self.terminal = Terminal(scenario, 99, Sender(scenario, CACHE), self.reception)
+        self.events, self.now_s = [], 0.0
+        self._meddle, self._carry = meddle, carry
+        handle = self.reception.handle
+        self.reception.handle = lambda happened, now_s: (
+            self.events.extend(happened),
+            handle(happened, now_s),
+        )
+
+    def at(self, time_s):
+        return abs(self.now_s - time_s) < BLOCK_S / 2
+
+    def say(self, name, body):
+        self.terminal.endpoint._send(name, body)
+
+    def video_bitrate(self, start_s, stop_s):
+        return (
+            8
+            * sum(octets for time_s, octets in self._video if start_s <= time_s < stop_s)
+            / (stop_s - start_s)
+        )
+
+    @property
+    def video(self):
+        return self.reception.video.summarise()[1]
+
+    async def connected(self):
+        self._video = []
+
+    def send(self, octets):
+        before = len(self.events)
+        self.terminal.receive([Block(0, octets, self.now_s)], self.now_s)
+        sdus = of_type(self.events[before:], SduReceived)
+        self._video += [(self.now_s, len(sdu.payload)) for sdu in sdus if sdu.channel == 2]
+
+    def receive(self, now_s):
+        self.now_s = now_s
+        self._meddle(self)
+        block = self._carry(self, self.terminal.transmit(now_s))
+        return [] if block is None else [Block(0, block, now_s)]
+
+
+@pytest.fixture
+def call(monkeypatch):
+    async def at_once(pacer, bearer_s):
+        pass
+
+    def call(peer, keys=None):
+        @asynccontextmanager
+        async def connect(*_, **__):
+            yield peer, None
+
+        monkeypatch.setattr(outside, "connect", connect)
+        scenario = short({"call.duration_s": 1} | (keys or {}))
+        return asyncio.run(outside.run_terminal(scenario, "tcp://5", RunOptions(), listen=True, on_ready=str))
+
+    monkeypatch.setattr(outside.Pacer, "wait_until", at_once)
+    return call
+
+
+@pytest.fixture
+def declaring(monkeypatch):
+    """Gives the peer, whose seed is 99, another capability set."""
+    usual = capabilities.capability_set
+    return lambda body: monkeypatch.setattr(
+        capabilities,
+        "capability_set",
+        lambda settings, n: body if settings.seed == 99 else usual(settings, n),
+    )
+
+
+def printed(summary):
+    console = Console(width=200)
+    with console.capture() as capture:
+        print_summary(console, summary)
+    return capture.get() + (summary.fault or "")
+
+
+@pytest.mark.parametrize("duration_s", [1.5, 8])
+@pytest.mark.parametrize("filler", [None, b"\xff" * 160], ids=["no packets", "a gateway's filler"])
+def test_a_peer_that_vanishes_fails_the_call_and_counts_as_loss(call, filler, duration_s):
+    peer = Peer(carry=lambda peer, block: block if peer.now_s < 1 else filler)
+    summary = call(peer, {"call.duration_s": duration_s, "call.silence_timeout_s": 2})
+    (stream,) = summary.streams
+    assert summary.status == "failed"
+    assert re.fullmatch(r"the peer vanished after 1\.[01] s, without hanging up", summary.failure)
+    assert stream.audio.loss > 0.7
+    assert (stream.channel.blocks_lost > 100) == (filler is None)
+    assert summary.bearer_s < 4.2
+
+
+def test_a_connection_that_closes_in_mid_call_fails_it(call):
+    assert "vanished" in call(Peer(meddle=lambda peer: setattr(peer, "closed", peer.now_s > 0.6))).failure
+
+
+def test_an_outage_or_a_hold_is_not_a_vanishing(call):
+    def hold(peer):
+        peer.is_held = 1.5 < peer.now_s < 3
+
+    peer = Peer(
+        meddle=hold, carry=lambda peer, block: None if peer.is_held or 0.5 < peer.now_s < 1.2 else block
+    )
+    assert call(peer, {"call.duration_s": 2.5, "call.silence_timeout_s": 1}).status == "completed"
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("hangs_up", ["peer", "we"])
+def test_the_picture_that_hanging_up_cuts_off_is_no_damage(call, hangs_up, level):
+    """The peer stops in the middle of a key picture."""
+
+    def meddle(peer):
+        endpoint = peer.terminal.endpoint
+        if hangs_up == "peer" and peer.at(2.3):
+            endpoint.hang_up(peer.now_s)
+        if peer.at(2.3):
+            assert endpoint.queued_video_octets > 200
+            endpoint._mux.stop_video()
+            peer.terminal.sender = None
+
+    summary = call(Peer({"h223.level": level}, meddle), {"call.duration_s": 1.2 if hangs_up == "we" else 5})
+    video, sdus = summary.streams[0].video, summary.streams[0].sdus
+    assert (summary.status, video.macroblocks_concealed, sdus.crc_failed) == ("completed", 0, 0)
+    assert video.pictures >= 28
+
+
+def test_nor_is_it_in_the_replay_of_a_handsets_call(shared):
+    streams = run_replay(shared / "captures/tcp.pcap").streams
+    assert [stream.video.macroblocks_concealed for stream in streams] == [0] * 4
+
+
+def test_a_refusal_is_not_called_silence_and_the_peer_is_told(call, declaring):
+    declaring(capability_set(h263()))
+    peer = Peer()
+    summary = call(peer, {"video.codec": "h264"})
+    assert "the peer cannot receive h264" in summary.failure
+    assert "nothing was received" not in printed(summary)
+    assert peer.terminal.peer_hung_up
+
+
+def test_the_wrong_bit_order_gets_a_hint(call):
+    summary = call(Peer(carry=lambda peer, block: mirror(block)))
+    assert summary.failure.endswith("opposite bit order; add ?order=mirrored to the address")
+    assert "nothing was received" not in printed(summary)
+
+
+def test_an_amr_only_peer_gets_amr(call, declaring, amr_library):
+    declaring(capability_set(audio=[AMR]))
+    peer = Peer()
+    assert call(peer, {"audio.codec": "g723"}).notes == ["to suit the peer, sound was sent as amr"]
+    assert len([sdu for sdu in of_type(peer.events, SduReceived) if sdu.channel == 1]) == 50
+
+
+def test_without_an_encoder_for_the_peers_sound_we_say_so(call, declaring, no_amr_library):
+    declaring(capability_set(audio=[AMR]))
+    summary = call(Peer())
+    assert summary.status == "completed"
+    assert "no sound was sent: the peer cannot receive g723; it offers amr, h263" in printed(summary)
+
+
+@pytest.mark.parametrize(
+    ("codec", "capability"),
+    [("h263", h263(300, qcif=3)), ("mpeg4", generic("mpeg4", 8, 300)), ("h264", generic("h264", 15, 300))],
+)
+def test_the_encoder_keeps_to_the_peers_limits(call, declaring, codec, capability):
+    declaring(capability_set(capability))
+    peer = Peer()
+    call(peer, {"video.codec": codec, "video.size": "cif", "video.fps": 25, "call.duration_s": 2})
+    assert (peer.video.width, peer.video.macroblocks_concealed) == (176, 0)
+    assert 15 <= peer.video.pictures <= (20 if codec == "h263" else 30)
+    assert 15_000 < peer.video_bitrate(0, 2.7) <= 30_000
+    if codec == "h264":
+        request = [
+            each for each in of_type(peer.events, events.MessageReceived) if "h264, al2" in each.detail
+        ]
+        body = next(messages.decode(request[0].octets)).body["forward"]["dataType"][1][1]
+        assert body["collapsing"][1]["value"][1] == 15
+
+
+def test_a_new_capability_set_changes_the_frame_rate_in_mid_call(call):
+    def meddle(peer):
+        if peer.at(1):
+            peer.say("terminalCapabilitySet", capability_set(h263(qcif=6), audio=[AMR, G723]))
+
+    peer = Peer(meddle=meddle)
+    summary = call(peer, {"call.duration_s": 3})
+    sdus, video = peer.reception.video.summarise()
+    assert (sdus.missing, video.macroblocks_concealed) == (0, 0)
+    assert 20 <= video.pictures <= 24
+    assert "video was sent as h263 176x144 at 5 frames/s" in summary.notes[-1]
+
+
+def test_under_flow_control_the_encoder_gives_way_and_resumes_with_a_whole_picture(call):
+    def meddle(peer):
+        for time_s, restriction in (
+            (1, ("maximumBitRate", 200)),
+            (4, ("maximumBitRate", 0)),
+            (5, ("noRestriction", None)),
+        ):
+            if peer.at(time_s):
+                peer.say("flowControlCommand", {"scope": ("channel", 2), "restriction": restriction})
+
+    peer = Peer(meddle=meddle)
+    summary = call(peer, {"call.duration_s": 6, "video.keyframe_interval_s": 0})
+    assert 14_000 < peer.video_bitrate(1.2, 4) <= 20_500
+    assert peer.video_bitrate(4.2, 5) == 0
+    assert peer.video_bitrate(5.1, 6) > 40_000
+    assert len(summary.notes) == 3
