@@ -49,10 +49,9 @@ class AudioReceiver:
         self.next_sequence: int | None = None
         self.codec = speech = SPEECH_CODECS[codec]
         self._frame_s = speech.frame_s
-        self._speech_octets = [
-            None if speech.is_silence(bytes([octet])) else speech.octets_by_type[octet & speech.type_mask]
-            for octet in range(256)
-        ]
+        sizes = speech.octets_by_type[: speech.first_silent_type]
+        self._speech_octets = (*sizes, *[None] * (speech.type_mask + 1 - len(sizes)))
+        self._type_mask = speech.type_mask
         self._judge = DamageJudge(speech) if mending else None
         self._sizes: list[int] = []
         """Of the frames in the last intact SDU, if it had several."""
@@ -75,7 +74,7 @@ class AudioReceiver:
             and sequence == self.next_sequence
             and now_s - due_s < _PAUSE_S
             and payload
-            and len(payload) == self._speech_octets[payload[0]]
+            and len(payload) == self._speech_octets[payload[0] & self._type_mask]
         ):
             self._due_s = (now_s if now_s < due_s else due_s) + self._frame_s
             if sequence is not None:

@@ -3,8 +3,8 @@
 from receiver.pictures import PictureDecoded
 from receiver.timeline import MAX_QUEUE_S
 
-SETTLED_PICTURES = 4
-"""An indication that comes before this many pictures is of those still to come."""
+OVERTAKEN_PICTURES = 8
+"""An indication may come before this many of the pictures that it is about, which wait to be mended."""
 TOLERANCE_S = 0.015
 """A smaller error is not worth a break in the sound."""
 RESTART_S = 0.1
@@ -22,7 +22,7 @@ class LipSync:
         self.indicated_ms: int | None = None
         self._playout_s = playout_s
         self._origin_s: float | None = None
-        self._pictures = 0
+        self._pictures = self._indicated_pictures = 0
         self._lag_sum_s = 0.0
         self._indicated_lag_s: float | None = None
         self._skews, self._skew_sum_s = 0, 0.0
@@ -30,8 +30,9 @@ class LipSync:
 
     def indicate(self, skew_ms: int) -> None:
         self.indicated_ms = skew_ms
-        is_settled = self._pictures >= SETTLED_PICTURES
-        self._indicated_lag_s = self._lag_sum_s / self._pictures if is_settled else None
+        # One that comes before any picture is about all that are to come.
+        self._indicated_lag_s = self._lag_sum_s / self._pictures if self._pictures else None
+        self._indicated_pictures = self._pictures + OVERTAKEN_PICTURES
 
     def note_picture(self, picture: PictureDecoded) -> None:
         origin_s = picture.due_s - picture.time_s - self._playout_s
@@ -42,6 +43,8 @@ class LipSync:
         self._origin_s = origin_s
         self._pictures += 1
         self._lag_sum_s += picture.arrival_s - picture.time_s
+        if self._indicated_lag_s is not None and self._pictures <= self._indicated_pictures:
+            self._indicated_lag_s = max(self._indicated_lag_s, self._lag_sum_s / self._pictures)
         self._skews += 1
         self._skew_sum_s += picture.ready_s - picture.time_s - self._sound_origin_s(origin_s)
 

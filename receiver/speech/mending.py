@@ -12,11 +12,11 @@ LOOK_AHEAD_FRAMES = 4
 """Also the longest gap that is bridged."""
 JUDGED_FRAMES = 2
 """Heard after a doubtful frame, as its errors live on in the decoder's predictors."""
-SURE_DENSITY = 0.001
+SURE_DENSITY = 0.0003
 """A reading with fewer errors than this to expect is taken for the frame that was sent."""
 TRIED_DENSITY = 0.004
 """Below this a frame all but always beats its concealment, so the two are not compared."""
-TRUSTED_DENSITY = 0.02
+TRUSTED_DENSITY = {"amr": 0.02, "g723": 0.005}
 """A frame more damaged than this is no guide to its neighbours."""
 LENIENCE = {"amr": 0.03, "g723": 0.014}
 """The density at which a frame may be twice as rough as its concealment, which is smoother than speech."""
@@ -56,7 +56,7 @@ class Mender:
             self.repaired += 1
             self._last_heard, self._gap_frames = frame, 0
             is_sure = len(slot.readings) == 1 and slot.density < SURE_DENSITY
-            return frame if is_sure else Doubtful(frame, slot.density < TRUSTED_DENSITY)
+            return frame if is_sure else Doubtful(frame, self._likeliest(slot) is not None)
         self._gap_frames += 1
         frame = self._bridge()
         return None if frame is None else Doubtful(frame)
@@ -65,7 +65,7 @@ class Mender:
         """None if concealment is likely to sound better."""
         if len(damaged.readings) == 1 and damaged.density < TRIED_DENSITY:
             return damaged.readings[0]
-        after = [_likeliest(slot) for slot in self._ahead(JUDGED_FRAMES)]
+        after = [self._likeliest(slot) for slot in self._ahead(JUDGED_FRAMES)]
 
         def heard(frame: bytes | None) -> float:
             return roughness(hear(self._codec, self._before, [frame, *after]))
@@ -82,7 +82,7 @@ class Mender:
         if before is not None:
             for distance, slot in enumerate(self._ahead(LOOK_AHEAD_FRAMES + 1 - self._gap_frames), 1):
                 if slot is not Absent.LOST:
-                    after = self._stand_in(_likeliest(slot))
+                    after = self._stand_in(self._likeliest(slot))
                     return after if after is not None and distance < self._gap_frames else before
         return None
 
@@ -94,8 +94,7 @@ class Mender:
     def _ahead(self, frames: int) -> Iterable[Slot]:
         return islice(self._waiting, max(0, min(frames, self._look_ahead)))
 
-
-def _likeliest(slot: Slot) -> bytes | None:
-    if isinstance(slot, Damaged):
-        return slot.readings[0] if slot.density < TRUSTED_DENSITY else None
-    return slot if isinstance(slot, bytes) else None
+    def _likeliest(self, slot: Slot) -> bytes | None:
+        if isinstance(slot, Damaged):
+            return slot.readings[0] if slot.density < TRUSTED_DENSITY[self._codec.name] else None
+        return slot if isinstance(slot, bytes) else None
