@@ -20,13 +20,8 @@ FLAGS = [
     f"-fsanitize-ignorelist={UNINSTRUMENTED}",
     f"-fsanitize-coverage-ignorelist={UNINSTRUMENTED}",
 ]
-NOT_PARSERS = (
-    "codec/avs/encoding/",
-    "codec/encoding/",
-    *(f"codec/h264/{name}.py" for name in ("macroblock_writer", "modes", "picture_coder", "quantise")),
-    "emu324/",
-)
-"""The encoders and the metrics, which no target imports."""
+NOT_FUZZED = ("codec/avs/encoding/", "emu324/")
+"""The AVS encoder and the metrics, which no target imports."""
 
 
 def build() -> None:
@@ -40,5 +35,5 @@ def build() -> None:
 
 
 if __name__ == "__main__":
-    parsers = [source for source in compiled_sources() if not source.as_posix().startswith(NOT_PARSERS)]
-    compile_modules(parsers, FLAGS)
+    fuzzed = [source for source in compiled_sources() if not source.as_posix().startswith(NOT_FUZZED)]
+    compile_modules(fuzzed, FLAGS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fuzz.seeds.encoder import encoder_seeds
 from fuzz.seeds.files import pattern_seeds, rtp_seeds, trace_seeds
 from fuzz.seeds.recovery import recovery_seeds
 from fuzz.seeds.sip import sip_seeds
@@ -17,6 +18,7 @@ _MAKERS = {
     "sip": sip_seeds,
     "patterns": pattern_seeds,
     "recovery": recovery_seeds,
+    "encoder": encoder_seeds,
 }
 
 
