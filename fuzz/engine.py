@@ -14,7 +14,7 @@ import atheris
 
 from fuzz.targets import load_target
 
-INSTRUMENTED = ("h223", "codec", "channel", "receiver")
+INSTRUMENTED = ("h223", "codec", "channel", "receiver", "emu324.findings")
 MAX_INPUT_CPU_S = 20
 """A usual input takes a few hundredths of a second here, and a picture of the largest size a few seconds."""
 

@@ -24,7 +24,7 @@ from fuzz.records import Record, join
 from fuzz.targets.files import as_file
 from fuzz.targets.patterns import FORMATS
 from h223.alignment import mirror
-from tests.support import traffic, wrappings
+from tests.support import scripted, traffic, wrappings
 
 BLOCKS = 8
 ETHERNET_LINK, COOKED_LINK = 1, 113
@@ -45,6 +45,16 @@ def trace_seeds() -> Iterator[bytes]:
     yield _pcap([CookedLinux() / packet for packet in rtp], link_type=COOKED_LINK)
     yield _pcapng([traffic.ETHERNET / packet for packet in rtp])
     yield from _wrapped(blocks)
+    yield from map(_scripted_call, ("h263", "mpeg4", "h264"))
+
+
+def _scripted_call(codec: str) -> bytes:
+    a, b = scripted.set_up(step_s=0.04, codecs=(("amr", codec), ("amr",)))
+    a.speak(0.2, 0.5)
+    a.show(0.2, 0.5, codec=codec, size=(128, 96))
+    b.say(0.3, scripted.fast_update(), scripted.refused(3))
+    a.say(0.5, scripted.HANG_UP)
+    return scripted.capture(a, b, duration_s=0.6)
 
 
 def rtp_seeds() -> Iterator[bytes]:

@@ -406,3 +406,12 @@ def test_repeats_fold_and_the_worst_leads():
     found = after(script)
     assert [each.severity for each in found] == ["error", "warning", "note"]
     assert found[1].text.endswith("(2 more like it).")
+
+
+def test_an_answer_heard_just_before_its_command_counts():
+    key = "userInput", ("alphanumeric", b"5")
+    assert (
+        after(lambda a, b: a.say(1, key, answered_after_s=-0.04, repeats=[0.5, 1, 2.5]))[0].kind
+        == "repeated-command"
+    )
+    assert after(lambda a, b: a.say(1, key, answered_after_s=-0.04), duration_s=7) == []

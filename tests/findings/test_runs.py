@@ -1,5 +1,6 @@
 """Findings as users meet them: in calls, replays and reports, and against tshark on real captures."""
 
+import asyncio
 import json
 import re
 import subprocess
@@ -8,6 +9,8 @@ from itertools import pairwise
 import pytest
 
 from emu324 import MediaCache, load_scenario, run_call, run_replay
+from emu324.call.options import RunOptions
+from emu324.call.outside import run_terminal
 from emu324.cli import main
 
 
@@ -112,3 +115,24 @@ def test_calls_that_were_cut_off_and_the_silence_between_them(shared):
         ("no-hang-up", "call2-a-to-b"),
     ]
     assert summary.call_s == pytest.approx(8.2 + 12.4, abs=0.1)
+
+
+def test_terminals_say_who_sent_no_sound():
+    async def hold():
+        scenario = load_scenario("clean").with_keys(
+            {"call.duration_s": 2, "video.size": "sqcif", "video.fps": 5}
+        )
+        address = asyncio.Future()
+        b = asyncio.create_task(
+            run_terminal(
+                scenario, "rtp://127.0.0.1:0", RunOptions(), listen=True, on_ready=address.set_result
+            )
+        )
+        mute = scenario.with_keys({"audio.codec": "none"})
+        return await asyncio.gather(
+            run_terminal(mute, await address, RunOptions(), listen=False, on_ready=str), b
+        )
+
+    for summary in asyncio.run(hold()):
+        assert faults(summary)["one-way-audio"].stream == "a-to-b"
+        assert "error" not in [each.severity for each in summary.findings]

@@ -1,9 +1,13 @@
 """Calls written out line by line, so that either end can misbehave in just one way."""
 
 from functools import cache
+from io import BytesIO
+from itertools import product
 
 import numpy as np
 
+from channel.blocks import Block
+from channel.traces.writer import CallPcapWriter
 from codec.catalogue import open_encoder
 from codec.encoder import EncoderSettings
 from codec.media.stamps import with_h263_reference
@@ -152,3 +156,13 @@ def set_up(step_s=0.1, offer=None, codecs=(("amr", "h263"), ("amr", "h263")), **
     for end, others in zip((b, a), numbered, strict=True):
         end.say(4 * step_s, ENTRIES_ACK, *map(granted, others))
     return a, b
+
+
+def capture(*sending, duration_s):
+    """As a pcap file."""
+    file, lines = BytesIO(), [end.bearer(duration_s) for end in sending]
+    writer = CallPcapWriter(file)
+    for start, (direction, line) in product(range(0, len(lines[0]), 160), enumerate(lines)):
+        writer.write(direction, [Block(0, line[start : start + 160], start / 8000)])
+    writer.finish()
+    return file.getvalue()

@@ -15,6 +15,8 @@ MAX_KEPT = 1000
 MAX_CAPABILITY_SETS = 16
 STORM_REQUESTS, STORM_S = 5, 5.0
 """A key picture takes half a second of the line or more, so at this rate little else gets through."""
+CROSSING_S = 0.1
+"""The two directions are heard apart, so their order is sure only beyond this."""
 
 _FEEDBACK = ("miscellaneousCommand", "miscellaneousIndication", "jitterIndication", "userInput")
 
@@ -57,11 +59,11 @@ class ControlLog:
         self.fast_updates = Tally()
         self.storm = Tally()
         """Its `worst` is the most requests within `STORM_S`."""
-        self.skew = Tally()
-        self.worst_skew: tuple[int, int] = (0, 0)
-        """The late channel, and by how many milliseconds."""
+        self.skew: Said | None = None
+        """The latest indication: the first may speak only of the first key picture."""
         self._recent_updates: deque[Moment] = deque(maxlen=MAX_KEPT)
         self._open: dict[int, Command] = {}
+        self._spare_answers: dict[int | None, Moment] = {}
         self._heard: set[int] = set()
 
     @property
@@ -95,6 +97,9 @@ class ControlLog:
             self._open[frame.sequence] = command
             self._open.pop((frame.sequence + 128) % 256, None)
             self._heard.add(frame.sequence)
+            early = self._spare_answers.pop(frame.sequence, None) or self._spare_answers.pop(None, None)
+            if early is not None and moment.at_s - early.at_s < CROSSING_S:
+                command.answered = moment
             if len(self.commands) < MAX_KEPT:
                 self.commands.append(command)
         elif frame.type == min(command.frame_types):
@@ -112,8 +117,7 @@ class ControlLog:
             self.unreadable.add(moment)
             self.is_whole = False
         elif name == "h223SkewIndication":
-            self.skew.add(moment)
-            self.worst_skew = max(self.worst_skew, (body["late"], body["skew"]), key=lambda pair: pair[1])
+            self.skew = Said(moment, name, body, self.latest)
         elif is_fast_update(message):
             self._take_fast_update(moment)
         elif name not in _FEEDBACK:
@@ -125,7 +129,9 @@ class ControlLog:
 
     def _take_answer(self, frame: Frame, moment: Moment) -> None:
         command = self.latest if frame.type == SRP_RESPONSE else self._open.get(frame.sequence)
-        if command is not None and command.answered is None:
+        if command is None or command.answered is not None:
+            self._spare_answers[None if frame.type == SRP_RESPONSE else frame.sequence] = moment
+        else:
             command.answered = moment
             self.quickest_answer_s = min(self.quickest_answer_s, moment.at_s - command.first.at_s)
 

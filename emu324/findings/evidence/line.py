@@ -14,6 +14,8 @@ MAX_GAPS = 100_000
 SAMPLE_OCTETS = 32_000
 RUINED_SHARE = 0.5
 CHANCE_SLIPS = 0.02
+SDUS_PER_SLIP = 1.3
+"""A slip in a header goes uncounted, and one in sound also spoils the video behind it."""
 LAST_WORDS_S = 0.5
 _ANY_STUFFING = tuple(pattern for level in STUFFING for pattern in level)
 _STUFFING_OCTETS = max(map(len, _ANY_STUFFING))
@@ -60,7 +62,7 @@ class LineLog:
     @property
     def explained_failures(self) -> int:
         """How many failed CRCs there may be with no bit changed."""
-        return self.slip_count + self.slips.fillers.count + self.losses.count
+        return round(SDUS_PER_SLIP * (self.slip_count + self.slips.fillers.count)) + self.losses.count
 
     @property
     def is_ruined(self) -> bool:

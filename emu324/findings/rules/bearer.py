@@ -96,13 +96,17 @@ def timing(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
         if not (circumstances.timed and clock.is_settled):
             continue
         if (jitter_s := clock.worst_jitter_s - circumstances.own_lag_s) >= NOTABLE_JITTER_S:
+            # Where we time the packets ourselves, one late span may be this machine's doing.
+            lasting_s = (
+                clock.usual_jitter_s - circumstances.own_lag_s if circumstances.own_lag_s else jitter_s
+            )
             text = (
                 f"The delay of {side.name}'s packets varies by up to {1000 * clock.worst_jitter_s:.0f} ms "
                 f"(usually {1000 * clock.usual_jitter_s:.0f} ms), so a shallower jitter buffer would run dry"
             )
             yield Verdict(
                 "bearer-jitter",
-                "warning" if jitter_s >= HARMFUL_JITTER_S else "note",
+                "warning" if lasting_s >= HARMFUL_JITTER_S else "note",
                 side.stream,
                 clock.worst_moment,
                 text,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from emu324.findings.evidence.control import Command, Said
+from emu324.findings.evidence.control import CROSSING_S, Command, Said
 from emu324.findings.evidence.side import Side
 from emu324.findings.finding import Severity
 from emu324.findings.rules.verdicts import (
@@ -22,7 +22,7 @@ MIN_SENDS = 3
 REPEATING_S = 2.0
 ANSWER_DUE_S = 5.0
 """A real handset has been seen to take four seconds, as its answers queue behind its own commands."""
-NOTABLE_WAIT_S = 1.0
+NOTABLE_WAIT_S = 0.75
 
 _NEED_ANSWERS = (
     "terminalCapabilitySet",
@@ -45,9 +45,9 @@ def answer_to(request: Said, peer: Side) -> Said | None:
     ] * ("Request" in request.name)
     for said in peer.control.named(*names):
         # Each direction is captured on its own, so an answer may be dated a little before its request.
-        if said.moment.at_s > request.moment.at_s - 0.1 and said.body.get("channel") == request.body.get(
+        if said.moment.at_s > request.moment.at_s - CROSSING_S and said.body.get(
             "channel"
-        ):
+        ) == request.body.get("channel"):
             return said
     return None
 
@@ -58,29 +58,23 @@ def _content(command: Command) -> str:
 
 def _stuck_command(side: Side, end_s: float) -> Command | None:
     """A sender moves on once it is answered, so an answer that the capture missed does no harm here."""
-    for command in (*side.control.commands, *filter(None, [side.control.latest])):
-        if command.answered is not None or "endSessionCommand" in command.names:
-            continue
-        repeated_s = command.last_s - command.first.at_s
-        if side.peer is None:
-            is_repeating = command.last_s + 2 * command.longest_pause_s >= end_s
-            if command.sends >= MIN_SENDS and repeated_s >= ANSWER_DUE_S and is_repeating:
-                return command
-            continue
-        latest = side.control.latest
-        has_moved_on = (
-            latest is not None and latest.first.at_s > command.last_s and latest.answered is not None
-        )
-        was_heard = side.peer.line.first is not None and side.peer.line.first.at_s <= command.first.at_s
-        is_ignored = (
-            was_heard
-            and side.peer.line.damaged_s
-            < command.first.at_s
-            < min(end_s, side.peer.line.last.at_s) - ANSWER_DUE_S
-        )
-        if not has_moved_on and (is_ignored or (command.sends >= MIN_SENDS and repeated_s >= REPEATING_S)):
-            return command
-    return None
+    commands = [*side.control.commands, *filter(None, [side.control.latest])]
+    commands = [each for each in commands if "endSessionCommand" not in each.names]
+    moved_on_s = max((each.first.at_s for each in commands), default=0.0)
+    waiting = (each for each in commands if each.answered is None and each.last_s >= moved_on_s)
+    return next((each for each in waiting if _has_waited_in_vain(each, side.peer, end_s)), None)
+
+
+def _has_waited_in_vain(command: Command, peer: Side | None, end_s: float) -> bool:
+    sent_s = command.first.at_s
+    repeated_s = command.last_s - sent_s if command.sends >= MIN_SENDS else 0.0
+    if peer is None:
+        return repeated_s >= ANSWER_DUE_S and command.last_s + 2 * command.longest_pause_s >= end_s
+    if repeated_s >= REPEATING_S:
+        return True
+    line = peer.line
+    was_heard = line.first is not None and max(line.first.at_s, line.damaged_s) <= sent_s
+    return was_heard and not peer.control.frame_types and min(end_s, line.last.at_s) - sent_s >= ANSWER_DUE_S
 
 
 def unanswered(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
@@ -127,6 +121,18 @@ def repeated(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Ve
         answered = [
             (each, each.answered.at_s) for each in side.control.commands if each.answered and each.sends > 1
         ]
+        last = side.control.latest
+        if (
+            last
+            and "endSessionCommand" in last.names
+            and last.last_s - last.first.at_s >= REPEATING_S
+            and not last.answered
+        ):
+            text = (
+                f"{side.name} sent its endSessionCommand {times(last.sends)}, and {peer.name} left without "
+                "acknowledging it"
+            )
+            yield Verdict("repeated-command", "note", peer.stream, last.first, text)
         if not answered:
             continue
         command, answer_s = max(answered, key=lambda pair: pair[0].last_s - pair[1])
@@ -195,7 +201,7 @@ def _rejection(side: Side, answer: Said) -> Verdict:
         each
         for each in asked
         if each.body.get("channel") == answer.body.get("channel")
-        and each.moment.at_s <= answer.moment.at_s + 0.1
+        and each.moment.at_s <= answer.moment.at_s + CROSSING_S
     ]
     text = f"{side.name} refused {side.other}'s {_request(asked[-1]) if asked else name} with {cause}"
     if name == "masterSlaveDetermination":

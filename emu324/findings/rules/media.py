@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from emu324.findings.evidence.control import CROSSING_S
 from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
@@ -20,8 +21,6 @@ from h223.channels import Media
 SILENCE_S = 2.0
 """Even a muted microphone sends silence descriptors several times a second, and a camera is on by now."""
 STOPPED_S = 5.0
-CROSSING_S = 0.1
-"""The two directions are captured apart, so their order is sure only beyond this."""
 MIN_SDUS = 8
 
 _MEDIA: tuple[Media, ...] = ("audio", "video")

@@ -7,8 +7,8 @@ from emu324.findings.evidence.side import Side
 from emu324.findings.evidence.video import KEY_PICTURE_DUE_S, VideoLog
 from emu324.findings.rules.verdicts import MEDIA_WORDS, Circumstances, Verdict, counted, times
 
-NOTABLE_SKEW_MS = 200
-"""Viewers mind from about here, unless the receiver makes up for it as the indication asks."""
+NOTABLE_SKEW_MS = 300
+"""Most viewers mind this much, unless the receiver makes up for it as the indication asks."""
 LARGE_SKEW_MS = 1000
 STANDSTILL_SHARE = 0.1
 """Of the pictures. Rounding to the picture clock can give two pictures one reference now and then."""
@@ -56,7 +56,9 @@ def clocks(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
         for log in side.channels:
             if log.video is not None and not log.video.headers.is_refused:
                 yield from _clock(side, log.video, circumstances)
-        late, skew_ms = side.control.worst_skew
+        if (said := side.control.skew) is None:
+            continue
+        late, skew_ms = said.body["late"], said.body["skew"]
         media = next((log.channel.media for log in side.channels if log.channel.number == late), None)
         if skew_ms >= NOTABLE_SKEW_MS and media in MEDIA_WORDS:
             text = (
@@ -67,7 +69,7 @@ def clocks(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
                 "lip-sync",
                 "warning" if skew_ms >= LARGE_SKEW_MS else "note",
                 side.stream,
-                side.control.skew.first,
+                said.moment,
                 text,
             )
 
