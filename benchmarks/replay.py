@@ -3,11 +3,13 @@
 import argparse
 import sys
 import time
+from contextlib import nullcontext
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.cost import cost_of
+from benchmarks.release import built_release
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS, Block, block_octets
 from channel.line import Channel, Line
 from channel.settings import ChannelSettings
@@ -78,16 +80,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument("--folder", type=Path, help="keep the captures here, and reuse them")
+    parser.add_argument("--release", action="store_true", help="also time the first release")
     arguments = parser.parse_args()
     for name, settings in CHANNELS.items():
         print(f"channel and jitter buffer, {name}: {channel_microseconds(settings):.1f} us a block")
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, built_release() if arguments.release else nullcontext() as release:
         for minutes in (arguments.minutes / 10, arguments.minutes):
             path = (arguments.folder or Path(scratch)) / f"{minutes:g}-minutes.pcap"
             if not path.exists():
                 generate(path, minutes)
             ours = cost_of(sys.executable, "-m", "emu324", "replay", path)
             print(f"{minutes:g} minutes, emu324 replay: {ours}")
+            if release is not None:
+                before = cost_of(
+                    "env", f"PYTHONPATH={release}", sys.executable, "-P", "-m", "emu324", "replay", path
+                )
+                print(f"  the first release: {before}; {before.cpu_s / ours.cpu_s:.2f} times ours")
             for options in TSHARK_OPTIONS:
                 theirs = cost_of("tshark", "-n", "-r", path, *options.split())
                 print(f"  tshark {options}: {theirs}; {theirs.cpu_s / ours.cpu_s:.2f} times ours")

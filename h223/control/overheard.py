@@ -11,6 +11,11 @@ from h223.control.srp import (
 from h223.counts import SrpCounts
 
 
+def starts_anew(frame: Frame, latest: int | None, has_window: bool) -> bool:
+    """Whether another call has begun on the same bearer: without a window, no sender goes back."""
+    return frame.sequence == 0 and not has_window and latest is not None and 0 < latest < 256 - RECEIVE_WINDOW
+
+
 class OverheardCommands(SrpReceiver):
     """Hands each control SDU on as soon as it is whole, whatever is missing before it."""
 
@@ -19,8 +24,14 @@ class OverheardCommands(SrpReceiver):
         self._segments: dict[int, bytes] = {}
         """The latest, by sequence number."""
         self._undelivered: set[int] = set()
+        self._latest: int | None = None
+        self._has_window = False
 
     def take_command(self, frame: Frame) -> list[bytes]:
+        self._has_window |= frame.type == WNSRP_COMMAND
+        if starts_anew(frame, self._latest, self._has_window):
+            self._segments.clear()
+        self._latest = frame.sequence
         if self._segments.get(frame.sequence) == frame.segment:
             self._counts.duplicates += 1
             return []

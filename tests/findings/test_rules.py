@@ -415,3 +415,10 @@ def test_an_answer_heard_just_before_its_command_counts():
         == "repeated-command"
     )
     assert after(lambda a, b: a.say(1, key, answered_after_s=-0.04), duration_s=7) == []
+
+
+def test_numbers_that_wrap_are_not_the_start_of_a_call():
+    a, b = talking(8, video={"padding": 40})
+    a.sequence = 0
+    a.say(3, ("userInput", ("alphanumeric", b"5")))
+    assert [each.kind for each in findings(a, b, duration_s=8, start_s=2)] == ["partial-capture"]

@@ -42,7 +42,12 @@ def test_messages_after_a_missed_command_show_at_once(command, first):
     a, b = ends(command=command)
     a.sequence = first
     for number, message in enumerate((capability_set(), ROLES, ENTRIES, fast_update(), HANG_UP)):
-        a.say(0.1 + number / 10, message, missed=number == 1, repeats=[0.25])
+        a.say(
+            0.1 + number / 10,
+            message,
+            missed=number == 1,
+            repeats=[0.25 if command == WNSRP_COMMAND else 0.05],
+        )
     heard = of_type(overhear(a, b)[0], MessageReceived)
     assert [round(each.time_s, 1) for each in heard] == [0.1, 0.3, 0.4, 0.5]
     assert heard[-1].name == "endSessionCommand"
@@ -78,3 +83,9 @@ def test_the_second_choice_is_followed_once_granted_or_used(answers_are_captured
     assert of_type(happened, ChannelOpened)[-1].channel == monitor.channels[VIDEO]
     assert not monitor.channels[VIDEO].inferred
     assert (len(sdus_of(happened, VIDEO)), 3 in monitor.channels) == (10, not answers_are_captured)
+
+
+def test_a_second_call_on_the_same_bearer_is_heard():
+    line = set_up()[0].bearer(0.6)
+    happened = Monitor().receive(line + b"\xff" * 999 + line, 0.0)
+    assert [each.name for each in of_type(happened, MessageReceived)].count("terminalCapabilitySet") == 2

@@ -7,8 +7,9 @@ from typing import Any
 
 from emu324.findings.evidence.moments import Moment, Tally
 from h223.control.messages import Message
+from h223.control.overheard import starts_anew
 from h223.control.peer import PeerCapabilities
-from h223.control.srp import COMMAND, SRP_RESPONSE, WNSRP_COMMAND, Frame
+from h223.control.srp import COMMAND, SRP_RESPONSE, WINDOW, WNSRP_COMMAND, Frame
 
 MAX_KEPT = 1000
 """Of each list. Feedback, which has no end, is only tallied."""
@@ -18,6 +19,7 @@ STORM_REQUESTS, STORM_S = 5, 5.0
 CROSSING_S = 0.1
 """The two directions are heard apart, so their order is sure only beyond this."""
 
+_OPENERS = {"terminalCapabilitySet", "masterSlaveDetermination", "vendorIdentification"}
 _FEEDBACK = ("miscellaneousCommand", "miscellaneousIndication", "jitterIndication", "userInput")
 
 
@@ -74,9 +76,11 @@ class ControlLog:
 
     @property
     def heard_start(self) -> bool:
-        return 0 in self._heard or bool(
-            self.said and self.said[0].command.sequence == 1 and self.named("terminalCapabilitySet")
-        )
+        """The numbers alone do not tell, as they wrap, and some senders count from 1."""
+        openers = (command for command in self.commands[:WINDOW] if command.sequence <= 1)
+        return any(
+            not _OPENERS.isdisjoint(each.names) or (each.sequence == 0 and not each.names) for each in openers
+        ) and (0 in self._heard or "terminalCapabilitySet" in self.commands[0].names)
 
     @property
     def last_command_s(self) -> float:
@@ -91,6 +95,10 @@ class ControlLog:
             if peer is not None:
                 peer._take_answer(frame, moment)
             return
+        if starts_anew(
+            frame, self.latest.sequence if self.latest else None, WNSRP_COMMAND in self.frame_types
+        ):
+            self._open.clear()
         command = self._open.get(frame.sequence)
         if command is None or command.segment != frame.segment:
             self.latest = command = Command(frame.sequence, frame.segment, moment, moment.at_s)

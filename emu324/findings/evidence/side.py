@@ -124,6 +124,9 @@ class Side:
         self.control.take_message(message, self._now)
         if message.name in ("openLogicalChannel", "multiplexEntrySend") and self.monitor.holds_media:
             self._explanation = message.name
+        elif message.name == "masterSlaveDetermination":
+            # Another call on the same bearer has a clock of its own.
+            self._lose_video()
         elif is_fast_update(message) and self.peer is not None:
             log = self.peer._open.get(message.body["channel"])
             if log is not None and log.video is not None:
