@@ -10,6 +10,7 @@ Invariants:
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import accumulate
 from operator import is_
 
 import numpy as np
@@ -73,11 +74,17 @@ class LateMending:
         known = dict(zip(map(id, self._held), self._arrivals_s, strict=True))
         # One that replaces a damaged copy takes its time, so that a picture's start stays where it was.
         replaced = {sdu.sequence: known[id(sdu)] for sdu in self._held if not sdu.crc_ok}
-        arrivals_s, latest_s = [], now_s
+        arrivals_s, next_known_s = [], now_s
         for sdu in reversed(sdus):
-            latest_s = min(latest_s, known.get(id(sdu), replaced.get(sdu.sequence, latest_s)))
-            arrivals_s.append(max(latest_s, self._fed_s))
-        return arrivals_s[::-1]
+            if id(sdu) in known:
+                arrival_s = next_known_s = known[id(sdu)]
+            elif sdu.crc_ok and next_known_s < now_s:
+                arrival_s = min(next_known_s, replaced.get(sdu.sequence, now_s))
+            else:
+                arrival_s = next_known_s
+            arrivals_s.append(arrival_s)
+        # Never before those ahead of it: a time too early would bring every later deadline forward.
+        return list(accumulate(reversed(arrivals_s), max, initial=self._fed_s))[1:]
 
     def go_back(self) -> None:
         """Ends a run ahead, if there is one."""

@@ -72,6 +72,12 @@ def test_a_retransmission_that_comes_in_time_is_never_seen():
     assert stream.video.macroblocks_mended_late == 0
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_held_sdus_do_not_move_the_deadline(seed):
+    delays_ms = [frame.delay_ms for frame in talk({"channel.loss": 0.05, "seed": seed})[1]]
+    assert min(delays_ms[1:]) >= 400
+
+
 def test_what_retransmission_did_not_mend_is_reported():
     keys = hit()
     deaf = [step | {"duration_s": 0.3} for step in keys["channel.a_to_b.timeline"]]
