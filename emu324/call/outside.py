@@ -121,7 +121,7 @@ class _OutsideCall:
     def failure(self, address: str) -> str | None:
         terminal, bearer = self._terminal, self._bearer
         if failed := terminal.setup_failure:
-            hint = f"; add {other_bit_order(address)} to the address" * (failed.reason == WRONG_BIT_ORDER)
+            hint = f"; give the address {other_bit_order(address)}" * (failed.reason == WRONG_BIT_ORDER)
             return f"{setup_failure(terminal)}{hint}"
         if bearer.failure or self._options.controls.stopped:
             return bearer.failure

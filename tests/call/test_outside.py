@@ -174,7 +174,7 @@ def test_a_refusal_is_not_called_silence_and_the_peer_is_told(call, declaring):
 
 def test_the_wrong_bit_order_gets_a_hint(call):
     summary = call(Peer(carry=lambda peer, block: mirror(block)))
-    assert summary.failure.endswith("opposite bit order; add ?order=mirrored to the address")
+    assert summary.failure.endswith("opposite bit order; give the address ?order=mirrored")
     assert "nothing was received" not in printed(summary)
 
 
