@@ -138,7 +138,9 @@ class Mp4Writer(_Writer):
         self._video = cast(VideoStream, self._container.add_stream(name, Fraction(fps), options))
         encoder = self._video.codec_context
         encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
-        self._audio = self._container.add_stream("aac", SAMPLE_RATE, layout="mono") if sound else None
+        # At this rate the fast coder is also the more faithful.
+        aac = {"aac_coder": "fast"}
+        self._audio = self._container.add_stream("aac", SAMPLE_RATE, aac, layout="mono") if sound else None
         self._pictures = self._samples = 0
 
     def write(self, pixels: Pixels) -> None:

@@ -1,6 +1,8 @@
 """side-by-side.mp4: a stream's kept pictures, sent beside received, with the received sound."""
 
 import csv
+import filecmp
+import shutil
 import wave
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -13,7 +15,7 @@ from PIL import Image, ImageDraw, ImageFont
 from codec.encoder import Pixels
 from codec.media.speech import SAMPLE_RATE, Samples
 from codec.media.writers import Mp4Writer, read_y4m
-from codec.pixels import black_picture, paste, picture_size, planes
+from codec.pixels import black_picture, picture_size, planes
 from emu324.pages.rendering import source_label
 from emu324.receiving.keeping import FRAME_TABLE, RECEIVED, SOUND, SOURCE
 from emu324.summary import Summary
@@ -35,8 +37,21 @@ _SPLICE_SAMPLES = 40
 
 def write_films(results: Path, summary: Summary, method: str) -> None:
     captions = (source_label(summary.kind), f"Received: {method}")
+    last = None
     for stream in summary.streams:
-        _write_film(results / stream.name, captions, sound_leads=stream.sent is None)
+        folder = results / stream.name
+        # On a clean line the two directions of a call are the same, and so are their films.
+        if last is not None and (last / FILM).is_file() and _hold_the_same(last, folder):
+            shutil.copyfile(last / FILM, folder / FILM)
+        else:
+            _write_film(folder, captions, sound_leads=stream.sent is None)
+        last = folder
+
+
+def _hold_the_same(one: Path, other: Path) -> bool:
+    names = (FRAME_TABLE, SOUND, RECEIVED, SOURCE)
+    kept = [name for name in names if (one / name).exists() or (other / name).exists()]
+    return filecmp.cmpfiles(one, other, kept, shallow=False)[0] == kept
 
 
 def _write_film(folder: Path, captions: tuple[str, str], *, sound_leads: bool) -> None:
@@ -126,10 +141,14 @@ class _Sheet:
         self.pixels[:_CAPTION_ROWS] = np.asarray(strip)
 
     def show(self, panels: Sequence[Pixels]) -> None:
+        zoom = self._zoom
         for place, pixels in enumerate(panels):
-            zoomed = [plane.repeat(self._zoom, 0).repeat(self._zoom, 1).ravel() for plane in planes(pixels)]
-            picture = np.concatenate(zoomed).reshape(-1, self._pitch - _GAP_COLUMNS)
-            paste(self.pixels, picture, place * self._pitch, _CAPTION_ROWS)
+            for shift, onto, plane in zip((0, 1, 1), planes(self.pixels), planes(pixels), strict=True):
+                # Times 257, an octet fills both halves of a word, far faster than `repeat` does.
+                wide = plane if zoom == 1 else (plane * np.uint16(257)).view(np.uint8)
+                panel = onto[_CAPTION_ROWS >> shift :, place * self._pitch >> shift :][:, : wide.shape[1]]
+                for row in range(zoom):
+                    panel[row::zoom] = wide
 
 
 class _SoundTrack:
