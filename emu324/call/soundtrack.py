@@ -51,7 +51,7 @@ def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | N
         if name is not None and name == video.source:
             laps = find_laps(Path(name), duration_s, partial(_picture_lap_s, scenario, Path(name)))
         with closing(open_audio_source(name, codec, settings, laps)) as source:
-            kbps = source.amr_settings and source.amr_settings.kbps
+            kbps = None if source.amr_settings is None else source.amr_settings.kbps
             form = AudioFormat(source.codec, source.frame_s, source.frame_octets, kbps, laps)
             for frame in islice(source, frames_within(duration_s / source.frame_s)):
                 yield form, frame

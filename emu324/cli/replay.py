@@ -68,6 +68,7 @@ def replay(
             realtime=realtime or view,
             adjustable=view,
             baseline=view,
+            sound=view,
             out=out,
             keep=keep,
             force=force,

@@ -40,6 +40,7 @@ def run_replay(
     keep: bool = False,
     force: bool = False,
     baseline: bool = False,
+    sound: bool = False,
     listener: Listener | None = None,
     controls: Controls | None = None,
 ) -> ReplaySummary:
@@ -54,7 +55,7 @@ def run_replay(
     streams = choose_streams(found, stream)
     impaired = adjustable or not all(scenario.channel.direction(name).is_default for name in DIRECTIONS)
     with results_folder(out, force=force, keep=keep) as folder:
-        options = RunOptions(folder, keep, baseline, listener, controls or Controls())
+        options = RunOptions(folder, keep, baseline, listener, controls or Controls(), sound=sound)
         checks = Checks(streams, found.bitrate)
         with Receivers(scenario, options, checks, impaired=impaired, batched=not realtime) as receivers:
             player = _Player(streams, receivers, options, realtime=realtime)

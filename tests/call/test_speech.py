@@ -181,6 +181,7 @@ def test_sound_is_cut_or_filled_to_the_pictures_lap(laps, sent):
 
 
 def test_a_handsets_pauses_are_no_loss_and_its_skew_is_read(shared):
+    assert [each.audio.loss for each in run_replay(shared / "captures/rtp.pcap").streams] == [0, 0]
     streams = run_replay(shared / "captures/iax.pcap").streams
     assert streams[0].audio.indicated_skew_ms == 151
     assert streams[0].audio.skew_ms > 151
