@@ -92,16 +92,22 @@ class HeaderReader:
         if 2 * best[0] <= self._decoder.mb_count:
             for intra in (not picture.has_reference, picture.has_reference):
                 guess = self._decoder.guess_header(intra, expected_ticks)
-                if guess is None or (parsed := self._parsed(picture, guess)) <= best:
+                if guess is None:
                     continue
-                if chosen is None or parsed[0] > best[0] or intra != chosen.header.intra:
+                parsed, is_retyped = (
+                    self._parsed(picture, guess),
+                    chosen is None or intra != chosen.header.intra,
+                )
+                # An intra picture is long, so something in it parses. If nothing does, it is hardly one.
+                wins_tie = is_retyped and (parsed > best or (parsed == best and not (intra or best[0])))
+                if parsed[0] > best[0] or (wins_tie and (picture.has_reference or parsed > best)):
                     chosen, best = ChosenHeader(guess, guessed=True), parsed
         if chosen is not None:
             chosen.in_doubt = best[0] == 0 or not (chosen.guessed or self._is_as_expected(chosen.header))
         return chosen
 
     def _parsed(self, picture: OpenPicture, header: PictureHeader) -> tuple[int, int]:
-        """The macroblocks of faultless segments; where those tie, the wrong type meets its faults sooner."""
+        """The macroblocks of faultless segments; where those tie, the wrong type meets a fault sooner."""
         self._decoder.begin_picture(header)
         return picture.trial_parse()
 

@@ -55,6 +55,13 @@ class Segment:
         self.first_mb = marker.first_mb
         self.damage_start_bit = self.damage_end_bit = self.motion_end_bit = -1
 
+    def has_sound_motion(self) -> bool:
+        """Whether it has a first partition, and the trouble lies behind that."""
+        return self.motion_end_bit >= 0 and (
+            (self.fault_bit > self.motion_end_bit and self.fault != NO_FAULT)
+            or self.damage_start_bit >= self.motion_end_bit
+        )
+
 
 @cython.final
 @cython.no_gc_clear
@@ -143,13 +150,16 @@ class OpenPicture:
         return self.trial_parse()[0]
 
     def trial_parse(self) -> tuple[int, int]:
-        """That count, and how many bits all the segments got through."""
+        """That count, and how many sound bits the segments got through."""
         bits: cython.int = 0
         segment: Segment
         count: cython.int = 0
         for segment in self.segments:
             outcome: Outcome = self._attempt(segment, False, segment.damage_start_bit < 0)
-            bits += max(outcome.bit - segment.start_bit, 0)
+            sound_end_bit: cython.int = (
+                segment.end_bit if segment.damage_start_bit < 0 else segment.damage_start_bit
+            )
+            bits += max(min(outcome.bit, sound_end_bit) - segment.start_bit, 0)
             if outcome.fault != NO_FAULT:
                 continue
             if self.ordered:
@@ -280,15 +290,7 @@ class OpenPicture:
         entry: cython.pointer[Macroblock] = self.decoder.table + mb
         self.verdicts[mb] = FOUND_BAD
         self.reasons[mb] = reason
-        texture_at_fault: cython.bint = (
-            segment is not None
-            and segment.motion_end_bit >= 0
-            and (
-                (segment.fault_bit > segment.motion_end_bit and segment.fault != NO_FAULT)
-                or segment.damage_start_bit >= segment.motion_end_bit
-            )
-        )
-        if texture_at_fault and entry.mode != INTRA:
+        if segment is not None and segment.has_sound_motion() and entry.mode != INTRA:
             entry.status = MOTION_ONLY
             self.decoder.predict(mb)
         else:

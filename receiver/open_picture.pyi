@@ -30,6 +30,7 @@ class Segment:
     motion_end_bit: int
     macroblocks: list[int]
     suspect_from: int
+    def has_sound_motion(self) -> bool: ...
 
 class OpenPicture:
     decoder: Decoder

@@ -7,7 +7,7 @@ from typing import Any
 from codec.decoder import Decoder
 from receiver.headers import ChosenHeader, HeaderReader
 from receiver.open_picture import OpenPicture
-from receiver.pictures import PictureDecoded, VideoCounts
+from receiver.pictures import PictureDecoded, Verdict, VideoCounts
 from receiver.reassembly.pieces import Assembly
 from receiver.reassembly.splices import find_splice, first_unplaced_bit
 from receiver.stage import Method
@@ -115,6 +115,9 @@ class Pipeline:
         self.timeline.place(chosen.header, ticks, _arrival(assembly), intact=chosen.intact)
         pictures.append(self._reconstruct(chosen, ticks, method, now_s, outlook))
         pictures[-1].repairs = tuple(repairs)
+        if (verdicts := pictures[-1].verdicts) is not None and not assembly.pieces[-1].intact:
+            # Noise that has wrecked a picture's end may have swallowed the next one.
+            self._dropped_last = bool(verdicts[-1, -1] >= Verdict.FOUND_BAD.value)
         return pictures
 
     def _load(self, assembly: Assembly) -> None:
@@ -134,7 +137,7 @@ class Pipeline:
         return self.timeline.guess(arrival._replace(abuts_following=abuts))
 
     def _outlook(self, assembly: Assembly, chosen: ChosenHeader, ticks: int) -> Outlook:
-        return self.timeline.outlook(chosen.header, ticks, _arrival(assembly), assembly.pieces[-1].arrival_s)
+        return self.timeline.outlook(chosen.header, ticks, _arrival(assembly))
 
     def _due_s(self, ticks: int) -> float:
         return self.timeline.origin_s + self.timeline.seconds(ticks) + self._playout_s
@@ -163,7 +166,7 @@ class Pipeline:
             picture.doubt(bit, "it follows a loss, and may be a later picture's")
         if method.mender is not None:
             method.mender.learn(picture)
-        if not picture.is_whole():
+        if not picture.is_whole() or (method.mender is not None and not picture.arrived_intact):
             for stage in method.stages:
                 stage.process(picture)
         for learner in method.learners:
@@ -180,4 +183,5 @@ class Pipeline:
 
 
 def _arrival(assembly: Assembly) -> Arrival:
-    return Arrival(assembly.pieces[0].arrival_s, assembly.after_loss, assembly.following, assembly.after_idle)
+    first_s, last_s = assembly.pieces[0].arrival_s, assembly.pieces[-1].arrival_s
+    return Arrival(first_s, assembly.after_loss, assembly.following, assembly.after_idle, last_s - first_s)

@@ -17,6 +17,8 @@ MAX_QUEUE_S = 1.0
 MAX_DRIFT_S = 0.6
 MAX_LEAP_S = 3.0
 """A reference that outruns the line by more than this has really gone backward."""
+MAX_OVERSHOOT_S = 0.25
+"""How far past the next header a guessed place may lie."""
 REMEMBERED = 32
 SETTLED_AFTER = 4
 """Steps seen before an unfamiliar one in a damaged header is disbelieved."""
@@ -32,6 +34,8 @@ class Arrival(NamedTuple):
     following: PictureHeader | None = None
     after_idle: bool = False
     """The sender had nothing to send just before it, so it cannot have waited in a queue."""
+    lasted_s: float = 0.0
+    """From its first SDU to its last."""
     abuts_following: bool = False
     """It is a predicted picture, and nothing was lost between it and that header."""
 
@@ -57,7 +61,7 @@ class Timeline:
         self._shift_ticks = self._proposed_shift_ticks = 0
         self._last_ticks: int | None = None
         self._ticks_before_last = 0
-        self._last_arrival_s = 0.0
+        self._last_arrival_s = self._last_end_s = 0.0
         self._last_intact = False
         self._steps: deque[int] = deque(maxlen=REMEMBERED)
         self._groups = GroupOrder()
@@ -89,15 +93,15 @@ class Timeline:
         step = self.step_ticks
         return range(self._last_ticks + step, ticks - step // 2, step)
 
-    def outlook(self, header: PictureHeader, ticks: int, arrival: Arrival, end_s: float) -> Outlook:
-        """For a picture about to be placed at `ticks`, whose last SDU came at `end_s`."""
+    def outlook(self, header: PictureHeader, ticks: int, arrival: Arrival) -> Outlook:
+        """For a picture about to be placed at `ticks`."""
         step, following, free = self.step_ticks, arrival.following, None
         steps = sorted(each for each in self._steps if each > 0)
         if following is not None and not (following.restarts_clock or self._groups.is_known):
             room = (following.ticks - self.reference(ticks)) % following.wrap
             if self._last_ticks is None:
                 room = (following.ticks - header.ticks) % following.wrap
-            if room and end_s - arrival.time_s < 0.75 * self.seconds(following.wrap):
+            if room and arrival.lasted_s < 0.75 * self.seconds(following.wrap):
                 # H.263's clock rounds an odd step down, so the very shortest is no guide.
                 free = max(room // (steps[len(steps) // 4] if steps else 1) - 1, 0)
         # Rate control skips frames to pay for an intra picture.
@@ -185,15 +189,24 @@ class Timeline:
             return self._groups.guess(
                 arrival.following, self._last_ticks + (ahead + half) % self._wrap - half
             )
-        step, steps = self.step_ticks, 1
+        step, steps, room = self.step_ticks, 1, self._room(arrival)
+        elapsed = (arrival.time_s - self._last_arrival_s) / self.seconds(step)
+        if room is not None and self.seconds(room - self._wrap) > -MAX_OVERSHOOT_S and not self._last_intact:
+            room -= self._wrap
         if arrival.after_loss:
-            elapsed = (arrival.time_s - self._last_arrival_s) / self.seconds(step)
-            room = self._room(arrival)
             # Rounding down allows for the part of this picture that went with its header.
-            steps = math.floor(elapsed) if room is None else min(round(elapsed), round(room / step) - 1)
-            if room is not None and arrival.abuts_following:
-                steps = round(room / step) - 1
-        return self._last_ticks + max(steps, 1) * step
+            silent = (arrival.time_s - self._last_end_s) / self.seconds(step)
+            steps = max(math.floor(min(elapsed, silent + 1)) if room is None else round(elapsed), 1)
+        if room is not None:
+            latest = round(room / step) - 1
+            is_in_reach = self.seconds(room) < self.seconds(step) * elapsed + MAX_QUEUE_S / 2
+            steps = (
+                latest
+                if arrival.after_loss and arrival.abuts_following and is_in_reach
+                else min(steps, latest)
+            )
+        # With no room left, it is more of the last picture, or the last was guessed too late.
+        return self._last_ticks + max(steps, int(self._last_intact and room != step)) * step
 
     def place(self, header: PictureHeader, ticks: int, arrival: Arrival, *, intact: bool) -> None:
         self._wrap = header.wrap
@@ -221,3 +234,4 @@ class Timeline:
             self._lags_s.append(lag_s)
         self._ticks_before_last = self._last_ticks or 0
         self._last_ticks, self._last_arrival_s, self._last_intact = ticks, arrival.time_s, intact
+        self._last_end_s = arrival.time_s + arrival.lasted_s

@@ -61,7 +61,7 @@ class Progress:
                 return True
         if not assembly.ordered:
             return False
-        if mark.intact or gap:
+        if mark.intact:
             return mark.first_mb <= _sure_position(self.marks)
         return last.first_mb < mark.first_mb <= _sure_position(self.marks[:-1])
 

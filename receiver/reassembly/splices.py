@@ -50,8 +50,8 @@ def find_splice(picture: OpenPicture, header: PictureHeader, outlook: Outlook) -
         if _contradicts(picture, header, stretch, reached_mb):
             return picture.spans.index(start)
         excess = _excess(picture, header, stretch, reached_mb, outlook.interval_s)
-        has_gap = start.piece.after_gap
-        if excess > most and (has_gap or is_expected):
+        is_hidden = is_expected and (_resembles_start(picture, start) or excess > LOST_PICTURE_SHARE)
+        if excess > most and (start.piece.after_gap or is_hidden):
             likeliest, most = picture.spans.index(start), excess
             if excess > LOST_PICTURE_SHARE:
                 break
@@ -89,9 +89,12 @@ def _likeliest_start(picture: OpenPicture, stretch: Break) -> Span | None:
     prefix = picture.decoder.picture_prefix()
     marker_bit = None if stretch.after is None else stretch.after.start_bit
     damaged = [span for span in stretch.spans if not span.piece.intact and span.start_bit != marker_bit]
-    span = min(damaged, key=lambda span: prefix_distance(span.piece.data, prefix), default=None)
-    tolerated = WRECKED_START * int.from_bytes(prefix[1]).bit_count()
-    return span if span is not None and prefix_distance(span.piece.data, prefix) <= tolerated else None
+    return min(damaged, key=lambda span: prefix_distance(span.piece.data, prefix), default=None)
+
+
+def _resembles_start(picture: OpenPicture, span: Span) -> bool:
+    prefix = picture.decoder.picture_prefix()
+    return prefix_distance(span.piece.data, prefix) <= WRECKED_START * int.from_bytes(prefix[1]).bit_count()
 
 
 def _parse(picture: OpenPicture, header: PictureHeader, segment: Segment) -> dict[str, int]:
