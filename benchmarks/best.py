@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/best.md: python -m benchmarks.best CLIP...
+"""The tables and the picture of docs/best.md: python -m benchmarks.best --data FOLDER
 
 Every method meets the same errors, through the whole stack and without intra requests.
 """
@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import av
 from PIL import Image, ImageDraw, ImageFont
@@ -20,128 +21,208 @@ from emu324.replay.session import run_replay
 from emu324.summary import StreamSummary
 from receiver.methods import BEST_STAGES
 
+CLIPS = ("foreman_qcif.mkv", "news_qcif.mkv", "carphone_qcif.mp4", "salesman_qcif.mp4")
 CODECS = ("h263", "mpeg4")
-CHANNELS: dict[str, dict[str, float]] = {
+PATTERNS = {
+    "WCDMA, 50 km/h": "wcdma_64kb_50kph_2e-04.bin",
+    "WCDMA, 3 km/h": "wcdma_64kb_3kph_5e-04.bin",
+    "WCDMA, 18681.4": "18681.4",
+    "WCDMA, 18681.3": "18681.3",
+}
+BURSTS, LOSS, MIXED = "BER 2e-3, bursts of 64", "3% loss, runs of 3", "BER 1e-3, 1% of radio blocks, 1% loss"
+SYNTHETIC: dict[str, dict[str, float]] = {
+    BURSTS: {"channel.ber": 2e-3, "channel.ber_burst": 64},
+    LOSS: {"channel.loss": 0.03, "channel.loss_burst": 3},
     "BER 1e-4": {"channel.ber": 1e-4},
     "BER 5e-4": {"channel.ber": 5e-4},
     "BER 1e-3": {"channel.ber": 1e-3},
-    "BER 2e-3, bursts of 64 bits": {"channel.ber": 2e-3, "channel.ber_burst": 64},
-    "3% of blocks lost, runs of 3": {"channel.loss": 0.03, "channel.loss_burst": 3},
+    MIXED: {
+        "channel.ber": 1e-3,
+        "channel.radio_bler": 0.01,
+        "channel.radio_bler_burst": 2,
+        "channel.loss": 0.01,
+        "channel.loss_burst": 3,
+    },
 }
-METHODS = ("none", "ffmpeg", "kong", "best")
-ABLATED_CHANNELS = tuple(CHANNELS)[2:]
+RIVALS = ("ffmpeg", "kong", "jm")
+METHODS = (*RIVALS, "best")
+ABLATED_CHANNELS = ("WCDMA, 18681.3", LOSS, "BER 1e-3")
 ABLATED_STAGES = tuple(stage for stage in BEST_STAGES if stage != "embedded")
 """That stage has nothing to act on in H.263 or MPEG-4."""
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "side-by-side.png"
 PICTURE_CHANNEL = "BER 1e-3"
 
+Channels = dict[str, dict[str, Any]]
 Results = dict[tuple[str, str], list[StreamSummary]]
 """One clip and codec: a summary per seed, by channel and receiver."""
 
 
+def channels_in(data: Path | None) -> Channels:
+    """The recorded patterns, if there is a data folder, and then the synthetic channels."""
+    if data is None:
+        return dict(SYNTHETIC)
+    real = {
+        name: {"channel.pattern": data / "patterns" / "wcdma" / file, "channel.pattern_offset": "seeded"}
+        for name, file in PATTERNS.items()
+    }
+    return {**real, **SYNTHETIC}
+
+
 def scenario_for(clip: Path | None, codec: str) -> Scenario:
-    keys = {"video.source": clip, "video.codec": codec, "call.one_way": True, "call.feedback": False}
-    return load_scenario("clean").with_keys(keys)
+    """Both encoders are named, so that the figures do not depend on the defaults or on what is installed."""
+    keys = {"video.source": clip, "video.codec": codec, "video.encoder": "ffmpeg", "audio.codec": "g723"}
+    return load_scenario("clean").with_keys({**keys, "call.one_way": True, "call.feedback": False})
 
 
-def measure(clip: Path | None, codec: str, seeds: int, stage_seeds: int) -> Results:
+def measure(clip: Path | None, codec: str, channels: Channels, seeds: range, stage_seeds: int) -> Results:
     base, cache = scenario_for(clip, codec), MediaCache()
 
-    def calls(channel: str, count: int, key: str, value: object) -> list[StreamSummary]:
-        scenarios = (base.with_keys({**CHANNELS[channel], key: value, "seed": n + 1}) for n in range(count))
+    def calls(channel: str, seeds: range, key: str, value: object) -> list[StreamSummary]:
+        scenarios = (base.with_keys({**channels[channel], key: value, "seed": seed}) for seed in seeds)
         return [run_call(scenario, cache=cache).streams[0] for scenario in scenarios]
 
     results = {
-        (c, method): calls(c, seeds, "receiver.method", method) for c, method in product(CHANNELS, METHODS)
+        (c, method): calls(c, seeds, "receiver.method", method) for c, method in product(channels, METHODS)
     }
-    for channel, stage in product(ABLATED_CHANNELS, ABLATED_STAGES):
-        results[channel, stage] = calls(channel, stage_seeds, "receiver.without", [stage])
+    for channel, stage in product(ablated(channels), ABLATED_STAGES):
+        results[channel, stage] = calls(channel, seeds[:stage_seeds], "receiver.without", [stage])
     return results
 
 
-def psnrs(cases: Sequence[Results], channel: str, receiver: str) -> list[list[float]]:
-    return [[stream.video.psnr_y or 0.0 for stream in case[channel, receiver]] for case in cases]
+def ablated(channels: Channels) -> list[str]:
+    return [channel for channel in ABLATED_CHANNELS if channel in channels]
 
 
-def mean_psnr(cases: Sequence[Results], channel: str, receiver: str) -> float:
-    return fmean(map(fmean, psnrs(cases, channel, receiver)))
+def scores(cases: Sequence[Results], channel: str, receiver: str, figure: str = "psnr_y") -> list[float]:
+    """One for each seed: all its clips meet the same errors. A call that showed nothing scores nothing."""
+    by_seed = zip(*(case[channel, receiver] for case in cases), strict=True)
+    values = ([getattr(stream.video, figure) for stream in streams] for streams in by_seed)
+    return [fmean(value for value in each if value is not None) for each in values]
+
+
+def mean(cases: Sequence[Results], channel: str, receiver: str, figure: str = "psnr_y") -> float:
+    return fmean(scores(cases, channel, receiver, figure))
+
+
+def with_interval(values: Sequence[float], form: str) -> str:
+    sample = Sample()
+    for value in values:
+        sample.add(value)
+    estimate = sample.estimate()
+    return "" if estimate is None else estimate.text(form)
 
 
 def gain(cases: Sequence[Results], channel: str, other: str) -> str:
-    """Of `best`, with a 95% interval over seeds: all clips of one seed meet the same errors."""
-    best, others = (zip(*psnrs(cases, channel, receiver), strict=True) for receiver in ("best", other))
-    sample = Sample()
-    for ours, theirs in zip(best, others, strict=False):
-        sample.add(fmean(ours) - fmean(theirs))
-    estimate = sample.estimate()
-    return f"{estimate.mean:+.2f}" + (f" ± {estimate.ci95:.2f}" if estimate.ci95 is not None else "")
+    pairs = zip(scores(cases, channel, "best"), scores(cases, channel, other), strict=False)
+    return with_interval([ours - theirs for ours, theirs in pairs], "+.2f")
 
 
-def quality_rows(cases: Sequence[Results]) -> Iterator[list[str]]:
-    yield ["Channel", "error-free", *(f"`{m}`" for m in METHODS), "`best` over `ffmpeg`", "least lead"]
-    for channel in CHANNELS:
-        clean = fmean(case[channel, "best"][0].video.psnr_y_clean or 0.0 for case in cases)
+def marked(text: str, loses: bool) -> str:
+    return f"**{text} (loses)**" if loses else text
+
+
+def kind(channel: str) -> str:
+    return "pattern" if channel in PATTERNS else "synthetic"
+
+
+def luma_rows(cases: Sequence[Results], channels: Channels) -> Iterator[list[str]]:
+    yield ["Luma PSNR, dB", "errors", *(f"`{m}`" for m in METHODS), "`best` over `ffmpeg`", "least lead"]
+    for channel in channels:
         lead = min(
-            mean_psnr([case], channel, "best") - mean_psnr([case], channel, rival)
-            for case, rival in product(cases, ("ffmpeg", "kong"))
+            mean([c], channel, "best") - mean([c], channel, rival) for c, rival in product(cases, RIVALS)
         )
-        means = (f"{mean_psnr(cases, channel, method):.2f}" for method in METHODS)
-        yield [channel, f"{clean:.2f}", *means, gain(cases, channel, "ffmpeg"), f"{lead:+.2f}"]
+        means = (f"{mean(cases, channel, method):.2f}" for method in METHODS)
+        yield [
+            channel,
+            kind(channel),
+            *means,
+            gain(cases, channel, "ffmpeg"),
+            marked(f"{lead:+.2f}", lead < 0),
+        ]
 
 
-def repair_rows(cases: Sequence[Results]) -> Iterator[list[str]]:
+def colour_rows(cases: Sequence[Results], channels: Channels) -> Iterator[list[str]]:
     yield [
-        "Channel",
-        "failed the CRC",
-        "exact",
-        "false",
-        "one-bit SDUs restored",
-        "work p99, median and worst call",
+        "Frames with false colour",
+        "errors",
+        *(f"`{m}`" for m in METHODS),
+        "cases where `ffmpeg` has fewer",
     ]
-    for channel in tuple(CHANNELS)[:-1]:
+    for channel in channels:
+        shares = [mean(cases, channel, method, "false_colour") for method in RIVALS]
+        ours = scores(cases, channel, "best", "false_colour")
+        lost = sum(
+            mean([case], channel, "best", "false_colour") > mean([case], channel, "ffmpeg", "false_colour")
+            for case in cases
+        )
+        best = marked(with_interval(ours, ".1%"), fmean(ours) > min(shares))
+        yield [channel, kind(channel), *(f"{share:.1%}" for share in shares), best, f"{lost} of {len(cases)}"]
+
+
+def other_rows(cases: Sequence[Results], channels: Channels) -> Iterator[list[str]]:
+    figures = ("psnr_y_p5", "psnr_u", "psnr_v")
+    yield ["`ffmpeg` / `best`, dB", *(f"`{figure}`" for figure in figures), "work p99, median and worst call"]
+    for channel in channels:
+        pairs = (
+            [mean(cases, channel, method, figure) for method in ("ffmpeg", "best")] for figure in figures
+        )
+        work = sorted(
+            stream.video.receive_ms_p99 or 0.0 for case in cases for stream in case[channel, "best"]
+        )
+        cells = (marked(f"{theirs:.2f} / {ours:.2f}", ours < theirs) for theirs, ours in pairs)
+        yield [channel, *cells, f"{work[len(work) // 2]:.0f} ms, {work[-1]:.0f} ms"]
+
+
+def repair_rows(cases: Sequence[Results], channels: Channels) -> Iterator[list[str]]:
+    yield ["Channel", "failed the CRC", "exact", "false", "one-bit SDUs restored"]
+    for channel in (each for each in channels if each != LOSS):
         streams = [stream for case in cases for stream in case[channel, "best"]]
         failed, exact, false, one_bit, restored = (
             sum(getattr(stream.sdus, name) or 0 for stream in streams)
             for name in ("crc_failed", "repaired_exactly", "repaired_falsely", "one_bit", "one_bit_restored")
         )
-        work = sorted(stream.video.receive_ms_p99 or 0.0 for stream in streams)
-        shares = (f"{exact / failed:.1%}", f"{false / failed:.1%}", f"{restored / max(one_bit, 1):.1%}")
-        yield [channel, str(failed), *shares, f"{work[len(work) // 2]:.0f} ms, {work[-1]:.0f} ms"]
+        shares = (exact / max(failed, 1), false / max(failed, 1), restored / max(one_bit, 1))
+        yield [channel, str(failed), *(f"{share:.1%}" for share in shares)]
 
 
-def stage_rows(cases: Sequence[Results]) -> Iterator[list[str]]:
-    yield ["Stage", *ABLATED_CHANNELS]
+def stage_rows(cases: Sequence[Results], channels: Channels) -> Iterator[list[str]]:
+    yield ["Stage", *ablated(channels)]
     for stage in ABLATED_STAGES:
-        yield [f"`{stage}`", *(gain(cases, channel, stage) for channel in ABLATED_CHANNELS)]
+        yield [f"`{stage}`", *(gain(cases, channel, stage) for channel in ablated(channels))]
 
 
-def kong_rows(names: Sequence[str], cases: Sequence[Results]) -> Iterator[list[str]]:
-    yield ["At BER 5e-4", *(f"`{method}`" for method in METHODS)]
+def clip_rows(names: Sequence[str], cases: Sequence[Results], channel: str) -> Iterator[list[str]]:
+    yield [f"{channel}: dB, false colour", "error-free", *(f"`{method}`" for method in METHODS)]
     for name, case in zip(names, cases, strict=True):
-        yield [name, *(f"{mean_psnr([case], 'BER 5e-4', method):.2f}" for method in METHODS)]
+        cells = (
+            f"{mean([case], channel, m):.2f}, {mean([case], channel, m, 'false_colour'):.1%}" for m in METHODS
+        )
+        yield [name, f"{mean([case], channel, 'best', 'psnr_y_clean'):.2f}", *cells]
 
 
 def capture_rows(captures: Sequence[Path], seeds: int) -> Iterator[list[str]]:
     yield ["Capture at BER 5e-4, mean SSIM", "streams", "`ffmpeg`", "`best`", "streams where `best` leads"]
-    base = load_scenario("clean").with_keys(CHANNELS["BER 5e-4"])
+    base = load_scenario("clean").with_keys(SYNTHETIC["BER 5e-4"])
     for capture in captures:
-        scores = []
+        ssims = []
         for method in ("ffmpeg", "best"):
             runs = [
                 run_replay(capture, base.with_keys({"receiver.method": method, "seed": n + 1}))
                 for n in range(seeds)
             ]
             by_stream = zip(*(run.streams for run in runs), strict=True)
-            scores.append([fmean(stream.video.ssim_y or 0.0 for stream in streams) for streams in by_stream])
-        leads = sum(ours > theirs for theirs, ours in zip(*scores, strict=True))
-        yield [f"`{capture.name}`", str(len(scores[0])), *(f"{fmean(s):.3f}" for s in scores), str(leads)]
+            ssims.append([fmean(stream.video.ssim_y or 0.0 for stream in streams) for streams in by_stream])
+        leads = sum(ours > theirs for theirs, ours in zip(*ssims, strict=True))
+        yield [f"`{capture.name}`", str(len(ssims[0])), *(f"{fmean(s):.3f}" for s in ssims), str(leads)]
 
 
 def draw_picture() -> None:
     """The built-in scene, at the frame where the lead over FFmpeg is the call's median."""
     events: list[object] = []
     run_call(
-        scenario_for(None, "h263").with_keys(CHANNELS[PICTURE_CHANNEL]), baseline=True, listener=events.append
+        scenario_for(None, "h263").with_keys(SYNTHETIC[PICTURE_CHANNEL]),
+        baseline=True,
+        listener=events.append,
     )
     frames = [event for event in events if isinstance(event, FrameShown) and event.baseline is not None]
     frames.sort(key=lambda frame: (frame.psnr_y or 0.0) - (frame.baseline_psnr_y or 0.0))
@@ -170,25 +251,29 @@ def print_table(rows: Iterator[list[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", nargs="*", type=Path, help="the built-in scene if none is given")
-    parser.add_argument("--captures", nargs="*", type=Path, default=[])
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("clips", nargs="*", type=Path, help="else those of --data, or the built-in scene")
+    parser.add_argument("--data", type=Path, help="the folder with clips/, patterns/wcdma/ and captures/")
+    parser.add_argument("--captures", nargs="*", type=Path, help="else those of --data")
+    parser.add_argument("--seeds", type=int, default=16)
     parser.add_argument("--stage-seeds", type=int, default=3, help="for the stages and the captures")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    pairs = list(product(options.clips or [None], CODECS))
+    data, channels = options.data, channels_in(options.data)
+    clips = options.clips or ([data / "clips" / name for name in CLIPS] if data else [None])
+    captures = sorted(data.glob("captures/*.pcap")) if data and options.captures is None else options.captures
+    pairs, seeds = list(product(clips, CODECS)), range(1, options.seeds + 1)
     with ProcessPoolExecutor(options.jobs) as pool:
-        jobs = [
-            pool.submit(measure, clip, codec, options.seeds, options.stage_seeds) for clip, codec in pairs
-        ]
+        jobs = [pool.submit(measure, *pair, channels, seeds, options.stage_seeds) for pair in pairs]
         cases = [job.result() for job in jobs]
-    print_table(quality_rows(cases))
-    print_table(kong_rows([f"{clip.stem if clip else 'scene'}, {codec}" for clip, codec in pairs], cases))
-    print_table(repair_rows(cases))
+    for rows in (luma_rows, colour_rows, other_rows):
+        print_table(rows(cases, channels))
+    names = [f"{clip.stem if clip else 'scene'}, {codec}" for clip, codec in pairs]
+    print_table(clip_rows(names, cases, ablated(channels)[0]))
+    print_table(repair_rows(cases, channels))
     if options.stage_seeds:
-        print_table(stage_rows(cases))
-    if options.captures:
-        print_table(capture_rows(options.captures, options.stage_seeds))
+        print_table(stage_rows(cases, channels))
+    if captures and options.stage_seeds:
+        print_table(capture_rows(captures, options.stage_seeds))
     draw_picture()
 
 

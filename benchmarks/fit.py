@@ -1,170 +1,153 @@
-"""Fits the two models of the `best` receiver and rewrites receiver/fitted.toml.
+"""Fits the models of the `best` receiver and rewrites receiver/fitted.toml.
 
     python -m benchmarks.fit CLIP...
 
-Give it clips that no figure is reported on. Each is also used as seen by a shaking camera, and the
-built-in scene is always added. The receiver is watched from outside; only this tool sees the truth.
+Give it clips that no figure is reported on, or folders of short ones. It starts from no weights at all, and
+each round watches the receiver work with those of the round before, so the same clips give the same file.
 """
 
 import argparse
-import tempfile
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from fractions import Fraction
-from itertools import islice, product
+import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
-import receiver
-from benchmarks.learning import Array, fit_chooser, fit_classifier
-from codec.encoder import Pixels
-from codec.media.source import open_source
-from codec.media.writers import Y4mWriter
-from codec.pixels import planes
-from emu324 import MediaCache, load_scenario, run_call
-from emu324.events import FrameShown
-from receiver.detection.locator import DamageLocator
-from receiver.fitted import with_context
-from receiver.pictures import PictureDecoded
-from receiver.pipeline import Pipeline
-from receiver.repair.solver import SduSolver, Task
+from benchmarks.examples import Examples
+from benchmarks.learning import Array, Batch, Shape, fit_chooser, fit_network, logistic
+from benchmarks.material import Recording, record_calls
+from receiver import fitted
 
-FPS = 15
-FRAMES = 150
-CODECS = ("h263", "mpeg4")
-CHANNELS = (
-    {"channel.ber": 1e-3},
-    {"channel.ber": 2e-3, "channel.ber_burst": 64},
-    {"channel.ber": 4e-3, "channel.ber_burst": 32},
-    {"channel.loss": 0.1},
-)
-FIRST_SEED = 1000
-"""Far from the seeds that figures are reported on."""
-STAKE_SCALE = 30.0
-"""Errors are compared as decibels above this mean square, which is about what coding leaves."""
+SHAPES = {
+    "screening": Shape(117, 32, 0, 16, 1),
+    "review": Shape(133, 40, 20, 24, 2),
+    "preference": Shape(36, 16, 22, 24, 4),
+}
+RANKINGS = ("first", "inter", "intra")
+MEASURES = 7
+ROUNDS = ((1, 3_000), (2, 6_000), (4, 16_000))
+"""How many of every seven calls each round watches, and its steps of fitting."""
+QUARTERS = np.array([[3, 3, 1, 1], [3, 1, 1, 3], [1, 3, 3, 1], [1, 1, 3, 3]], np.float32) / 8
+"""How much the weights of the sides above, left, below and right count in each quarter of a macroblock."""
+
+Table = Mapping[str, Array]
 
 
-class Examples:
-    """What the receiver had to decide, with the right answers."""
+def fit_screening(reviews: Table, steps: int) -> list[Array]:
+    """Each mistake is weighed by its cost, so an even chance means that either choice is as dear."""
+    stakes = reviews["keeping"] + reviews["dropping"] + 1e-3
+    harms, drawn = reviews["keeping"] / stakes, np.sqrt(stakes)
 
-    def __init__(self) -> None:
-        self.rankings: dict[str, list[tuple[Array, int]]] = defaultdict(list)
-        self.features: list[Array] = []
-        self.harms: list[float] = []
-        self.sent: list[bytes] = []
-        self.source: list[Pixels] = []
-        self._unplaced: list[tuple[Array, list[int], list[tuple[bytes, bytes]]]] = []
+    def slope(batch: Batch, outputs: Array) -> Array:
+        return (logistic(outputs) - harms[batch, None, None]) * drawn[batch, None, None]
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        examine, chances, decode = SduSolver.examine, DamageLocator.chances, Pipeline.decode
-
-        def watched_examine(solver: SduSolver, candidates: Any, task: Task) -> Any:
-            examined = examine(solver, candidates, task)
-            self._note_ranking(examined, task.kind, task.picture.spans[task.index].piece.data)
-            return examined
-
-        def watched_chances(locator: DamageLocator, features: Array, region: list[int]) -> Array:
-            self._unplaced.append((features, region, [locator.comparison.luma_of(mb) for mb in region]))
-            return chances(locator, features, region)
-
-        def watched_decode(*arguments: Any) -> Any:
-            pictures = decode(*arguments)
-            if pictures:
-                self._note_locations(pictures[-1])
-            return pictures
-
-        with (
-            patch.object(SduSolver, "examine", watched_examine),
-            patch.object(DamageLocator, "chances", watched_chances),
-            patch.object(Pipeline, "decode", watched_decode),
-        ):
-            yield
-
-    def _note_ranking(self, candidates: Sequence[Any], kind: str, received: bytes) -> None:
-        sent = set(self.sent)
-        right = [
-            index for index, c in enumerate(candidates) if not c.syndrome and c.applied_to(received) in sent
-        ]
-        if right and len(candidates) > 1:
-            self.rankings[kind].append(
-                (np.array([[c.prior, c.surprise, *c.measures] for c in candidates]), right[0])
-            )
-
-    def _note_locations(self, picture: PictureDecoded) -> None:
-        unplaced, self._unplaced = self._unplaced, []
-        frame = round(picture.time_s * FPS)
-        if not 0 <= frame < len(self.source) or picture.pixels.shape != self.source[frame].shape:
-            return
-        luma = planes(self.source[frame])[0].astype(float)
-        for features, region, versions in unplaced:
-            self.features.append(with_context(features))
-            for mb, pair in zip(region, versions, strict=True):
-                row, column = divmod(mb, luma.shape[1] // 16)
-                truth = luma[16 * row : 16 * row + 16, 16 * column : 16 * column + 16].ravel()
-                decoded, concealed = (
-                    np.mean((np.frombuffer(block, np.uint8) - truth) ** 2) for block in pair
-                )
-                self.harms.append(np.cbrt(STAKE_SCALE + decoded) ** 2 - np.cbrt(STAKE_SCALE + concealed) ** 2)
+    shape = SHAPES["screening"]
+    contexts = reviews["contexts"][:, : shape.context_features]
+    return fit_network(shape, contexts, np.zeros((len(stakes), 1, 0)), drawn, slope, steps)
 
 
-def shaken(clip: str, target: Path) -> str:
-    """The middle half of a clip, as a hand-held camera would see it."""
-    random = np.random.default_rng(0)
-    place, speed = np.zeros(2), np.zeros(2)
-    with open_source(clip, 704, 576) as source, Y4mWriter(target, Fraction(FPS)) as writer:
-        for pixels in islice(source, FRAMES):
-            speed = 0.85 * speed - 0.02 * place + random.normal(0, 2, 2)
-            place = np.clip(place + speed, -140, 140)
-            cropped = []
-            for plane, shift in zip(planes(pixels), (0, 1, 1), strict=True):
-                top, left = (place + np.array([144, 176])).astype(int) >> shift
-                window = plane[top : top + (288 >> shift), left : left + (352 >> shift)]
-                cropped.append(window.reshape(144 >> shift, 2, -1, 2).mean((1, 3)).round().ravel())
-            writer.write(np.concatenate(cropped).astype(np.uint8).reshape(216, 176))
-    return str(target)
+def fit_review(reviews: Table, steps: int) -> list[Array]:
+    """The mean of the best shares, weighed by their stakes, is the share with the least squared error."""
+    drawn = np.sqrt(reviews["stakes"].sum((1, 2), dtype=float))
+
+    def slope(batch: Batch, outputs: Array) -> Array:
+        return (
+            (logistic(outputs) - reviews["best"][batch]) * reviews["stakes"][batch] / drawn[batch, None, None]
+        )
+
+    return fit_network(SHAPES["review"], reviews["contexts"], reviews["rows"], drawn, slope, steps)
 
 
-def gather(clips: Sequence[str | None], seeds: int) -> Examples:
-    examples = Examples()
-    for number, (clip, codec) in enumerate(product(clips, CODECS)):
-        keys = {"video.source": clip, "video.codec": codec, "call.one_way": True, "call.feedback": False}
-        scenario = load_scenario("clean").with_keys({**keys, "call.duration_s": FRAMES / FPS})
-        cache, events, examples.sent = MediaCache(), [], []
-        with patch.object(Pipeline, "decode", autospec=True, side_effect=Pipeline.decode) as decode:
-            run_call(scenario, cache=cache, listener=events.append)
-        examples.sent = [piece.data for call in decode.call_args_list for piece in call.args[1].pieces]
-        examples.source = [event.source for event in events if isinstance(event, FrameShown)]
-        with examples.watching():
-            for channel, seed in product(CHANNELS, range(seeds)):
-                run_call(
-                    scenario.with_keys({**channel, "seed": FIRST_SEED + number * seeds + seed}), cache=cache
-                )
-        print(f"{clip or 'built-in scene'}, {codec}: {len(examples.harms)} macroblocks so far", flush=True)
-    return examples
+def fit_preference(holes: Table, steps: int) -> list[Array]:
+    errors = np.einsum("nqkk->nk", holes["products"])
+    worst, least = errors.max(1), np.where(errors > 0, errors, 1e9).min(1)
+    # Where all the vectors are bad, as at a cut, the choice among them must not drown the rest.
+    weights = holes["weights"] / np.sqrt(1 + least / 200)
+    drawn = weights * np.sqrt(np.maximum(worst - least, 0) + 1, dtype=float)
+
+    def slope(batch: Batch, outputs: Array) -> Array:
+        shares = blend_shares(outputs + holes["priors"][batch])
+        blends = (shares @ QUARTERS.T).transpose(0, 2, 1)
+        by_share = (holes["products"][batch] @ blends[..., None])[..., 0].transpose(0, 2, 1) @ QUARTERS
+        by_share -= (by_share * shares).sum(1, keepdims=True)
+        return shares * by_share * (weights[batch] / drawn[batch])[:, None, None]
+
+    return fit_network(SHAPES["preference"], holes["contexts"], holes["rows"], drawn, slope, steps // 2)
+
+
+def blend_shares(log_weights: Array) -> Array:
+    shares = np.exp(np.maximum(log_weights - log_weights.max(1, keepdims=True), -30))
+    return shares / shares.sum(1, keepdims=True)
+
+
+def as_toml(ranking: Mapping[str, Array], networks: Mapping[str, list[Array]]) -> str:
+    lines = [
+        "# Written by benchmarks/fit.py; fitted.py and network.pxd say what the numbers mean.",
+        "",
+        "[ranking]",
+    ]
+    lines += [f"{kind} = {weights.round(2).tolist()}" for kind, weights in ranking.items()]
+    for name, layers in networks.items():
+        lines += ["", f"[{name}]"]
+        for key, layer in zip(fitted.LAYERS, layers, strict=True):
+            rows = np.rint(layer / fitted.WEIGHT_UNIT).astype(int).tolist()
+            lines += [f"{key} = '''", *(" ".join(map(str, row)) for row in rows), "'''"]
+    return "\n".join([*lines, ""])
+
+
+def watch(examples: Examples, recordings: Sequence[Recording], weights: str) -> None:
+    loaded = tomllib.loads(weights)
+    with (
+        patch.object(fitted, "stored", lambda: loaded),
+        patch.object(fitted, "network", fitted.network.__wrapped__),
+    ):
+        for recording in recordings:
+            examples.watch(recording)
+
+
+def refit(examples: Examples, steps: int) -> str:
+    reviews, holes = (
+        {name: np.concatenate(parts) for name, parts in table.items()}
+        for table in (examples.reviews, examples.holes)
+    )
+    print(f"{len(reviews['best'])} macroblocks, {len(holes['weights'])} holes", flush=True)
+    networks = {
+        "screening": fit_screening(reviews, steps),
+        "review": fit_review(reviews, steps),
+        "preference": fit_preference(holes, steps),
+    }
+    return as_toml({kind: fit_chooser(examples.rankings[kind]) for kind in RANKINGS}, networks)
+
+
+def fit(recordings: Sequence[Recording], rounds: Sequence[tuple[int, int]] = ROUNDS) -> str:
+    ranking = dict.fromkeys(RANKINGS, np.ones(1 + MEASURES))
+    weights = as_toml(ranking, {name: shape.blank() for name, shape in SHAPES.items()})
+    examples, taken, period = Examples(), 0, sum(share for share, _ in rounds)
+    for number, (share, steps) in enumerate(rounds):
+        # What an unfitted receiver met is no guide to what a fitted one will.
+        examples = Examples() if number == 1 else examples
+        watch(
+            examples,
+            [r for index, r in enumerate(recordings) if 0 <= index % period - taken < share],
+            weights,
+        )
+        weights, taken = refit(examples, steps), taken + share
+    return weights
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("clips", nargs="*")
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("clips", nargs="*", type=Path)
+    parser.add_argument(
+        "--check", action="store_true", help="write nothing, and fail if the weights would differ"
+    )
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        shaking = [shaken(clip, Path(folder, f"{number}.y4m")) for number, clip in enumerate(options.clips)]
-        examples = gather([None, *options.clips, *shaking], options.seeds)
-    ranking = {kind: fit_chooser(sets).round(2).tolist() for kind, sets in sorted(examples.rankings.items())}
-    layers = fit_classifier(np.vstack(examples.features), np.array(examples.harms))
-    location = {name: layer.round(3).tolist() for name, layer in layers.items()}
-    lines = ["# Written by benchmarks/fit.py; fitted.py says what the numbers mean.", "", "[ranking]"]
-    lines += [f"{kind} = {weights}" for kind, weights in ranking.items()]
-    hidden = location.pop("hidden")
-    lines += ["", "[location]", *(f"{name} = {value}" for name, value in location.items())]
-    lines += ["hidden = [", *(f"    {row}," for row in hidden), "]", ""]
-    Path(receiver.__file__).with_name("fitted.toml").write_text("\n".join(lines), encoding="utf-8")
+    weights, target = fit(list(record_calls(options.clips))), Path(fitted.__file__).with_suffix(".toml")
+    if not options.check:
+        target.write_text(weights, encoding="utf-8")
+    elif weights != target.read_text(encoding="utf-8"):
+        raise SystemExit(f"{target} is not what these clips give")
 
 
 if __name__ == "__main__":

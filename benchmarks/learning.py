@@ -1,19 +1,42 @@
-"""The two fitting routines behind benchmarks.fit. Both are deterministic."""
+"""The fitting routines behind benchmarks.fit. All are deterministic."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
+Batch = NDArray[np.intp]
+Slope = Callable[[Batch, Array], Array]
+"""The gradient of some examples' loss, by the network's outputs for them."""
 
 RIDGE = 0.2
-NEWTON_STEPS = 25
+NEWTON_STEPS = 12
 HOPELESS_CHANCE = 1e-3
-HIDDEN_UNITS = 10
-ADAM_STEPS = 12_000
-BATCH = 512
-WEIGHT_DECAY = 2e-4
+BATCH = 256
+LEARNING_RATE = 3e-3
+WEIGHT_DECAY = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    """Of a network as receiver/network.pxd runs it."""
+
+    context_features: int
+    trunk_units: int
+    row_features: int
+    hidden_units: int
+    outputs: int
+
+    def blank(self) -> list[Array]:
+        """Its three layers, each with its biases in the last row."""
+        sizes = (
+            (self.context_features, self.trunk_units),
+            (self.trunk_units + self.row_features, self.hidden_units),
+            (self.hidden_units, self.outputs),
+        )
+        return [np.zeros((inputs + 1, units), np.float32) for inputs, units in sizes]
 
 
 def fit_chooser(sets: Sequence[tuple[Array, int]]) -> Array:
@@ -37,29 +60,59 @@ def fit_chooser(sets: Sequence[tuple[Array, int]]) -> Array:
     return weights
 
 
-def fit_classifier(features: Array, harms: Array) -> dict[str, Array]:
-    """One hidden layer that predicts the sign of `harms`, each mistake weighed by its size."""
+def forward(layers: Sequence[Array], contexts: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """What each layer gives, for contexts (examples, features) and rows (examples, rows, features)."""
+    first, second, third = layers
+    trunk = np.maximum(contexts @ first[:-1] + first[-1], 0)
+    shared = trunk @ second[: trunk.shape[1]] + second[-1]
+    hidden = np.maximum(shared[:, None] + _times(rows, second[trunk.shape[1] : -1]), 0)
+    return trunk, hidden, _times(hidden, third[:-1]) + third[-1]
+
+
+def fit_network(
+    shape: Shape, contexts: Array, rows: Array, stakes: Array, slope: Slope, steps: int
+) -> list[Array]:
+    """Adam. Examples are drawn in proportion to `stakes`, by which `slope` must therefore divide."""
     random = np.random.default_rng(0)
-    mean, spread = features.mean(0), features.std(0) + 1e-3
-    inputs, labels, stakes = (features - mean) / spread, harms > 0, np.abs(harms) / np.abs(harms).mean()
-    layers = [
-        random.normal(0, 0.15, (inputs.shape[1], HIDDEN_UNITS)),
-        np.zeros(HIDDEN_UNITS),
-        random.normal(0, 0.3, HIDDEN_UNITS),
-        np.zeros(1),
-    ]
-    momenta, energies = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-    hidden, bias, output, offset = layers
-    for step in range(ADAM_STEPS):
-        batch = random.integers(len(inputs), size=BATCH)
-        active = np.maximum(inputs[batch] @ hidden + bias, 0)
-        error = (0.5 + 0.5 * np.tanh((active @ output + offset) / 2) - labels[batch]) * stakes[batch] / BATCH
-        back = np.outer(error, output) * (active > 0)
-        gradients = (inputs[batch].T @ back, back.sum(0), active.T @ error, error.sum(keepdims=True))
+    layers = shape.blank()
+    for layer in layers[:2]:
+        layer[:-1] = random.normal(0, len(layer) ** -0.5, layer[:-1].shape)
+    momenta, energies = shape.blank(), shape.blank()
+    draws = random.choice(len(stakes), (steps, BATCH), p=stakes / stakes.sum(dtype=float))
+    for step, batch in enumerate(draws, 1):
+        own_contexts, own_rows = contexts[batch].astype(np.float32), rows[batch].astype(np.float32)
+        trunk, hidden, outputs = forward(layers, own_contexts, own_rows)
+        at_outputs = slope(batch, outputs).astype(np.float32) / BATCH
+        at_hidden = _times(at_outputs, layers[2][:-1].T) * (hidden > 0)
+        at_shared = at_hidden.sum(1)
+        at_trunk = at_shared @ layers[1][: shape.trunk_units].T * (trunk > 0)
+        gradients = (
+            _gradient(own_contexts, at_trunk),
+            np.vstack([trunk.T @ at_shared, _gradient(own_rows, at_hidden)]),
+            _gradient(hidden, at_outputs),
+        )
+        rate = LEARNING_RATE * min(step / 200, 1) * (1 - step / steps)
         for layer, gradient, momentum, energy in zip(layers, gradients, momenta, energies, strict=True):
-            decayed = gradient + WEIGHT_DECAY * layer
-            momentum += 0.1 * (decayed - momentum)
-            energy += 0.01 * (decayed**2 - energy)
-            layer -= 0.01 * (1 - step / ADAM_STEPS) * momentum / (np.sqrt(energy) + 1e-8)
-    scaled = hidden / spread[:, None]
-    return {"hidden": scaled, "bias": bias - mean @ scaled, "output": output, "offset": offset}
+            momentum += 0.1 * (gradient - momentum)
+            energy += max(0.005, 1 / step) * (gradient**2 + 1e-20 - energy)
+            layer -= rate * momentum / np.sqrt(energy)
+            layer[:-1] *= 1 - rate * WEIGHT_DECAY
+            # Subnormal numbers are a hundred times slower.
+            momentum[np.abs(momentum) < 1e-20] = 0
+    return layers
+
+
+def logistic(log_odds: Array) -> Array:
+    return 0.5 + 0.5 * np.tanh(log_odds / 2)
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    return (_flat(rows) @ matrix).reshape(*rows.shape[:-1], -1)
+
+
+def _gradient(inputs: Array, at_units: Array) -> Array:
+    return np.vstack([_flat(inputs).T @ _flat(at_units), _flat(at_units).sum(0)])
+
+
+def _flat(rows: Array) -> Array:
+    return rows.reshape(int(np.prod(rows.shape[:-1])), rows.shape[-1])

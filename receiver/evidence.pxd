@@ -22,3 +22,7 @@ cdef struct Scene:
 
 
 cdef void measure(Decoder decoder, Frame frame, const Scene* scene, int mb, int sides, float* totals) noexcept
+cdef int step_across(uint8_t* first, int along, int across) noexcept
+cdef int variation(uint8_t* corner, int stride) noexcept
+cdef int block_change(Decoder decoder, Frame frame, const Macroblock* previous, int mb, int block) noexcept
+cdef float motion_oddness(Decoder decoder, const Macroblock* table, const Macroblock* previous, int mb) noexcept

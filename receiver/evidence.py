@@ -12,7 +12,7 @@ from cython.cimports.libc.math import log2f
 from cython.cimports.libc.stdlib import abs
 from cython.cimports.libc.string import memcpy
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, pack_block, sum_of_differences
-from cython.cimports.receiver.grid import ABOVE, BELOW, LEFT, RIGHT, block_origin, neighbour
+from cython.cimports.receiver.grid import ABOVE, BELOW, LEFT, RIGHT, block_corner, block_origin, neighbour
 
 
 @cython.cfunc
@@ -45,10 +45,13 @@ def measure(
             if sides >> RIGHT & 1:
                 outer *= _edge(origin + half * stride + size, stride, 1, noise)
         totals[CHROMA_EDGES if plane else OUTER_EDGES] += log2f(outer)
-        if scene.previous != cython.NULL:
-            totals[CHROMA_CHANGE if plane else LUMA_CHANGE] += _change(
-                decoder, frame, scene, mb, plane, noise
-            )
+    if scene.previous != cython.NULL:
+        changes = cython.declare(cython.float[2], [1, 1])
+        for block in range(6):
+            change: cython.int = block_change(decoder, frame, scene.previous, mb, block)
+            changes[block > 3] *= 1 + change / ((32 if block > 3 else 64) * scene.noise)
+        totals[LUMA_CHANGE] += log2f(changes[0])
+        totals[CHROMA_CHANGE] += log2f(changes[1])
 
     stride = frame.strides[0]
     origin = block_origin(decoder, frame, 0, mb)
@@ -59,27 +62,33 @@ def measure(
         inner *= _edge(origin + half * stride + 8, stride, 1, scene.noise)
     for block in range(4):
         corner: cython.p_uchar = origin + (block >> 1) * 8 * stride + (block & 1) * 8
-        texture *= 1 + _variation(corner, stride) / (112 * scene.noise)
+        texture *= 1 + variation(corner, stride) / (112 * scene.noise)
     totals[INNER_EDGES] += log2f(inner)
     totals[TEXTURE] += log2f(texture)
-    totals[MOTION] += _motion(decoder, scene, mb)
+    totals[MOTION] += motion_oddness(decoder, scene.table, scene.previous, mb)
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
 def _edge(first: cython.p_uchar, along: cython.int, across: cython.int, noise: cython.float) -> cython.float:
+    return 1 + step_across(first, along, across) / (16 * noise)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def step_across(first: cython.p_uchar, along: cython.int, across: cython.int) -> cython.int:
     """The step into eight samples, beyond what the slopes on either side of it lead one to expect."""
     total: cython.int = 0
     index: cython.int
     for index in range(8):
         at: cython.p_uchar = first + index * along
         total += abs(3 * (at[0] - at[-across]) - (at[across] - at[-2 * across]))
-    return 1 + total / (16 * noise)
+    return total
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _variation(corner: cython.p_uchar, stride: cython.int) -> cython.int:
+def variation(corner: cython.p_uchar, stride: cython.int) -> cython.int:
     """The sum of the 112 steps between neighbouring samples of a block."""
     block = cython.declare(cython.uchar[72])
     pack_block(corner, stride, block)
@@ -92,41 +101,42 @@ def _variation(corner: cython.p_uchar, stride: cython.int) -> cython.int:
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _change(
+def block_change(
     decoder: Decoder,
     frame: Frame,
-    scene: cython.pointer[cython.const[Scene]],
+    previous: cython.pointer[cython.const[Macroblock]],
     mb: cython.int,
-    plane: cython.int,
-    noise: cython.float,
-) -> cython.float:
-    """Each block's difference from the previous picture, still or moving on as it did."""
+    block: cython.int,
+) -> cython.int:
+    """A block's difference from the previous picture, still or moving on as it did."""
     actual = cython.declare(cython.uchar[64])
     earlier = cython.declare(cython.uchar[64])
-    stride: cython.int = frame.strides[plane]
+    plane: cython.int = max(block - 3, 0)
+    pack_block(block_corner(decoder, frame, block, mb), frame.strides[plane], actual)
+    pack_block(block_corner(decoder, decoder.reference, block, mb), frame.strides[plane], earlier)
+    difference: cython.int = sum_of_differences(actual, 0, earlier, 0, 64, 1)
     size: cython.int = 8 if plane else 16
-    product: cython.float = 1
-    block: cython.int
-    for block in range(1 if plane else 4):
-        x: cython.int = size * (mb % decoder.mb_width) + 8 * (block & 1)
-        y: cython.int = size * (mb // decoder.mb_width) + 8 * (block >> 1)
-        pack_block(frame.planes[plane] + y * stride + x, stride, actual)
-        pack_block(decoder.reference.planes[plane] + y * stride + x, stride, earlier)
-        difference: cython.int = sum_of_differences(actual, 0, earlier, 0, 64, 1)
-        mv_x: cython.int = scene.previous[mb].mv[block][0]
-        mv_y: cython.int = scene.previous[mb].mv[block][1]
-        if mv_x or mv_y:
-            fetch(displaced(decoder.reference, plane, x, y, mv_x, mv_y), 8, 8, earlier)
-            difference = min(difference, sum_of_differences(actual, 0, earlier, 0, 64, 1))
-        product *= 1 + difference / (64 * noise)
-    return log2f(product)
+    quarter: cython.int = 0 if plane else block
+    mv_x: cython.int = previous[mb].mv[quarter][0]
+    mv_y: cython.int = previous[mb].mv[quarter][1]
+    if mv_x or mv_y:
+        x: cython.int = size * (mb % decoder.mb_width) + 8 * (quarter & 1)
+        y: cython.int = size * (mb // decoder.mb_width) + 8 * (quarter >> 1)
+        fetch(displaced(decoder.reference, plane, x, y, mv_x, mv_y), 8, 8, earlier)
+        difference = min(difference, sum_of_differences(actual, 0, earlier, 0, 64, 1))
+    return difference
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _motion(decoder: Decoder, scene: cython.pointer[cython.const[Scene]], mb: cython.int) -> cython.float:
+def motion_oddness(
+    decoder: Decoder,
+    table: cython.pointer[cython.const[Macroblock]],
+    previous: cython.pointer[cython.const[Macroblock]],
+    mb: cython.int,
+) -> cython.float:
     """How far its vector is from those above, below and a picture ago, which the syntax never uses."""
-    own: cython.pointer[cython.const[Macroblock]] = scene.table + mb
+    own: cython.pointer[cython.const[Macroblock]] = table + mb
     if own.mode == INTRA:
         return 0
     product: cython.float = 1
@@ -134,9 +144,9 @@ def _motion(decoder: Decoder, scene: cython.pointer[cython.const[Scene]], mb: cy
     for side in range(3):
         other: cython.pointer[cython.const[Macroblock]] = cython.NULL
         if side == LEFT:
-            other = scene.previous + mb if scene.previous != cython.NULL else cython.NULL
+            other = previous + mb if previous != cython.NULL else cython.NULL
         elif neighbour(decoder, mb, side) >= 0:
-            other = scene.table + neighbour(decoder, mb, side)
+            other = table + neighbour(decoder, mb, side)
         if other != cython.NULL and other.status != MISSING and other.mode != INTRA:
             product *= 1 + (abs(own.mv[0][0] - other.mv[3][0]) + abs(own.mv[0][1] - other.mv[3][1])) / 4.0
     return log2f(product)

@@ -29,6 +29,13 @@ cdef inline uint8_t* block_origin(Decoder decoder, Frame frame, int plane, int m
     return frame.planes[plane] + size * (mb // decoder.mb_width * frame.strides[plane] + mb % decoder.mb_width)
 
 
+cdef inline uint8_t* block_corner(Decoder decoder, Frame frame, int block, int mb) noexcept:
+    """The top-left sample of an 8x8 block: four of luma in raster order, then Cb and Cr."""
+    if block > 3:
+        return block_origin(decoder, frame, block - 3, mb)
+    return block_origin(decoder, frame, 0, mb) + 8 * ((block >> 1) * frame.strides[0] + (block & 1))
+
+
 cdef inline void set_motion(Macroblock* macroblock, int x, int y) noexcept nogil:
     cdef int block
     macroblock.reference = 0

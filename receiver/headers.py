@@ -102,6 +102,8 @@ class HeaderReader:
                 wins_tie = is_retyped and (parsed > best or (parsed == best and not (intra or best[0])))
                 if parsed[0] > best[0] or (wins_tie and (picture.has_reference or parsed > best)):
                     chosen, best = ChosenHeader(guess, guessed=True), parsed
+        if chosen is not None and chosen.guessed and best[0] == 0 and _may_be_noise(picture):
+            return None
         if chosen is not None:
             chosen.in_doubt = best[0] == 0 or not (chosen.guessed or self._is_as_expected(chosen.header))
         return chosen
@@ -114,6 +116,12 @@ class HeaderReader:
     def _is_as_expected(self, header: PictureHeader) -> bool:
         guess = self._decoder.guess_header(header.intra, header.ticks)
         return guess is None or _unchecked_fields(guess) == _unchecked_fields(header)
+
+
+def _may_be_noise(picture: OpenPicture) -> bool:
+    """Wrecked stuffing is full of zeros, and so of things that look like markers."""
+    has_start = any(segment.kind == MarkerKind.PICTURE for segment in picture.segments)
+    return not has_start and all(span.piece.sdu is None or not span.piece.intact for span in picture.spans)
 
 
 def _unchecked_fields(header: PictureHeader) -> object:

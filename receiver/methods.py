@@ -7,6 +7,7 @@ from receiver.concealment.jiang import EmbeddedConcealment
 from receiver.concealment.jm import JmConcealment
 from receiver.concealment.matching import MatchingConcealment
 from receiver.concealment.plain import GreyFill, MeanConcealment
+from receiver.concealment.revision import ReferenceReviser
 from receiver.concealment.yang import AdaptiveConcealment
 from receiver.custom.registry import USER_METHODS
 from receiver.custom.stage import UserStage
@@ -43,15 +44,21 @@ def _best(settings: ReceiverSettings) -> Method:
     mender = SduMender(model, channel, without)
     matching = MatchingConcealment()
     concealment = MeanConcealment() if "concealment" in without else matching
-    locator = DamageLocator(model, channel, concealment, picks_up="pickup" not in without)
+    locator = DamageLocator(model, channel, matching, picks_up="pickup" not in without)
+    reviser = (
+        None if without & {"revision", "concealment"} else ReferenceReviser(matching, MatchingConcealment())
+    )
     lookahead = Lookahead()
     embedded = EmbeddedConcealment(lookahead, intra_pictures=False)
     return Method(
         [embedded, concealment],
         [] if "location" in without else [locator],
         lookahead=None if "embedded" in without else lookahead,
-        learners=[matching],
+        learners=[matching, locator.screening],
+        reviser=reviser,
+        rewindable=[matching, locator.screening, *filter(None, [reviser])],
         mender=mender,
+        judges_repairs=True,
         invents_lost_pictures="lost-pictures" not in without,
     )
 
@@ -76,6 +83,7 @@ BEST_STAGES = (
     "pickup",
     "concealment",
     "lost-pictures",
+    "revision",
     "embedded",
 )
 """What `ReceiverSettings.without` can switch off."""
@@ -91,5 +99,5 @@ def build_method(settings: ReceiverSettings) -> Method:
         return _METHODS[settings.method](settings)
     base = build_method(replace(settings, method=own.base))
     if own.role == "detection":
-        return replace(base, detection=[UserStage(own)])
-    return replace(base, concealment=[UserStage(own)], lookahead=None, conceals=True)
+        return replace(base, detection=[UserStage(own)], judges_repairs=False)
+    return replace(base, concealment=[UserStage(own)], lookahead=None, reviser=None, conceals=True)

@@ -139,11 +139,25 @@ class OpenPicture:
 
     def step_back(self) -> None:
         """Stands for a picture lost before the open one, whose vectors become `upcoming`."""
-        for segment in self.segments:
-            self._attempt(segment, False, False)
+        self.upcoming_storage = self.read_motion()
         self.load(Assembly())
-        self.upcoming_storage = bytearray(self.decoder.table_storage)
         self.upcoming = as_table(self.upcoming_storage)
+
+    def read_motion(self) -> bytearray:
+        """A table of the open picture's modes and vectors, without those that led up to a syntax error."""
+        segment: Segment
+        mb: cython.int
+        for segment in self.segments:
+            outcome: Outcome = self._attempt(segment, False, segment.damage_start_bit < 0)
+            if outcome.fault == NO_FAULT or outcome.fault == TRUNCATED:
+                continue
+            for mb in range(self.decoder.mb_count):
+                entry: cython.pointer[Macroblock] = self.decoder.table + mb
+                if _owns(self.decoder, segment, mb) and entry.end_bit > segment.damage_start_bit:
+                    entry.status = MISSING
+        table = bytearray(self.decoder.table_storage)
+        self.decoder.clear_table()
+        return table
 
     def count_parsed(self) -> int:
         """The macroblocks in segments that parse without fault under the open header."""

@@ -9,7 +9,7 @@ from receiver.headers import ChosenHeader, HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import PictureDecoded, Verdict, VideoCounts
 from receiver.reassembly.pieces import Assembly
-from receiver.reassembly.splices import find_splice, first_unplaced_bit
+from receiver.reassembly.splices import find_splice, first_unplaced_bit, has_break
 from receiver.stage import Method
 from receiver.timeline import Arrival, Outlook, Timeline
 
@@ -66,7 +66,15 @@ class Pipeline:
             return assembly, None
         self._load(assembly)
         picture = self._picture
-        chosen = self._headers.choose(picture, 0) if picture.segments else None
+        if not has_break(picture):
+            return assembly, None
+        chosen = self._headers.read(picture)
+        if (
+            chosen is not None
+            and self._outlook(assembly, chosen, self._locate(assembly, chosen)).free_places == 0
+        ):
+            return assembly, None
+        chosen = self._headers.choose(picture, 0)
         if chosen is None:
             return assembly, None
         outlook = self._outlook(assembly, chosen, self._locate(assembly, chosen))
@@ -80,6 +88,14 @@ class Pipeline:
         picture = self._picture
         self._load(assembly)
         chosen = self._headers.read(picture)
+        if (
+            chosen is not None
+            and chosen.intact
+            and getattr(chosen.header, "width", 0) not in (0, self._decoder.width)
+        ):
+            # H.263 may change its size at any intra picture, and with it the GOBs' addresses.
+            self._decoder.begin_picture(chosen.header)
+            picture.load(assembly)
         repairs = []
         if chosen is None or not picture.arrived_intact:
             expected_ticks = self.timeline.reference(self._locate(assembly, None))
@@ -95,11 +111,18 @@ class Pipeline:
             self.pictures_lost = int(self._dropped_last)
             self._counts.octets_dropped += len(assembly.data) * self._dropped_last
             return []
-        self._counts.headers_rebuilt += chosen.guessed
+        if chosen.guessed:
+            self._counts.headers_rebuilt += 1
+            for span in picture.spans:
+                if span.piece.after_gap and span.start_bit <= picture.segments[0].start_bit:
+                    assembly.after_loss, assembly.began_s = True, span.piece.arrival_s
         ticks = self._locate(assembly, chosen)
         lost_ticks = self.timeline.places_before(ticks) if assembly.after_loss else range(0)
         self.pictures_lost = len(lost_ticks)
         self.lost_references = [self.timeline.reference(each) for each in lost_ticks[:MAX_LISTED_LOSSES]]
+        if method.reviser is not None and method.reviser.is_due:
+            self._decoder.begin_picture(chosen.header)
+            method.reviser.revise(picture)
         pictures = []
         if (
             lost_ticks
@@ -111,7 +134,7 @@ class Pipeline:
             pictures = self._invent(lost_ticks[:MAX_INVENTED_PICTURES], method, now_s)
             picture.load(assembly)
             chosen = self._headers.choose(picture, self.timeline.reference(ticks)) or chosen
-        outlook = None if picture.arrived_intact else self._outlook(assembly, chosen, ticks)
+        outlook = None if picture.arrived_intact and not repairs else self._outlook(assembly, chosen, ticks)
         self.timeline.place(chosen.header, ticks, _arrival(assembly), intact=chosen.intact)
         pictures.append(self._reconstruct(chosen, ticks, method, now_s, outlook))
         pictures[-1].repairs = tuple(repairs)
@@ -166,12 +189,15 @@ class Pipeline:
             picture.doubt(bit, "it follows a loss, and may be a later picture's")
         if method.mender is not None:
             method.mender.learn(picture)
-        if not picture.is_whole() or (method.mender is not None and not picture.arrived_intact):
+        is_repaired = outlook is not None and any(segment.repaired for segment in picture.segments)
+        if not picture.is_whole() or (is_repaired and method.judges_repairs):
             for stage in method.stages:
                 stage.process(picture)
+        verdicts = picture.verdict_array()
+        if verdicts is not None and method.reviser is not None:
+            method.reviser.note(picture)
         for learner in method.learners:
             learner.learn(picture)
-        verdicts = picture.verdict_array()
         decoded = PictureDecoded(
             picture.finish(), self.timeline.seconds(ticks), now_s, self._due_s(ticks), header.intra
         )
@@ -183,5 +209,5 @@ class Pipeline:
 
 
 def _arrival(assembly: Assembly) -> Arrival:
-    first_s, last_s = assembly.pieces[0].arrival_s, assembly.pieces[-1].arrival_s
+    first_s, last_s = assembly.began_s or assembly.pieces[0].arrival_s, assembly.pieces[-1].arrival_s
     return Arrival(first_s, assembly.after_loss, assembly.following, assembly.after_idle, last_s - first_s)

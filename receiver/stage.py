@@ -23,6 +23,17 @@ class Learner(Protocol):
         """Sees every picture once all the stages have run."""
 
 
+class Reviser(Protocol):
+    @property
+    def is_due(self) -> bool: ...
+
+    def note(self, picture: OpenPicture) -> None:
+        """Sees every damaged picture just before it is finished."""
+
+    def revise(self, picture: OpenPicture) -> None:
+        """Sees the next before it is decoded, and may improve the decoder's reference."""
+
+
 class Mender(Protocol):
     def learn(self, picture: OpenPicture) -> None:
         """Sees every picture straight after it is decoded."""
@@ -42,12 +53,15 @@ class Method:
     detection: Sequence[Stage] = ()
     learners: Sequence[Learner] = ()
     mender: Mender | None = None
+    reviser: Reviser | None = None
     lookahead: Lookahead | None = None
     rewindable: Sequence[Rewindable] = ()
     """Whatever remembers particular pictures, and so must go back when the decoder does."""
     salvage: bool = True
     """Use data partitions and backward decoding after a fault."""
     conceals: bool = True
+    judges_repairs: bool = False
+    """Its stages also see pictures whose damage has all been repaired, as one repair in ten is false."""
     invents_lost_pictures: bool = False
     shows_ffmpeg: bool = False
     """Our decoder only keeps the clock and the counts; the pictures are FFmpeg's."""

@@ -48,6 +48,8 @@ class Outlook(NamedTuple):
     skips: float
     """How often the sender has left a place free after a picture of this type."""
     interval_s: float
+    is_lone_intra: bool
+    """No other intra picture can have come so soon, so whatever parses as intra is this one's."""
 
 
 class Timeline:
@@ -62,7 +64,7 @@ class Timeline:
         self._last_ticks: int | None = None
         self._ticks_before_last = 0
         self._last_arrival_s = self._last_end_s = 0.0
-        self._last_intact = False
+        self._last_intact = self._last_intra = False
         self._steps: deque[int] = deque(maxlen=REMEMBERED)
         self._groups = GroupOrder()
         self._lags_s: deque[float] = deque(maxlen=REMEMBERED)
@@ -107,7 +109,8 @@ class Timeline:
         # Rate control skips frames to pay for an intra picture.
         is_steady = len(steps) >= SETTLED_AFTER and not header.intra
         skips = sum(each > 1.5 * step for each in steps) / len(steps) if is_steady else 1.0
-        return Outlook(free, skips, self.seconds(step))
+        is_lone_intra = header.intra and not self._last_intra and arrival.lasted_s < MAX_QUEUE_S
+        return Outlook(free, skips, self.seconds(step), is_lone_intra)
 
     def locate(self, header: PictureHeader, arrival: Arrival, *, intact: bool) -> int | None:
         """The header's unwrapped ticks, or None if they do not follow on from those before."""
@@ -234,4 +237,4 @@ class Timeline:
             self._lags_s.append(lag_s)
         self._ticks_before_last = self._last_ticks or 0
         self._last_ticks, self._last_arrival_s, self._last_intact = ticks, arrival.time_s, intact
-        self._last_end_s = arrival.time_s + arrival.lasted_s
+        self._last_end_s, self._last_intra = arrival.time_s + arrival.lasted_s, header.intra

@@ -79,9 +79,7 @@ class H263Decoder(DctDecoder):
 
     @cython.ccall
     def find_markers(self, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> list:
-        if self.last is None:
-            return find_start_codes(bits, start_bit, end_bit, self.width, self.height)
-        return find_start_codes(bits, start_bit, end_bit, self.last.width, self.last.height)
+        return find_start_codes(bits, start_bit, end_bit, self.width, self.height)
 
     @cython.ccall
     def read_header(self, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> PictureHeader:

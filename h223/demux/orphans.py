@@ -43,6 +43,8 @@ def place(lanes: Mapping[int, Lane], octets: bytes, ending: int, after_loss: boo
     longest_other = max(longest_frame + FRAMING_OCTETS, STUFFING_DEBRIS_OCTETS)
     if ending not in (CONTINUES, CUT):
         start = _whole_sdu_start(video, octets, longest_other)
+        if start is None and not after_loss:
+            start = _next_sdu_start(video, octets, longest_other)
         if start is not None:
             video.take_whole(octets[start:])
             return start
@@ -114,10 +116,14 @@ def _whole_sdu_start(video: Lane, octets: bytes, latest: int) -> int | None:
         if video.passes(octets[found - header_octets :]):
             return found - header_octets
         found = octets.find(START_CODE_PREFIX, found + 1, limit)
+    return None
+
+
+def _next_sdu_start(video: Lane, octets: bytes, latest: int) -> int | None:
+    """One without a start code is known by its number, unless a loss may have taken that one."""
     layer = video.channel.layer
-    if header_octets != 1 or video.last_sequence < 0:
+    if layer.header_octets != 1 or video.last_sequence < 0:
         return None
-    # One that starts inside a segment is known by its number.
     number = (video.last_sequence + 1) % layer.sequence_modulus
     header = number << 1 | 1 if layer.retransmits else number
     starts = (at for at, octet in enumerate(octets[: latest + 1]) if octet == header)

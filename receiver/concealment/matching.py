@@ -1,4 +1,5 @@
 # mypy: ignore-errors
+# ruff: noqa: F821
 """The concealment of `best`: holes are filled best supported first, with a blend of the likely vectors.
 
 Near each side, the vectors that suit that side weigh most, which overlaps the predictions smoothly.
@@ -7,23 +8,19 @@ Where no vector fits, as at a scene cut, spatial interpolation takes over.
 
 import cython
 from cython.cimports.codec.decoder import CONCEALED, INTER, INTRA, MISSING, Decoder, Macroblock
-from cython.cimports.libc.math import exp
 from cython.cimports.libc.string import memset
+from cython.cimports.receiver.concealment.preference import VECTOR_FEATURES
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
 from cython.cimports.receiver.concealment.spatial import interpolate
 from cython.cimports.receiver.concealment.vectors import MAX_CANDIDATE_SIDES, Candidate, VectorSearch
-from cython.cimports.receiver.grid import LEFT, block_origin, neighbour, set_motion
+from cython.cimports.receiver.grid import LEFT, as_table, block_origin, neighbour, set_motion
 from cython.cimports.receiver.open_picture import OpenPicture, is_sound
 
-TEMPERATURE = cython.declare(cython.float, 0.75)
-RELATIVE_TEMPERATURE = cython.declare(cython.float, 0.25)
-"""A vector's weight falls by e for each TEMPERATURE + RELATIVE_TEMPERATURE * (best cost) of its cost."""
-BLIND_TEMPERATURE = cython.declare(cython.float, 2.0)
-"""Added where the border is unknown, so that the guesses are averaged."""
-OWN_SIDE = cython.declare(cython.float, 0.5)
-"""How much a side's own mismatch counts near it, against that of all sides."""
 CUT_MISMATCH = cython.declare(cython.float, 10.0)
 """Spatial and temporal weigh the same when the mismatch exceeds the border's texture by this much."""
+CUT_COLOUR_STEP = cython.declare(cython.float, 9.0)
+"""The same for colour alone, in levels of Cb and Cr together."""
+GREY = cython.declare(cython.int, 128)
 NEGLIGIBLE_WEIGHT = cython.declare(cython.float, 0.03)
 """Under 1 / MAX_CANDIDATES, so that some vector always counts."""
 
@@ -31,42 +28,68 @@ NEGLIGIBLE_WEIGHT = cython.declare(cython.float, 0.03)
 @cython.final
 @cython.cclass
 class MatchingConcealment:
-    decoder: Decoder
-    vectors: VectorSearch
-
     def __init__(self) -> None:
         self.vectors = VectorSearch()
+        self.preference = Preference(self.vectors)
+        self.filled = []
+
+    def remember(self) -> object:
+        return bytearray(self.vectors.history_storage)
+
+    def restore(self, memory: object) -> None:
+        self.vectors.history_storage = memory
+        self.vectors.history = as_table(memory)
 
     def learn(self, picture: OpenPicture) -> None:
-        self.vectors.attach(picture)
+        self.vectors.attach(picture.decoder, None)
         self.vectors.remember()
 
     def process(self, picture: OpenPicture) -> None:
-        self.vectors.attach(picture)
-        decoder: Decoder = picture.decoder
+        self.attach(picture.decoder, picture.upcoming_storage if picture.upcoming != cython.NULL else None)
+        self.filled = self.fill_holes(picture.has_reference)
+
+    @cython.cfunc
+    def attach(self, decoder: Decoder, upcoming: bytearray | None) -> cython.void:
         self.decoder = decoder
+        self.vectors.attach(decoder, upcoming)
+        self.vectors.survey()
+        self.neutral[0] = -1
+        self.preference.prepare()
+
+    @cython.cfunc
+    def fill_holes(self, has_reference: cython.bint) -> list:
+        decoder: Decoder = self.decoder
         holes: list = [mb for mb in range(decoder.mb_count) if decoder.table[mb].status == MISSING]
+        filled: list = holes
         mb: cython.int
         while holes:
             supports: list = [_support(decoder, mb) for mb in holes]
             most = max(supports)
             for mb, support in zip(holes, supports, strict=True):
                 if support == most:
-                    self._conceal(mb, picture.has_reference)
+                    self.conceal(mb, has_reference)
             holes = [mb for mb in holes if decoder.table[mb].status == MISSING]
+        return filled
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _conceal(self, mb: cython.int, has_reference: cython.bint) -> cython.void:
+    def conceal(self, mb: cython.int, has_reference: cython.bint) -> cython.void:
         entry: cython.pointer[Macroblock] = self.decoder.table + mb
         best: Candidate = Candidate(0, 0, 0, 0, [0, 0, 0, 0])
         spatial_share: cython.float = 1
+        self.mismatch = 0
         if has_reference:
             best = self.vectors.search(mb)
             spatial_share = self._spatial_share(mb, best)
-            self._blend(mb, best)
+            self.mismatch = best.cost
+            best = self._blend(mb, best)
         if spatial_share > NEGLIGIBLE_WEIGHT:
-            self._mix_in_spatial(mb, spatial_share)
+            self._mix_in_spatial(mb, spatial_share, 0)
+        colour_share: cython.float = self._colour_share(mb) if has_reference else 1
+        if max(spatial_share, colour_share) > NEGLIGIBLE_WEIGHT:
+            self._mix_in_spatial(mb, max(spatial_share, colour_share), 1)
+            self._mix_in_spatial(mb, max(spatial_share, colour_share), 2)
+        self.spatial_share = spatial_share
         set_motion(entry, best.x, best.y)
         entry.mode = INTER if has_reference else INTRA
         entry.status = CONCEALED
@@ -89,41 +112,47 @@ class MatchingConcealment:
             along: cython.int = stride + 1 - across
             texture += self.vectors.trust[side] * sum_of_differences(near, along, far, along, 1, 16) / 16.0
             mismatch += self.vectors.trust[side] * best.sides[side]
-        ratio: cython.float = mismatch / (CUT_MISMATCH * self.vectors.total_trust + texture)
-        ratio = ratio * ratio * ratio * ratio
-        return ratio / (1 + ratio)
+        return _rising(mismatch / (CUT_MISMATCH * self.vectors.total_trust + texture))
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _weigh(self, best: Candidate, weights: cython.p_float) -> cython.void:
-        """Four weights per candidate, one per side; each side's add up to one."""
-        temperature: cython.float = TEMPERATURE + RELATIVE_TEMPERATURE * best.cost
-        temperature += BLIND_TEMPERATURE * max(0, 1 - self.vectors.total_trust)
-        side: cython.int
-        index: cython.int
-        for side in range(4):
-            own: cython.float = OWN_SIDE * self.vectors.trust[side]
-            total: cython.float = 0
-            for index in range(self.vectors.count):
-                candidate: cython.pointer[Candidate] = cython.address(self.vectors.candidates[index])
-                excess: cython.float = (1 - own) * (candidate.cost - best.cost)
-                excess += own * (candidate.sides[side] - best.sides[side])
-                weights[4 * index + side] = candidate.votes * exp(min(-excess / temperature, 20))
-                total += weights[4 * index + side]
-            for index in range(self.vectors.count):
-                weights[4 * index + side] /= max(total, 1e-20)
-
-    @cython.cfunc
-    @cython.exceptval(check=False)
-    def _blend(self, mb: cython.int, best: Candidate) -> cython.void:
+    def _blend(self, mb: cython.int, best: Candidate) -> Candidate:
+        """Returns the vector that counts most."""
         weights = cython.declare(cython.float[MAX_CANDIDATE_SIDES])
-        self._weigh(best, weights)
+        self.preference.weigh(mb, best, weights)
+        if self.watcher is not None and self.vectors.count > 1:
+            self._show(mb)
+        most: cython.float = 0
+        index: cython.int
+        for index in range(self.vectors.count):
+            own: cython.p_float = weights + 4 * index
+            if own[0] + own[1] + own[2] + own[3] > most:
+                best, most = self.vectors.candidates[index], own[0] + own[1] + own[2] + own[3]
         plane: cython.int
         for plane in range(3):
             if plane:
                 self._blend_plane(mb, plane, 8, weights)
             else:
                 self._blend_plane(mb, 0, 16, weights)
+        return best
+
+    @cython.cfunc
+    def _show(self, mb: cython.int) -> cython.void:
+        predicted = cython.declare(cython.uchar[256])
+        left: cython.int = 16 * (mb % self.decoder.mb_width)
+        top: cython.int = 16 * (mb // self.decoder.mb_width)
+        count: cython.int = self.vectors.count
+        lumas: list = []
+        for vector in self.vectors.candidates[:count]:
+            fetch(displaced(self.decoder.reference, 0, left, top, vector.x, vector.y), 16, 16, predicted)
+            lumas.append(predicted[:256])
+        self.watcher(
+            mb,
+            cython.cast(cython.p_char, self.preference.hole)[: cython.sizeof(self.preference.hole)],
+            cython.cast(cython.p_char, self.preference.rows)[: 4 * count * VECTOR_FEATURES],
+            cython.cast(cython.p_char, self.preference.priors)[: 16 * count],
+            b"".join(lumas),
+        )
 
     @cython.cfunc
     @cython.inline
@@ -174,21 +203,68 @@ class MatchingConcealment:
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _mix_in_spatial(self, mb: cython.int, share: cython.float) -> cython.void:
+    def _mix_in_spatial(self, mb: cython.int, share: cython.float, plane: cython.int) -> cython.void:
         interpolated = cython.declare(cython.uchar[256])
-        plane: cython.int
+        size: cython.int = 8 if plane else 16
+        if self.neutral[0] < 0:
+            self._find_neutral()
+        interpolate(self.decoder, mb, plane, self.neutral[plane], interpolated)
         x: cython.int
         y: cython.int
+        for y in range(size):
+            row: cython.p_uchar = block_origin(self.decoder, self.decoder.current, plane, mb)
+            row += y * self.decoder.current.strides[plane]
+            for x in range(size):
+                row[x] = cython.cast(cython.int, row[x] + share * (interpolated[y * size + x] - row[x]) + 0.5)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _colour_share(self, mb: cython.int) -> cython.float:
+        """A colour that makes new steps at every border is left over from something that has gone."""
+        decoder: Decoder = self.decoder
+        stride: cython.int = decoder.current.strides[1]
+        least: cython.int = 1 << 20
+        side: cython.int
+        plane: cython.int
+        for side in range(4):
+            if self.vectors.trust[side] < (1 if self.vectors.total_trust >= 1 else 0.1):
+                continue
+            across: cython.int = 1 if side & 1 else stride
+            edge: cython.int = 0 if side <= LEFT else 8 * across
+            along: cython.int = stride + 1 - across
+            new: cython.int = 0
+            for plane in range(1, 3):
+                now: cython.p_uchar = block_origin(decoder, decoder.current, plane, mb) + edge
+                before: cython.p_uchar = block_origin(decoder, decoder.reference, plane, mb) + edge
+                new += sum_of_differences(now, along, now - across, along, 1, 8)
+                new -= sum_of_differences(before, along, before - across, along, 1, 8)
+            least = min(least, new)
+        return _rising(max(least, 0) / (8 * CUT_COLOUR_STEP)) if self.vectors.total_trust else 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_neutral(self) -> cython.void:
+        decoder: Decoder = self.decoder
+        plane: cython.int
+        mb: cython.int
         for plane in range(3):
-            size: cython.int = 8 if plane else 16
-            interpolate(self.decoder, mb, plane, interpolated)
-            for y in range(size):
-                row: cython.p_uchar = block_origin(self.decoder, self.decoder.current, plane, mb)
-                row += y * self.decoder.current.strides[plane]
-                for x in range(size):
-                    row[x] = cython.cast(
-                        cython.int, row[x] + share * (interpolated[y * size + x] - row[x]) + 0.5
-                    )
+            middle: cython.int = (4 if plane else 8) * (decoder.current.strides[plane] + 1)
+            total: cython.float = GREY
+            count: cython.int = 1
+            for mb in range(decoder.mb_count):
+                if is_sound(decoder.table + mb):
+                    total += block_origin(decoder, decoder.current, plane, mb)[middle]
+                    count += 1
+            self.neutral[plane] = total / count
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _rising(ratio: cython.float) -> cython.float:
+    """From 0 to 1, steeply, through a half at 1."""
+    ratio = ratio * ratio * ratio * ratio
+    return ratio / (1 + ratio)
 
 
 @cython.cfunc

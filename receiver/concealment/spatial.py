@@ -16,16 +16,27 @@ CONCEALED_TRUST = cython.declare(cython.float, 0.3)
 """A concealed neighbour is itself a guess."""
 FLAT_ENERGY = cython.declare(cython.float, 40.0)
 """Gradients this weak, squared, are coding noise and have no direction."""
-GREY = cython.declare(cython.int, 128)
+LUMA_FADING = cython.declare(cython.float, 0.01)
+COLOUR_FADING = cython.declare(cython.float, 0.05)
+"""The neutral value weighs as much as a border the inverse of this many samples away."""
 
-Border = cython.struct(origin=cython.p_uchar, stride=cython.int, size=cython.int, trust=cython.float[4])
+Border = cython.struct(
+    origin=cython.p_uchar,
+    stride=cython.int,
+    size=cython.int,
+    trust=cython.float[4],
+    neutral=cython.float,
+    fading=cython.float,
+)
 Edge = cython.struct(x=cython.float, y=cython.float, strength=cython.float)
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def interpolate(decoder: Decoder, mb: cython.int, plane: cython.int, target: cython.p_uchar) -> cython.void:
-    """Writes packed samples to `target`."""
+def interpolate(
+    decoder: Decoder, mb: cython.int, plane: cython.int, neutral: cython.float, target: cython.p_uchar
+) -> cython.void:
+    """Writes packed samples to `target`. Away from all that has arrived, they fade to `neutral`."""
     border = cython.declare(Border)
     border.origin = block_origin(decoder, decoder.current, plane, mb)
     border.stride = decoder.current.strides[plane]
@@ -36,6 +47,11 @@ def interpolate(decoder: Decoder, mb: cython.int, plane: cython.int, target: cyt
         border.trust[side] = 0
         if other >= 0 and decoder.table[other].status != MISSING:
             border.trust[side] = 1 if is_sound(decoder.table + other) else CONCEALED_TRUST
+    is_enclosed: cython.bint = (
+        max(border.trust[ABOVE] + border.trust[BELOW], border.trust[LEFT] + border.trust[RIGHT]) == 2
+    )
+    border.neutral = neutral
+    border.fading = 0 if is_enclosed else COLOUR_FADING if plane else LUMA_FADING
     edge: Edge = _dominant_edge(cython.address(border)) if plane == 0 else Edge(0, 0, 0)
     x: cython.int
     y: cython.int
@@ -91,8 +107,8 @@ def _sample(border: cython.pointer[Border], side: cython.int, along: cython.int)
 @cython.exceptval(check=False)
 def _by_distance(border: cython.pointer[Border], x: cython.int, y: cython.int) -> cython.float:
     """Far from a side, its mean says more than the one pixel straight across."""
-    total: cython.float = 0
-    weights: cython.float = 0
+    total: cython.float = border.fading * border.neutral
+    weights: cython.float = border.fading
     side: cython.int
     for side in range(4):
         if border.trust[side] == 0:
@@ -105,7 +121,7 @@ def _by_distance(border: cython.pointer[Border], x: cython.int, y: cython.int) -
         value += _sample(border, side, min(along + spread, border.size - 1))
         total += border.trust[side] * value / (3.0 * distance)
         weights += border.trust[side] / distance
-    return total / weights if weights else GREY
+    return total / weights
 
 
 @cython.cfunc

@@ -1,8 +1,7 @@
 from codec.decoder cimport Decoder, Macroblock
-from receiver.open_picture cimport OpenPicture
 
 cdef enum:
-    MAX_CANDIDATES = 32
+    MAX_CANDIDATES = 20
     MAX_CANDIDATE_SIDES = 4 * MAX_CANDIDATES
 
 
@@ -23,9 +22,15 @@ cdef class VectorSearch:
     cdef float trust[4]  # in the neighbour on each side
     cdef float total_trust
     cdef float centre_x, centre_y
+    # Of the picture's sound, predicted macroblocks:
+    cdef float sound_share
+    cdef float misses[3]  # how far their vectors are from zero, from the last picture's and from the next's
+    cdef float trend_x, trend_y  # their mean change since the last picture
 
-    cdef void attach(self, OpenPicture picture)
+    cdef void attach(self, Decoder decoder, bytearray upcoming)
     cdef void remember(self) noexcept
+    cdef void survey(self) noexcept
+    cdef int nearest_sound(self, int mb, int side) noexcept
     cdef Candidate search(self, int mb) noexcept
     cdef void _gather(self, int mb) noexcept
     cdef void _vote_from(self, int other, int side, float votes) noexcept

@@ -8,6 +8,7 @@ band of pixels just outside the hole, and the best is refined to a quarter pixel
 
 import cython
 from cython.cimports.codec.decoder import INTRA, MISSING
+from cython.cimports.libc.math import fabsf, lroundf
 from cython.cimports.libc.stdlib import abs
 from cython.cimports.libc.string import memcpy
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
@@ -24,12 +25,17 @@ GOOD_ENOUGH = cython.declare(cython.float, 0.5)
 MAX_MOVES = cython.declare(cython.int, 4)
 LANDS_WITHIN = cython.declare(cython.int, 40)
 """Quarter pixels: a macroblock carried this near covers much of the hole."""
+FAR_OFF = cython.declare(cython.int, 32)
+"""Quarter pixels: a vector that misses by more says nothing more."""
+MAX_REACH = cython.declare(cython.int, 6)
 
 # Prior weights, against 1 for a decoded neighbour's vector or the hole's own a picture ago.
 ZERO_VOTES = cython.declare(cython.float, 0.5)
 DIAGONAL_VOTES = cython.declare(cython.float, 0.5)
 NEARBY_HISTORY_VOTES = cython.declare(cython.float, 0.25)
+TREND_VOTES = cython.declare(cython.float, 0.5)
 UPCOMING_VOTES = cython.declare(cython.float, 1.5)
+BETWEEN_VOTES = cython.declare(cython.float, 3.0)
 
 
 @cython.final
@@ -39,15 +45,16 @@ class VectorSearch:
         self.history_storage = bytearray()
 
     @cython.cfunc
-    def attach(self, picture: OpenPicture) -> cython.void:
-        self.decoder = picture.decoder
+    def attach(self, decoder: Decoder, upcoming: bytearray | None) -> cython.void:
+        """`upcoming` is the next picture's table, which the caller keeps alive."""
+        self.decoder = decoder
         size: cython.int = len(self.decoder.table_storage)
         if len(self.history_storage) != size:
             self.history_storage = bytearray(size)
             self.history = as_table(self.history_storage)
         self.upcoming = cython.NULL
-        if picture.upcoming != cython.NULL and len(picture.upcoming_storage) == size:
-            self.upcoming = picture.upcoming
+        if upcoming is not None and len(upcoming) == size:
+            self.upcoming = as_table(upcoming)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -58,13 +65,61 @@ class VectorSearch:
 
     @cython.cfunc
     @cython.exceptval(check=False)
+    def survey(self) -> cython.void:
+        """Sees how well the pictures before and after foretell the vectors that did arrive."""
+        sums = cython.declare(cython.float[5], [0, 0, 0, 0, 0])
+        counts = cython.declare(cython.int[3], [0, 0, 0])
+        mb: cython.int
+        index: cython.int
+        for mb in range(self.decoder.mb_count):
+            own: cython.pointer[Macroblock] = self.decoder.table + mb
+            if not is_sound(own) or own.mode == INTRA:
+                continue
+            sums[0] += min(abs(own.mv[0][0]) + abs(own.mv[0][1]), FAR_OFF)
+            counts[0] += 1
+            for index in range(1, 3 if self.upcoming != cython.NULL else 2):
+                other: cython.pointer[Macroblock] = (self.history if index == 1 else self.upcoming) + mb
+                if other.status != MISSING and other.mode != INTRA:
+                    x: cython.int = own.mv[0][0] - other.mv[0][0]
+                    y: cython.int = own.mv[0][1] - other.mv[0][1]
+                    sums[index] += min(abs(x) + abs(y), FAR_OFF)
+                    counts[index] += 1
+                    if index == 1:
+                        sums[3] += max(-FAR_OFF, min(x, FAR_OFF))
+                        sums[4] += max(-FAR_OFF, min(y, FAR_OFF))
+        for index in range(3):
+            self.misses[index] = sums[index] / max(counts[index], 1)
+        self.trend_x, self.trend_y = sums[3] / max(counts[1], 1), sums[4] / max(counts[1], 1)
+        self.sound_share = counts[0] / cython.cast(cython.float, self.decoder.mb_count)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def nearest_sound(self, mb: cython.int, side: cython.int) -> cython.int:
+        """The first macroblock in that direction whose vectors came from the stream, or -1."""
+        steps: cython.int = 0
+        while mb >= 0 and not (steps and is_sound(self.decoder.table + mb)):
+            mb = neighbour(self.decoder, mb, side) if steps < MAX_REACH else -1
+            steps += 1
+        return mb
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
     def _gather(self, mb: cython.int) -> cython.void:
         """Lists the vectors of the neighbours, now and a picture ago, and of whatever was heading here."""
         decoder: Decoder = self.decoder
         self.count = 0
         self.total_trust = 0
         self._vote(0, 0, ZERO_VOTES)
+        self._vote_from_history(mb, mb, 1)
+        if self.upcoming != cython.NULL:
+            self._vote_from_both_sides(mb)
+        before: cython.pointer[Macroblock] = self.history + mb
+        if fabsf(self.trend_x) + fabsf(self.trend_y) >= 1:
+            self._vote(
+                before.mv[0][0] + lroundf(self.trend_x), before.mv[0][1] + lroundf(self.trend_y), TREND_VOTES
+            )
         side: cython.int
+        far: cython.int
         for side in range(4):
             other: cython.int = neighbour(decoder, mb, side)
             self.trust[side] = 0
@@ -72,6 +127,8 @@ class VectorSearch:
                 continue
             self._vote_from_history(other, mb, NEARBY_HISTORY_VOTES)
             entry: cython.pointer[Macroblock] = decoder.table + other
+            if not side & 1 and not is_sound(entry) and (far := self.nearest_sound(mb, side)) >= 0:
+                self._vote_from(far, side, DIAGONAL_VOTES)
             if entry.status == MISSING:
                 continue
             self.trust[side] = 1 if is_sound(entry) else CONCEALED_TRUST
@@ -81,9 +138,6 @@ class VectorSearch:
             diagonal: cython.int = neighbour(decoder, other, (side + 1) & 3)
             if diagonal >= 0 and is_sound(decoder.table + diagonal):
                 self._vote_from(diagonal, side, DIAGONAL_VOTES)
-        self._vote_from_history(mb, mb, 1)
-        if self.upcoming != cython.NULL:
-            self._vote_from_both_sides(mb)
         self.centre_x = self.centre_y = 0
         votes: cython.float = 0
         index: cython.int
@@ -134,7 +188,7 @@ class VectorSearch:
         self._vote(
             (after.mv[0][0] + before.mv[0][0]) // 2,
             (after.mv[0][1] + before.mv[0][1]) // 2,
-            2 * UPCOMING_VOTES,
+            BETWEEN_VOTES,
         )
 
     @cython.cfunc

@@ -1,185 +1,274 @@
 # mypy: ignore-errors
-"""Sets each suspect macroblock beside what concealment would put in its place."""
+# ruff: noqa: F821
+"""The second look: sets a macroblock beside what concealment would put in its place, and mixes the two.
 
-from collections.abc import Callable
+Each block's mean and its detail get a weight of their own, since one wrong bit often spoils only one of them.
+"""
 
 import cython
-from cython.cimports.codec.decoder import (
-    CONCEALED,
-    INTRA,
-    MISSING,
-    SKIPPED,
-    Attempt,
-    Decoder,
-    Macroblock,
-    Outcome,
-)
-from cython.cimports.codec.frame import Frame
-from cython.cimports.libc.math import log2f
+from cython.cimports.codec.decoder import MISSING, Decoder, Macroblock
+from cython.cimports.libc.math import fabsf, sqrtf
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.receiver.concealment.sampling import sum_of_differences
-from cython.cimports.receiver.evidence import MEASURES, Scene, measure
-from cython.cimports.receiver.grid import as_table, block_origin, neighbour
-from cython.cimports.receiver.open_picture import OpenPicture
-from cython.cimports.receiver.repair.likelihood import SymbolModel
+from cython.cimports.receiver.concealment.matching import MatchingConcealment
+from cython.cimports.receiver.concealment.sampling import pack_block
+from cython.cimports.receiver.detection.screening import REFERENCE, SURE, SYMPTOMS, Case, Screening
+from cython.cimports.receiver.evidence import step_across, variation
+from cython.cimports.receiver.grid import LEFT, block_corner, neighbour
+from cython.cimports.receiver.network import Scorer, as_scorer, chance, scaled, score_rows
+from cython.cimports.receiver.open_picture import SUSPECT
+
+from receiver import fitted
+
+SLIGHT = cython.declare(cython.float, 0.08)
+"""A weight this near to none or all is rounded, so that what is right stays exact."""
+COLOUR_SHARPNESS = cython.declare(cython.float, 2.5)
+"""Half of a false colour is still one, so a block's colour leans further to whichever is likelier."""
+
+Version = cython.struct(
+    samples=cython.uchar[384], outer=cython.float[6], inner=cython.float[6], texture=cython.float[6]
+)
 
 
 @cython.final
 @cython.cclass
 class Comparison:
-    model: SymbolModel
-    picture: OpenPicture
-    decoded: Frame
-    concealed: Frame
-    table_storage: bytearray
-    saved_table: cython.pointer[Macroblock]
-    concealed_table: cython.pointer[Macroblock]
+    screening: Screening
+    concealment: MatchingConcealment
+    decoder: Decoder
+    layers: tuple
+    scorer: Scorer
+    decoded: Version
+    concealed: Version
+    guess: Macroblock
+    shifts: cython.float[6]  # of each block's mean, from decoded to concealed
+    details: cython.float[6]  # the mean square of the rest of the difference
+    weights: cython.float[12]
+    watcher = cython.declare(object, visibility="public")
+    """For fitting: is given each macroblock's number, features and two versions."""
 
-    def __init__(self, model: SymbolModel) -> None:
-        self.model = model
+    def __init__(self, screening: Screening, concealment: MatchingConcealment) -> None:
+        self.screening, self.concealment = screening, concealment
 
-    def prepare(
-        self, picture: OpenPicture, suspects: list[int], conceal: Callable[[OpenPicture], None]
-    ) -> None:
-        """Conceals the suspects and the holes on a copy; the picture is left as it was."""
-        decoder: Decoder = picture.decoder
-        size: cython.int = len(decoder.table_storage)
-        current: Frame = decoder.current
-        if self.decoded is None or (self.decoded.width, self.decoded.height) != (
-            current.width,
-            current.height,
-        ):
-            self.decoded, self.concealed = (
-                Frame(current.width, current.height),
-                Frame(current.width, current.height),
+    def prepare(self) -> None:
+        """Call it once the macroblocks that screening rejects are MISSING."""
+        if self.layers is None:
+            self.layers = fitted.network("review")
+            self.scorer = as_scorer(self.layers, CONTEXT, BLOCK_FEATURES, 2)
+        self.decoder = self.screening.decoder
+        self.concealment.attach(self.decoder, None)
+
+    def review(self, mb: cython.int, keeps_motion: cython.bint) -> float:
+        """The share of the difference that speaks for concealment. The picture is left as it was."""
+        decoder: Decoder = self.decoder
+        if not 0 <= mb < decoder.mb_count:
+            raise IndexError(f"no macroblock {mb}")
+        entry: Macroblock = decoder.table[mb]
+        context = cython.declare(cython.float[CONTEXT])
+        blocks = cython.declare(cython.float[ALL_BLOCK_FEATURES])
+        memset(blocks, 0, cython.sizeof(blocks))
+        self._take(mb, cython.address(self.decoded))
+        decoder.table[mb].status = MISSING
+        if keeps_motion:
+            decoder.predict(mb)
+            self.concealment.mismatch = self.concealment.spatial_share = 0
+        else:
+            self.concealment.conceal(mb, self.screening.picture.has_reference)
+        self._take(mb, cython.address(self.concealed))
+        self.guess, decoder.table[mb] = decoder.table[mb], entry
+        self._put(mb, self.decoded.samples)
+        block: cython.int
+        for block in range(6):
+            self._differ(block)
+        for block in range(6):
+            self._describe_block(mb, block, blocks + block * BLOCK_FEATURES)
+        self._describe(mb, context)
+        context[CONTEXT - 1] = keeps_motion
+        score_rows(cython.address(self.scorer), context, blocks, 6, self.weights)
+        if self.watcher is not None:
+            features = (
+                cython.cast(cython.p_char, context)[: 4 * CONTEXT],
+                cython.cast(cython.p_char, blocks)[: 4 * ALL_BLOCK_FEATURES],
             )
-            self.table_storage = bytearray(2 * size)
-            self.saved_table = as_table(self.table_storage)
-            self.concealed_table = self.saved_table + decoder.mb_count
-        self.picture = picture
-        self.decoded.copy_from(current)
-        memcpy(self.saved_table, decoder.table, size)
-        for mb in suspects:
-            decoder.table[cython.cast(cython.int, mb)].status = MISSING
-        conceal(picture)
-        self.concealed.copy_from(current)
-        memcpy(self.concealed_table, decoder.table, size)
-        current.copy_from(self.decoded)
-        memcpy(decoder.table, self.saved_table, size)
+            self.watcher(mb, *features, self.decoded.samples[:384], self.concealed.samples[:384])
+        return self._settle_weights()
 
-    def seed_vectors(self) -> None:
-        """Gives each hole its concealed vector, for the predictors of a decode that is picked up again."""
-        decoder: Decoder = self.picture.decoder
-        mb: cython.int
-        for mb in range(decoder.mb_count):
-            if decoder.table[mb].status == MISSING and self.concealed_table[mb].status == CONCEALED:
-                decoder.table[mb] = self.concealed_table[mb]
-                decoder.table[mb].status = MISSING
-
-    def luma_of(self, mb: cython.int) -> tuple[bytes, bytes]:
-        """The macroblock as decoded and as concealed, for fitting the model that chooses between them."""
-        decoder: Decoder = self.picture.decoder
-        return _luma(decoder, decoder.current, mb), _luma(decoder, self.concealed, mb)
-
-    def describe(self, mb: cython.int) -> list[float]:
-        """What the pixel tests say of the decoded macroblock, less what they say of the concealed one."""
-        decoder: Decoder = self.picture.decoder
-        entry: cython.pointer[Macroblock] = decoder.table + mb
-        noise: cython.float = 1 + decoder.quant_step(decoder.header.quant) / 8
-        scene: Scene = Scene(self.concealed_table, cython.NULL, noise)
-        if self.picture.has_reference:
-            scene.previous = self.picture.previous
-        sides: cython.int = 0
-        sound_sides: cython.int = 0
-        side: cython.int
-        for side in range(4):
-            other: cython.int = neighbour(decoder, mb, side)
-            if other >= 0:
-                sides |= 1 << side
-                sound_sides += self.concealed_table[other].status != CONCEALED
-        guess = cython.declare(cython.float[MEASURES])
-        own = cython.declare(cython.float[MEASURES])
-        memset(guess, 0, cython.sizeof(guess))
-        memset(own, 0, cython.sizeof(own))
-        measure(decoder, self.concealed, cython.address(scene), mb, sides, guess)
-        luma_distance: cython.float = _distance(decoder, self.concealed, 0, mb)
-        chroma_distance: cython.float = _distance(decoder, self.concealed, 1, mb) + _distance(
-            decoder, self.concealed, 2, mb
-        )
-        # Among concealed neighbours, so that a run of garbage cannot vouch for itself.
-        _swap_pixels(decoder, self.concealed, mb)
-        guessed_entry: Macroblock = self.concealed_table[mb]
-        self.concealed_table[mb] = entry[0]
-        measure(decoder, self.concealed, cython.address(scene), mb, sides, own)
-        self.concealed_table[mb] = guessed_entry
-        _swap_pixels(decoder, self.concealed, mb)
-        return [
-            *[(own[side] - guess[side]) / 4 for side in range(MEASURES)],
-            log2f(1 + luma_distance / noise),
-            log2f(1 + chroma_distance / noise),
-            sound_sides / 2.0,
-            entry.mode == INTRA and not decoder.header.intra,
-            entry.mode == SKIPPED,
-            log2f(1 + max(entry.end_bit - entry.first_bit, 0)) / 4,
-            max(-2.0, min(self._surprise(mb) / 8, 4.0)),
-        ]
+    def mix(self, mb: cython.int, takes_vector: cython.bint) -> None:
+        """Writes what the last review, of this macroblock, found best."""
+        mixed = cython.declare(cython.uchar[384])
+        index: cython.int
+        for index in range(384):
+            block: cython.int = index >> 6
+            own: cython.float = self.decoded.samples[index]
+            detail: cython.float = self.concealed.samples[index] - own - self.shifts[block]
+            own += self.weights[2 * block] * self.shifts[block] + self.weights[2 * block + 1] * detail
+            mixed[index] = max(0, min(cython.cast(cython.int, own + 0.5), 255))
+        self._put(mb, mixed)
+        self.screening.picture.verdicts[mb] = SUSPECT
+        if takes_vector:
+            memcpy(self.decoder.table[mb].mv, self.guess.mv, cython.sizeof(self.guess.mv))
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _surprise(self, mb: cython.int) -> cython.float:
-        """Parses the macroblock once more, on its own; zero where the codec cannot."""
-        decoder: Decoder = self.picture.decoder
-        entry: Macroblock = decoder.table[mb]
-        if not decoder.resumable or entry.backward:
-            return 0
-        quant: cython.int = decoder.table[mb - 1].quant if mb > entry.segment else 0
-        attempt: Attempt = Attempt(
-            entry.first_bit,
-            entry.end_bit,
-            entry.end_bit,
-            mb,
-            entry.segment,
-            quant or entry.quant,
-            False,
-            False,
+    def _settle_weights(self) -> cython.float:
+        replaced: cython.float = 0
+        total: cython.float = 0
+        index: cython.int
+        for index in range(12):
+            block: cython.int = index >> 1
+            is_colour: cython.bint = block > 3 and not index & 1
+            weight: cython.float = chance(self.weights[index] * (COLOUR_SHARPNESS if is_colour else 1))
+            weight = self.weights[index] = 0 if weight < SLIGHT else 1 if weight > 1 - SLIGHT else weight
+            energy: cython.float = (
+                self.details[block] if index & 1 else self.shifts[block] * self.shifts[block]
+            )
+            # A garish block is no reason to lose the luma.
+            energy = min(energy, 25) if block > 3 else energy
+            replaced, total = replaced + weight * energy, total + energy
+        return replaced / (total + 1)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _take(self, mb: cython.int, version: cython.pointer[Version]) -> cython.void:
+        decoder: Decoder = self.decoder
+        noise: cython.float = self.screening.noise
+        block: cython.int
+        side: cython.int
+        for block in range(6):
+            stride: cython.int = decoder.current.strides[block > 3]
+            corner: cython.p_uchar = block_corner(decoder, decoder.current, block, mb)
+            pack_block(corner, stride, version.samples + 64 * block)
+            version.texture[block] = scaled(variation(corner, stride), 112 * noise)
+            outer: cython.int = 0
+            inner: cython.int = 0
+            sides: cython.int = 0
+            for side in range(4):
+                across: cython.int = 1 if side & 1 else stride
+                first: cython.p_uchar = corner + (0 if side <= LEFT else 8 * across)
+                if _is_inner(block, side):
+                    inner += step_across(first, stride + 1 - across, across)
+                elif self._borders(mb, side):
+                    outer += step_across(first, stride + 1 - across, across)
+                    sides += 1
+            version.outer[block] = scaled(outer, 16 * noise * max(sides, 1))
+            version.inner[block] = scaled(inner, 32 * noise)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _borders(self, mb: cython.int, side: cython.int) -> cython.bint:
+        other: cython.int = neighbour(self.decoder, mb, side)
+        return other >= 0 and self.decoder.table[other].status != MISSING
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _put(self, mb: cython.int, samples: cython.p_uchar) -> cython.void:
+        block: cython.int
+        row: cython.int
+        for block in range(6):
+            corner: cython.p_uchar = block_corner(self.decoder, self.decoder.current, block, mb)
+            for row in range(8):
+                memcpy(
+                    corner + row * self.decoder.current.strides[block > 3], samples + 64 * block + 8 * row, 8
+                )
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _differ(self, block: cython.int) -> cython.void:
+        total: cython.int = 0
+        squares: cython.int = 0
+        index: cython.int
+        for index in range(64 * block, 64 * block + 64):
+            difference: cython.int = self.concealed.samples[index] - self.decoded.samples[index]
+            total, squares = total + difference, squares + difference * difference
+        self.shifts[block] = total / 64.0
+        self.details[block] = max(squares / 64.0 - self.shifts[block] * self.shifts[block], 0)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _describe_block(self, mb: cython.int, block: cython.int, features: cython.p_float) -> cython.void:
+        screening: Screening = self.screening
+        case: cython.pointer[Case] = screening.cases + mb
+        shift: cython.float = self.shifts[block]
+        mean: cython.float = case.now.means[block]
+        features[0] = block > 3
+        features[1] = scaled(fabsf(shift), screening.noise)
+        features[2] = scaled(sqrtf(self.details[block]), screening.noise)
+        features[3], features[4] = self.decoded.outer[block], self.concealed.outer[block]
+        features[5], features[6] = self.decoded.inner[block], self.concealed.inner[block]
+        features[7], features[8] = self.decoded.texture[block], self.concealed.texture[block]
+        features[9] = self.decoder.table[mb].coded_blocks >> block & 1
+        features[10], features[11] = fabsf(mean - 128) / 48, fabsf(mean + shift - 128) / 48
+        self._describe_pull(mb, block, features + 12)
+        if block > 3:
+            features[16] = screening.stray_colour(mb, block - 4, mean, REFERENCE)
+            features[17] = screening.stray_colour(mb, block - 4, mean, SURE)
+            features[18] = screening.stray_colour(mb, block - 4, mean + shift, SURE)
+        elif screening.picture.has_reference:
+            features[19] = scaled(fabsf(mean - case.before.means[block]), screening.noise)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _describe_pull(self, mb: cython.int, block: cython.int, features: cython.p_float) -> cython.void:
+        """The weight of the shift that would level the steps to other rows, to its own row, and within."""
+        stride: cython.int = self.decoder.current.strides[block > 3]
+        corner: cython.p_uchar = block_corner(self.decoder, self.decoder.current, block, mb)
+        shift: cython.float = self.shifts[block]
+        steps = cython.declare(cython.int[3], [0, 0, 0])
+        sides = cython.declare(cython.int[3], [0, 0, 0])
+        side: cython.int
+        index: cython.int
+        for side in range(4):
+            kind: cython.int = 2 if _is_inner(block, side) else side & 1
+            if kind == 2 or self._borders(mb, side):
+                across: cython.int = 1 if side & 1 else stride
+                inside: cython.p_uchar = corner + (0 if side <= LEFT else 7 * across)
+                outward: cython.int = -across if side <= LEFT else across
+                for _ in range(8):
+                    steps[kind] += inside[outward] - inside[0]
+                    inside += stride + 1 - across
+                sides[kind] += 1
+        for index in range(3):
+            pull: cython.float = steps[index] * shift / (8 * max(sides[index], 1) * (shift * shift + 4))
+            features[index] = max(-1.0, min(pull, 2.0))
+        features[3] = (sides[0] + sides[1]) / 2.0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _describe(self, mb: cython.int, context: cython.p_float) -> cython.void:
+        screening: Screening = self.screening
+        case: cython.pointer[Case] = screening.cases + mb
+        memcpy(context, case.symptoms, cython.sizeof(case.symptoms))
+        context += SYMPTOMS
+        memset(context, 0, FINDINGS * cython.sizeof(cython.float))
+        context[0], context[1] = _bounded(case.harm), _bounded(case.harm_before)
+        index: cython.int
+        for index in range(4):
+            other: cython.int = neighbour(self.decoder, mb, index)
+            context[2 + index] = _bounded(screening.cases[other].harm) if other >= 0 else 0
+            context[6] += self._borders(mb, index) / 2.0
+            context[7] += scaled(fabsf(self.shifts[index]), screening.noise) / 4
+            context[8] += scaled(sqrtf(self.details[index]), screening.noise) / 4
+            context[9] += (self.decoded.outer[index] - self.concealed.outer[index]) / 2
+            context[10] += (self.decoded.inner[index] - self.concealed.inner[index]) / 2
+        context[11] = scaled(max(fabsf(self.shifts[4]), fabsf(self.shifts[5])), screening.noise)
+        context[12] = scaled(self.concealment.mismatch, screening.noise)
+        context[13] = self.concealment.spatial_share
+        own: cython.pointer[Macroblock] = self.decoder.table + mb
+        stray: cython.float = fabsf(own.mv[0][0] - self.guess.mv[0][0]) + fabsf(
+            own.mv[0][1] - self.guess.mv[0][1]
         )
-        outcome = cython.declare(Outcome)
-        decoder.symbol_count = 0
-        decoder.decode_segment(self.picture.bits, cython.address(attempt), cython.address(outcome))
-        decoder.table[mb] = entry
-        return self.model.surprise(decoder, entry.end_bit - entry.first_bit)
+        context[14] = scaled(stray, 4)
 
 
 @cython.cfunc
-def _luma(decoder: Decoder, frame: Frame, mb: cython.int) -> bytes:
-    origin: cython.p_uchar = block_origin(decoder, frame, 0, mb)
-    return b"".join([(origin + cython.cast(cython.int, row) * frame.strides[0])[:16] for row in range(16)])
-
-
-@cython.cfunc
+@cython.inline
 @cython.exceptval(check=False)
-def _distance(decoder: Decoder, other: Frame, plane: cython.int, mb: cython.int) -> cython.float:
-    size: cython.int = 8 if plane else 16
-    stride: cython.int = other.strides[plane]
-    own: cython.p_uchar = block_origin(decoder, decoder.current, plane, mb)
-    total: cython.float = sum_of_differences(
-        own, stride, block_origin(decoder, other, plane, mb), stride, size, size
-    )
-    return total / (size * size)
+def _is_inner(block: cython.int, side: cython.int) -> cython.bint:
+    """Whether another luma block of the macroblock lies on that side."""
+    return block < 4 and (block & 1 if side & 1 else block >> 1) == (side <= LEFT)
 
 
 @cython.cfunc
+@cython.inline
 @cython.exceptval(check=False)
-def _swap_pixels(decoder: Decoder, other: Frame, mb: cython.int) -> cython.void:
-    row_copy = cython.declare(cython.uchar[16])
-    plane: cython.int
-    row: cython.int
-    for plane in range(3):
-        size: cython.int = 8 if plane else 16
-        ours: cython.p_uchar = block_origin(decoder, decoder.current, plane, mb)
-        theirs: cython.p_uchar = block_origin(decoder, other, plane, mb)
-        for row in range(size):
-            offset: cython.int = row * other.strides[plane]
-            memcpy(row_copy, ours + offset, size)
-            memcpy(ours + offset, theirs + offset, size)
-            memcpy(theirs + offset, row_copy, size)
+def _bounded(log_odds: cython.float) -> cython.float:
+    return max(-6.0, min(log_odds, 6.0)) / 3

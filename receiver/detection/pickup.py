@@ -6,7 +6,18 @@ marker gives it back: whatever parses from some bit right up to that marker must
 """
 
 import cython
-from cython.cimports.codec.decoder import DECODED, MISSING, NO_FAULT, TRUNCATED, Attempt, Decoder, Outcome
+from cython.cimports.codec.decoder import (
+    DECODED,
+    INTER,
+    MISSING,
+    NO_FAULT,
+    TRUNCATED,
+    Attempt,
+    Decoder,
+    Outcome,
+)
+from cython.cimports.receiver.concealment.matching import MatchingConcealment
+from cython.cimports.receiver.grid import set_motion
 from cython.cimports.receiver.open_picture import SUSPECT, OpenPicture
 
 STUFFING_BITS = cython.declare(cython.int, 8)
@@ -18,6 +29,7 @@ MAX_STEPS = cython.declare(cython.int, 30_000)
 
 def pick_up(
     picture: OpenPicture,
+    concealment: MatchingConcealment,
     start_bit: cython.int,
     end_bit: cython.int,
     end_mb: cython.int,
@@ -26,7 +38,7 @@ def pick_up(
 ) -> list[int]:
     """Decodes the longest tail of the bits that fits the hole before `end_mb`; returns its macroblocks."""
     decoder: Decoder = picture.decoder
-    if not 0 < end_mb <= decoder.mb_count:
+    if not 0 <= segment < end_mb <= decoder.mb_count:
         return []
     lowest: cython.int = end_mb
     while lowest > segment + 1 and decoder.table[lowest - 1].status == MISSING:
@@ -39,6 +51,10 @@ def pick_up(
     decoder.table_storage[:] = hole
     if first < 0:
         return []
+    if _passed_a_header(picture, segment, first):
+        attempt.resume_segment = first - 1
+    if not decoder.header.intra:
+        _seed_vectors(decoder, concealment, max(attempt.resume_segment, first - decoder.mb_width), first)
     attempt.pixels = True
     outcome = cython.declare(Outcome)
     decoder.decode_segment(picture.bits, cython.address(attempt), cython.address(outcome))
@@ -47,6 +63,29 @@ def pick_up(
         picture.verdicts[mb] = SUSPECT
         picture.reasons.pop(mb, None)
     return found
+
+
+@cython.cfunc
+def _passed_a_header(picture: OpenPicture, segment: cython.int, first: cython.int) -> cython.bint:
+    """Whether the tail's own segment most likely began in what was lost, as others are so much shorter."""
+    lengths: list = [
+        s.next_mb - s.first_mb for s in picture.segments if s.fault == NO_FAULT and s.macroblocks is not None
+    ]
+    return bool(lengths) and first - segment >= sum(lengths) / len(lengths)
+
+
+@cython.cfunc
+def _seed_vectors(
+    decoder: Decoder, concealment: MatchingConcealment, start: cython.int, stop: cython.int
+) -> cython.void:
+    """Gives the holes that the tail's vectors are predicted from their likeliest ones."""
+    concealment.attach(decoder, None)
+    mb: cython.int
+    for mb in range(start, stop):
+        if decoder.table[mb].status == MISSING:
+            best = concealment.vectors.search(mb)
+            set_motion(decoder.table + mb, best.x & ~1, best.y & ~1)
+            decoder.table[mb].mode = INTER
 
 
 @cython.cfunc

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from codec.decoder import Fault, Status
-from receiver.open_picture import OpenPicture, Segment
+from receiver.open_picture import OpenPicture
 
 SHORTEST_HEADER_BITS = 24
 
@@ -16,8 +16,8 @@ class Tail:
     end_bit: int
     end_mb: int
     """The address at which it must end."""
-    segment: Segment | None
-    """The last whose header was read before it."""
+    origin: tuple[int, int]
+    """Where the last segment began whose header was read before it, and its likeliest quantiser."""
     damaged: bool
     """It follows an error, not a gap."""
 
@@ -35,7 +35,8 @@ def _after_errors(picture: OpenPicture) -> Iterator[Tail]:
         kept = [mb for mb in segment.macroblocks or () if table["status"][mb] == Status.DECODED]
         start_bit = int(table["end_bit"][kept[-1]]) if kept else segment.start_bit + SHORTEST_HEADER_BITS
         end_mb = picture.decoder.mb_count if following is None else following.first_mb
-        yield Tail(start_bit + 1, segment.end_bit, end_mb, segment, True)
+        quant = _quant(picture, segment.first_mb, end_mb)
+        yield Tail(start_bit + 1, segment.end_bit, end_mb, (segment.first_mb, quant), True)
 
 
 def _after_gaps(picture: OpenPicture) -> Iterator[Tail]:
@@ -52,4 +53,12 @@ def _after_gaps(picture: OpenPicture) -> Iterator[Tail]:
         else:
             continue
         if end_bit > span.start_bit:
-            yield Tail(span.start_bit, end_bit, end_mb, before[-1] if before else None, False)
+            first_mb = before[-1].first_mb if before else 0
+            yield Tail(span.start_bit, end_bit, end_mb, (first_mb, _quant(picture, end_mb, first_mb)), False)
+
+
+def _quant(picture: OpenPicture, *witnesses: int) -> int:
+    """Of the first of these macroblocks that was decoded, as a guessed header has the last picture's."""
+    table = picture.decoder.macroblocks
+    decoded = (mb for mb in witnesses if 0 <= mb < len(table) and table["status"][mb] == Status.DECODED)
+    return next((int(table["quant"][mb]) for mb in decoded), picture.decoder.header.quant)

@@ -36,7 +36,7 @@ class Assembler:
         self._counts = counts
         self.pending = Assembly()
         self._progress = Progress()
-        self._octets = 0
+        self._octets = self._mb_count = 0
         self._seen_gap = False
         self._closed: list[Assembly] = []
         self._last_closed_s = 0.0
@@ -47,6 +47,11 @@ class Assembler:
         pieces = self.pending.pieces
         if pieces and pieces[-1].stray:
             self._drop_strays()
+        if self._mb_count != self._decoder.mb_count:
+            # Addresses that were read for another picture size say nothing.
+            if self._mb_count:
+                self._progress.marks = [m for m in self._progress.marks if m.first_mb == PICTURE_START]
+            self._mb_count = self._decoder.mb_count
         if self._octets + len(piece.data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
             self._counts.octets_dropped += len(piece.data)
             return self.close()

@@ -17,6 +17,11 @@ class Piece:
     sdu: SduReceived | None = None
     """Set if `data` is the whole payload of this SDU, so that its CRC speaks of it."""
     repaired: bool = False
+    flips: int = 0
+    repair_chance: float = 0.0
+    doubts: tuple[tuple[int, float], ...] = ()
+    """How many bits repair changed, the chance that it is exact, and that each of some bits is wrong."""
+    audio_before_ok: bool | None = None
     header_errors: int = 0
     """The bits of the adaptation layer's header that the SDUs around it show to be wrong."""
     stray: bool = False
@@ -38,6 +43,8 @@ class Assembly:
     """The next picture began right after it, so nothing is missing from its end."""
     following: PictureHeader | None = None
     """The intact header that ended it, if one did."""
+    began_s: float | None = None
+    """When it came, if its first pieces turned out to be scraps of an earlier picture."""
 
     def split(self, index: int) -> tuple["Assembly", "Assembly"]:
         """As two pictures, the second of which starts at that piece."""

@@ -57,7 +57,7 @@ class SequenceTracker:
         else:
             self._cut_short = True
             return []
-        self._last_arrival_s = now_s
+        self._last_arrival_s, pieces[0].audio_before_ok = now_s, sdu.audio_before_ok
         if sdu.sequence == self._expected and sdu.sequence is not None and not sdu.gaps:
             # The usual case, kept cheap.
             self._expected = (sdu.sequence + 1) % sdu.layer.sequence_modulus

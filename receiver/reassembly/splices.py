@@ -36,6 +36,10 @@ class Break:
     """Those that start within it, up to the one with the next marker."""
 
 
+def has_break(picture: OpenPicture) -> bool:
+    return any(_breaks(picture))
+
+
 def find_splice(picture: OpenPicture, header: PictureHeader, outlook: Outlook) -> int | None:
     """The piece at which a later picture takes over from the one with this header, if one does."""
     if outlook.free_places == 0:
@@ -64,9 +68,16 @@ def first_unplaced_bit(picture: OpenPicture, outlook: Outlook) -> int | None:
         return None
     for stretch in _breaks(picture):
         parsed_through = stretch.before.fault == Fault.NO_FAULT and not stretch.before.cut
-        if stretch.after is not None and not parsed_through:
+        if stretch.after is None or parsed_through:
+            continue
+        if not (outlook.is_lone_intra and _has_whole_segment(picture, stretch.after.start_bit)):
             return stretch.after.start_bit
     return None
+
+
+def _has_whole_segment(picture: OpenPicture, from_bit: int) -> bool:
+    later = (segment for segment in picture.segments if segment.start_bit >= from_bit)
+    return any(segment.fault == Fault.NO_FAULT and segment.macroblocks is not None for segment in later)
 
 
 def _breaks(picture: OpenPicture) -> Iterator[Break]:

@@ -12,7 +12,7 @@ from receiver.repair.channel_model import ChannelModel
 from receiver.repair.known_bits import KnownBits, restore_marker
 from receiver.repair.likelihood import SymbolModel
 from receiver.repair.order import outside_in
-from receiver.repair.ranking import Candidate, choose, rivals
+from receiver.repair.ranking import Candidate, choose, doubts, rivals
 from receiver.repair.rig import TrialRig
 from receiver.repair.solver import SduSolver, Task, residual_syndrome
 
@@ -41,6 +41,11 @@ class _Repair:
     def apply(self, chance: float, channel: ChannelModel) -> None:
         piece, best = self.piece, self.best
         piece.data = best.applied_to(self.received)
+        piece.flips, piece.repair_chance, piece.doubts = (
+            len(best.flips),
+            chance,
+            doubts(self.candidates, best),
+        )
         piece.repaired = best.is_single or (best.syndrome == 0 and chance >= CONFIDENT)
         piece.intact = piece.repaired and channel.burstiness < SURELY_SCATTERED
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 HARMLESS_SHARE = 0.3
 """The share of single flips that the syntax lets through."""
+NEGLIGIBLE_CHANCE = 0.02
 MAX_RIVALS = 4
 EXACTNESS_BONUS = 0.35
 """In wrong bits: what passing the CRC is worth when two choices are otherwise close."""
@@ -61,14 +62,7 @@ def choose(candidates: Sequence[Candidate]) -> tuple[Candidate, float]:
     """
     if len(candidates) == 1:
         return candidates[0], 1.0
-    costs = [candidate.cost for candidate in candidates]
-    lowest = min(costs)
-    weights = [2 ** (lowest - cost) for cost in costs]
-    total = sum(weights)
-    wrong: dict[int, float] = defaultdict(float)
-    for candidate, weight in zip(candidates, weights, strict=True):
-        for flip in candidate.flips:
-            wrong[flip] += weight / total
+    chances, wrong = _chances(candidates)
 
     def expected_loss(index: int) -> float:
         candidate = candidates[index]
@@ -76,7 +70,26 @@ def choose(candidates: Sequence[Candidate]) -> tuple[Candidate, float]:
         return loss - EXACTNESS_BONUS * (candidate.syndrome == 0)
 
     best = min(range(len(candidates)), key=expected_loss)
-    return candidates[best], weights[best] / total
+    return candidates[best], chances[best]
+
+
+def doubts(candidates: Sequence[Candidate], chosen: Candidate) -> tuple[tuple[int, float], ...]:
+    """The bits that may well be wrong after that choice, each with its chance."""
+    wrong = _chances(candidates)[1]
+    left = ((flip, 1 - chance if flip in chosen.flips else chance) for flip, chance in wrong.items())
+    return tuple(each for each in left if each[1] > NEGLIGIBLE_CHANCE)
+
+
+def _chances(candidates: Sequence[Candidate]) -> tuple[list[float], dict[int, float]]:
+    """That each candidate is the truth, and that each bit arrived wrong."""
+    lowest = min(candidate.cost for candidate in candidates)
+    weights = [2 ** (lowest - candidate.cost) for candidate in candidates]
+    total = sum(weights)
+    wrong: dict[int, float] = defaultdict(float)
+    for candidate, weight in zip(candidates, weights, strict=True):
+        for flip in candidate.flips:
+            wrong[flip] += weight / total
+    return [weight / total for weight in weights], wrong
 
 
 def rivals(candidates: Sequence[Candidate], chosen: Candidate) -> list[Candidate]:

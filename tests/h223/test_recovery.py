@@ -210,9 +210,10 @@ def test_what_seemed_stray_is_handed_on_if_the_sdu_fails_without_it():
     assert good(sdus) == [FIRST, THIRD]
 
 
-def test_a_whole_sdu_behind_a_loss_is_known_by_its_number():
+def test_a_whole_sdu_behind_strays_is_known_by_its_number():
     second = numbered(1, Random(7).randbytes(60))
-    assert good(video_from(pdu(FIRST), None, pdu(FRAME + second, SHARED)[10:], pdu(THIRD)))[1] == second
+    merged = pdu(Random(8).randbytes(17) + second, header_errors=RUINED)
+    assert good(video_from(pdu(FIRST), merged, pdu(THIRD))) == [FIRST, second, THIRD]
 
 
 def test_a_flawless_header_made_by_noise_holds_nothing_back():

@@ -77,14 +77,13 @@ def test_spatial_interpolation_follows_a_diagonal_edge():
 
 def test_the_rest_of_a_gob_is_picked_up_after_a_gap():
     sdus = sent("h263")
-    index = next(
-        index
-        for index in of_frame(sdus, 0)[1:]
-        if not any(sdu.payload.startswith(b"\0\0") for sdu in sdus[index : index + 2])
-        and len(sdus[index + 1].payload) > 80
-    )
-    damaged = without(sdus, index)
-    assert psnr_of(0, "h263", damaged) > psnr_of(0, "h263", damaged, off=["pickup"]) + 0.3
+    gains = []
+    for index in of_frame(sdus, 0)[1:-1]:
+        is_inside = not any(sdu.payload.startswith(b"\0\0") for sdu in sdus[index : index + 2])
+        if is_inside and len(sdus[index + 1].payload) > 80:
+            damaged = without(sdus[: of_frame(sdus, 2)[0]], index)
+            gains.append(psnr_of(0, "h263", damaged) - psnr_of(0, "h263", damaged, off=["pickup"]))
+    assert np.mean(gains) > 0.5 and min(gains) > -0.1
 
 
 @pytest.mark.parametrize("codec", ["h263", "mpeg4"])

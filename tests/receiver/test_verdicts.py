@@ -1,12 +1,17 @@
 """Given a clean reference, a macroblock called intact is what an error-free line would have given."""
 
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
 from support.calls import call
 from support.sdu_streams import PAN, by_frame, framed, of_frame, receive, sent, with_flips, without
 
+from codec.catalogue import open_encoder
+from codec.encoder import EncoderSettings
+from codec.media.source import PICTURE_SIZES, open_source
+from codec.packetiser import packetise
 from emu324.events import FrameShown
 from receiver.pictures import ReceiverSettings, Verdict
 from receiver.video import VideoReceiver
@@ -122,3 +127,14 @@ def test_any_part_of_the_scene_that_never_arrived_is_asked_for():
         return receiver.take_intra_request(sdus[-1].time_s)
 
     assert asks(0) and not asks(12)
+
+
+@pytest.mark.parametrize("sizes", [("qcif", "sqcif"), ("qcif", "cif"), ("cif", "qcif")])
+def test_a_change_of_picture_size_is_no_damage(sizes):
+    payloads = []
+    for number, (width, height) in enumerate(map(PICTURE_SIZES.get, sizes)):
+        encoder = open_encoder("h263", EncoderSettings(width, height, quant=12, segment_octets=40))
+        with open_source(None, width, height) as source:
+            coded = [picture for frame in islice(source, 4) for picture in encoder.encode(frame)]
+        payloads += [(4 * number + p.index, sdu) for p in coded for sdu in packetise("h263", p.data, 100)]
+    assert [picture.verdicts for picture in receive("h263", framed(payloads))[0]] == [None] * 8

@@ -1,0 +1,177 @@
+"""The doubtful macroblocks of a picture, in runs as they were read, and what is known of their bits."""
+
+import math
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from codec.decoder import Fault, Status
+from receiver.detection.backward import backward_run, first_part_parsed, run_broke
+from receiver.open_picture import OpenPicture, Segment, Span
+from receiver.pictures import Verdict
+from receiver.reassembly.pieces import Piece
+from receiver.repair.channel_model import ChannelModel
+
+STANDS_OUT = 3.0
+"""In coding noise. What a CRC or a trusted repair vouches for is looked at only if it changed this much."""
+_SUSPECT, _DECODED = int(Verdict.SUSPECT), int(Status.DECODED)
+
+
+@dataclass(slots=True)
+class Run:
+    segment: Segment | None
+    """None if it was picked up."""
+    macroblocks: list[int]
+    start_bit: int
+    """Where the doubt begins, in the direction of reading."""
+    end_bit: int
+    """Where the reading ended."""
+    faulted: bool = False
+    shifted: bool = False
+    """The segment parsed on after an error, so its macroblocks may be right but misplaced."""
+    backward: bool = False
+
+
+def find_runs(picture: OpenPicture, changes: Sequence[float]) -> Iterator[Run]:
+    """Errors come together, so an SDU amid damage is doubted even if it passed its CRC."""
+    verdicts, table = picture.verdict_array(), picture.decoder.macroblocks
+    if verdicts is None:
+        return
+    spans, segments = picture.spans, picture.segments
+    span_starts, segment_starts = [s.start_bit for s in spans], [s.start_bit for s in segments]
+    shady = [_is_shady(spans, index) for index in range(len(spans))]
+    members: dict[tuple[int, bool], list[int]] = {}
+    fields = table[["status", "first_bit", "end_bit", "backward"]].tolist()
+    for mb, (verdict, (status, first_bit, end_bit, backward)) in enumerate(
+        zip(verdicts.tobytes(), fields, strict=True)
+    ):
+        if status != _DECODED or (verdict != _SUSPECT and changes[mb] < STANDS_OUT):
+            continue
+        if verdict or shady[bisect_right(span_starts, end_bit - 1) - 1]:
+            members.setdefault((bisect_right(segment_starts, first_bit) - 1, bool(backward)), []).append(mb)
+    for (index, backward), macroblocks in members.items():
+        yield (_backward_run if backward else _forward_run)(picture, segments[index], macroblocks)
+
+
+def _is_shady(spans: Sequence[Span], index: int) -> bool:
+    sdu = spans[index].piece.sdu
+    if sdu is None:
+        return False
+    beside = [span.piece for span in spans[max(index - 1, 0) : index + 2]]
+    signs = sum(not piece.intact for piece in beside) + sdu.framing_damaged + (sdu.audio_before_ok is False)
+    return signs >= 2
+
+
+def _forward_run(picture: OpenPicture, segment: Segment, macroblocks: list[int]) -> Run:
+    faulted = segment.fault not in (Fault.NO_FAULT, Fault.TRUNCATED) and not first_part_parsed(
+        picture, segment
+    )
+    miscounted = segment.fault == Fault.BAD_MACROBLOCK_COUNT or segment.fault_bit >= segment.end_bit
+    start_bit = max(segment.damage_start_bit, segment.start_bit)
+    return Run(segment, macroblocks, start_bit, segment.fault_bit, faulted, faulted and miscounted)
+
+
+def _backward_run(picture: OpenPicture, segment: Segment, macroblocks: list[int]) -> Run:
+    """As a forward one, in a mirror. A fault is taken to lie where the run ends."""
+    first_bits = picture.decoder.macroblocks["first_bit"].tolist()
+    macroblocks.sort(key=first_bits.__getitem__, reverse=True)
+    whole = backward_run(picture, segment) or macroblocks
+    faulted = run_broke(picture, segment, whole)
+    miscounted = faulted and segment.fault == Fault.BAD_MACROBLOCK_COUNT
+    start_bit = segment.damage_end_bit if segment.damage_end_bit >= 0 else segment.end_bit
+    return Run(segment, macroblocks, start_bit, first_bits[whole[-1]], faulted, miscounted, backward=True)
+
+
+class Circumstances:
+    """What the fitted networks are told besides the pixels. They depend on the order."""
+
+    def __init__(self, picture: OpenPicture, channel: ChannelModel) -> None:
+        self._picture, decoder, spans = picture, picture.decoder, picture.spans
+        self._starts = [span.start_bit for span in spans]
+        self._of_picture = (
+            decoder.header.intra,
+            not picture.has_reference,
+            channel.burstiness,
+            (math.log10(channel.event_rate) + 4) / 2,
+            sum(not span.piece.intact for span in spans) / len(spans),
+            decoder.resumable,
+            decoder.headers_in_every_segment,
+            # H.263 alone, with its fixed-length DC values, has no configuration before an intra picture.
+            bool(picture.units),
+        )
+        self._of_pieces: dict[int, tuple[float, ...]] = {}
+
+    def of(self, run: Run) -> bytes:
+        """A row of float32s for each macroblock."""
+        picture, segment, values = self._picture, run.segment, array("f")
+        shared = (
+            *self._of_picture,
+            run.faulted,
+            run.shifted,
+            run.backward,
+            segment is None,
+            segment is not None and segment.cut,
+        )
+        bits = picture.decoder.macroblocks[["texture_bit", "end_bit"]][run.macroblocks].tolist()
+        risk_before = 0.0
+        for mb, (first_bit, end_bit) in zip(run.macroblocks, bits, strict=True):
+            index = max(bisect_right(self._starts, end_bit - 1) - 1, 0)
+            span = picture.spans[index]
+            if span.piece.intact and not span.piece.repaired and first_bit < span.start_bit and index:
+                index, span = index - 1, picture.spans[index - 1]
+            risk = 0.0
+            for bit, chance in span.piece.doubts:
+                risk += chance if first_bit <= span.start_bit + bit < end_bit else 0
+            read_bit = first_bit if run.backward else end_bit
+            values.extend(shared)
+            values.extend(self._of_pieces.get(index) or self._describe_piece(index))
+            values.extend(
+                (
+                    _scale(run.end_bit - read_bit),
+                    _scale(read_bit - run.start_bit),
+                    min((read_bit - span.start_bit) / max(span.end_bit - span.start_bit, 1), 1),
+                    min(risk, 1),
+                    min(risk_before, 1),
+                    mb in picture.reasons,
+                )
+            )
+            risk_before += risk
+        return values.tobytes()
+
+    def _describe_piece(self, index: int) -> tuple[float, ...]:
+        """Broken framing and audio say whether a bad radio frame covered the SDU's start, its end or both."""
+        spans = self._picture.spans
+        piece, sdu = spans[index].piece, spans[index].piece.sdu
+        before = spans[index - 1].piece if index else None
+        after = spans[index + 1].piece if index + 1 < len(spans) else None
+        self._of_pieces[index] = facts = (
+            sdu is not None and sdu.crc_ok,
+            sdu is None,
+            piece.after_gap,
+            piece.repaired,
+            piece.intact,
+            piece.repair_chance,
+            min(piece.flips, 6) / 3,
+            piece.header_errors != 0,
+            sdu is not None and sdu.framing_damaged,
+            _sign(piece.audio_before_ok),
+            _soundness(before),
+            _soundness(after),
+            after is not None and after.after_gap,
+            after is not None and after.sdu is not None and after.sdu.framing_damaged,
+            0 if after is None else _sign(after.audio_before_ok),
+        )
+        return facts
+
+
+def _sign(ok: bool | None) -> int:
+    return 0 if ok is None else 1 if ok else -1
+
+
+def _soundness(piece: Piece | None) -> float:
+    return 0 if piece is None else 0.5 if piece.repaired else _sign(piece.intact)
+
+
+def _scale(bits: int) -> float:
+    return math.log2(1 + abs(bits) / 16) / 3
