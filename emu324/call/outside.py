@@ -156,7 +156,7 @@ class _OutsideCall:
             setup_s=None if terminal.setup_s is None else round(terminal.setup_s, 3),
             round_trip_ms=terminal.round_trip_ms,
             streams=[stream],
-            findings=self._findings(stream),
+            findings=self._findings(stream) if self._now_s else [],
             notes=terminal.notes,
         )
 

@@ -278,6 +278,9 @@ class SrpLink:
 
     def _take_response(self, frame: Frame, now_s: float) -> None:
         self._plain_responses += frame.type != WNSRP_RESPONSE
+        if frame.type != SRP_RESPONSE:
+            # A peer that has read our capabilities numbers its responses from then on.
+            self._quiet_until_s = 0.0
         for command in self._outstanding:
             if frame.type == SRP_RESPONSE:
                 # This response has no number. Let those to our repeats arrive, or one would pass for the
