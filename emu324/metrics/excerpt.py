@@ -30,7 +30,7 @@ class WorstStretch:
         self._recent: deque[Slot] = deque(maxlen=self._length)
         self._unjudged, self._most_hit = 0, -1
 
-    def add(self, slots: Sequence[Slot], now_s: float, source_frame: int, *, last: bool) -> None:
+    def add(self, slots: Sequence[Slot], end_s: float, source_frame: int, *, last: bool) -> None:
         """`source_frame` is the one that comes after these slots."""
         self._recent.extend(slots)
         self._unjudged += len(slots)
@@ -39,5 +39,5 @@ class WorstStretch:
             hit = sum(type(slot) is not bytes and slot is not Absent.UNSENT for slot in self._recent)
             if hit > self._most_hit:
                 self._most_hit, self.slots = hit, list(self._recent)
-                self.bearer_s = max(0.0, now_s - len(self.slots) * self._frame_s)
+                self.bearer_s = max(0.0, end_s - len(self.slots) * self._frame_s)
                 self.source_frame = source_frame - len(self.slots)

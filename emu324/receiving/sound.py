@@ -96,7 +96,8 @@ class MeasuredSound:
         slots, receiver.slots = receiver.slots, []
         self._find_place_in_source(receiver)
         if self._worst is not None:
-            self._worst.add(slots, now_s, receiver.position + (self._frames_before or 0), last=last)
+            end_s = receiver.origin_s + receiver.position * receiver.codec.frame_s
+            self._worst.add(slots, end_s, receiver.position + (self._frames_before or 0), last=last)
         if self._mender is not None:
             frames = self._mender.add(slots, last=last)
             if self._maker is not None and len(sound := self._maker.add(frames, last=last)):

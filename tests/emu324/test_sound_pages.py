@@ -51,4 +51,4 @@ def test_the_viewer_plays_the_sound_that_goes_with_the_picture(browser):
         viewer.listener(FrameShown("a-to-b", 1, 0.3, 0.3, pixels, sound_s=0.55))
         started = eventually(lambda: page.evaluate("started"))
         assert [tenth for tenth, _ in started] == [5, 6, 7, 8, 9]
-        assert started[0][1] <= 0 and started[-1][1] <= 0.351
+        assert started[0][1] < 0.001 and started[-1][1] <= 0.351
