@@ -30,12 +30,13 @@ def _front_first(picture: OpenPicture, header: PictureHeader, gob: Segment, insi
     table = decoder.macroblocks
     read = table["status"] == Status.DECODED
     (second,) = (read & (table["backward"] == 1)).nonzero()
-    if front.start_bit == gob.start_bit or not len(second):
-        # The second part needs the GOB's header, and may fail in its very first macroblock.
-        return front.start_bit == gob.start_bit or 2 * front.end_bit <= gob.start_bit + gob.end_bit
+    is_further_out = front.end_bit - gob.start_bit <= gob.end_bit - back.start_bit
+    if not len(second):
+        # Nothing can be read from the far end if the GOB's header was hit.
+        return is_further_out or not read.any()
     first_part_ends_early = read[second[0] - 1] and table["end_bit"][second[0] - 1] <= front.end_bit
     is_whole_row = (second[-1] + 1) % decoder.mb_width == 0
     second_part_ends_early = is_whole_row and table["first_bit"][second[-1]] >= back.start_bit
     if first_part_ends_early != second_part_ends_early:
         return bool(second_part_ends_early)
-    return front.end_bit - gob.start_bit <= gob.end_bit - back.start_bit
+    return is_further_out
