@@ -21,13 +21,18 @@ _BIT_COST_PER_SQUARED_QUANT = 0.85
 _SEARCH_BIT_COST = 0.5
 """In absolute error, relative to the root of the price in squared error."""
 _CHROMA_WEIGHT = 0.65
-"""This divides the quality between luma and chroma as FFmpeg's encoders do."""
+_KEY_CHROMA_WEIGHT = 1.2
+"""These divide the quality between luma and chroma as FFmpeg's encoders do."""
 _MOST_UPDATES = 131
 """Both standards want a macroblock intra-coded once in 132 times that it has coefficients."""
 _UPDATE_SPREAD = 16
 """Some are forced this much sooner, so that they do not all fall in one picture."""
-_SEG = 1.0
-_DW = 1.0
+_WARY_S = 10.0
+"""For so long after a request for intra coding, the peer is taken to meet errors that it cannot report."""
+_WARY_SEGMENT_SHARE = 0.3
+"""Of an SDU. Such a receiver tends to lose the rest of a segment to one wrong bit."""
+_BLIND_GOBS_SHARE = 0.5
+"""The same for H.263 where there is no feedback to say whether the line is clean."""
 
 
 class DctEncoder(ABC):
@@ -49,6 +54,7 @@ class DctEncoder(ABC):
         self._last_index: int | None = None
         """Of the last picture sent."""
         self._key_due: float = 0
+        self._wary_until = -1.0
         self._round_down = False
         self._most_updates = _MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD
         self._updates = np.zeros(count, np.int16)
@@ -60,6 +66,7 @@ class DctEncoder(ABC):
         self._rate.start_frame(queued_bits)
         if intra:
             self._key_due = self._index
+            self._grow_wary()
         key = self._index >= self._key_due
         if not (self._can_stamp() and (settings.quant or self._rate.has_room(key))):
             return []
@@ -82,7 +89,8 @@ class DctEncoder(ABC):
         self._tracker.report(index, macroblocks)
 
     def refresh(self, macroblocks: Sequence[int]) -> None:
-        self._tracker.request(macroblocks)
+        if self._tracker.request(macroblocks):
+            self._grow_wary()
 
     @property
     def reconstruction(self) -> Pixels:
@@ -118,12 +126,12 @@ class DctEncoder(ABC):
         if drift is not None:
             rows, columns = self._shape
             blocks = weights.reshape(rows, columns, 2, 2).transpose(0, 2, 1, 3).reshape(2 * rows, -1)
-            drift *= blocks.repeat(2, 1).repeat(2, 0) ** _DW
+            drift *= blocks.repeat(2, 1).repeat(2, 0)
         octets = self._segment_octets()
         return Plan(
             intra=key,
             weights=weights,
-            chroma_weight=_CHROMA_WEIGHT,
+            chroma_weight=_KEY_CHROMA_WEIGHT if key else _CHROMA_WEIGHT,
             # At quantiser 1, H.263 cannot reach the larger coefficients.
             quants=(quant, quant) if quant else (1 if self._mpeg4 else 2, _MAX_QUANT),
             bit_cost_per_squared_quant=_BIT_COST_PER_SQUARED_QUANT,
@@ -141,8 +149,19 @@ class DctEncoder(ABC):
         luma = self._coder.reconstruction(width, height)[:height]
         self._tracker.note_picture(self._index, luma, Motion(table[:, 0] > 0, table[:, 2:].reshape(-1, 4, 2)))
 
+    def _grow_wary(self) -> None:
+        self._wary_until = self._index + _WARY_S * float(self._settings.fps)
+
     def _segment_octets(self) -> int:
-        return round(self._settings.segment_octets * _SEG)
+        settings = self._settings
+        # A receiver that reports damage asks for a picture only to start afresh.
+        if self._index <= self._wary_until and not self._tracker.loss_rate:
+            return math.ceil(_WARY_SEGMENT_SHARE * settings.segment_octets)
+        return (
+            settings.segment_octets
+            if settings.tracking or self._mpeg4
+            else math.ceil(_BLIND_GOBS_SHARE * settings.segment_octets)
+        )
 
     def _can_stamp(self) -> bool:
         """Whether the codec's clock can name this frame."""

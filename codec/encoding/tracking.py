@@ -27,24 +27,37 @@ _CELLS_A_SIDE = 4
 _GREY = 128
 _HISTORY_S = 4.0
 """Several round trips of any line that people can talk across."""
-_LOSS_MEMORY_S = 6.0
-_LEAST_HARM = 30.0
-"""In a cell. A bad macroblock may hold garbage, even where concealing it would have been perfect."""
+_LOSS_MEMORY_S = 3.0
+# A bad macroblock's error, as fitted to what `best` left in calls. It may have been concealed with motion,
+# copied, or kept with a wrong vector or DC value, so there is some even where concealment would be perfect.
+_CONCEALED_SHARE = 0.6
+_COPIED_SHARE = 0.25
+_SHIFTED_SHARE = 0.03
+_INTRA_HARM = 150.0
+_LEAST_HARM = 25.0
+_ONE_PIXEL = 4
 _WHOLE_GAIN = 1.02
 """Damage that stays put grows more pressing with each picture, so that in the end all of it is mended."""
 _BLURRED_GAIN = 0.97
 """Interpolation wears errors down."""
 _MOST_DRIFT = 16 * 128.0**2
-_DRIFT_WEIGHT = 3.0
+_DRIFT_WEIGHT = 4.0
 """Against the encoder's own error, which later pictures correct."""
-_RISK_WEIGHT = 2.0
+_RISK_WEIGHT = 1.5
 """Of the damage to be expected in pictures that are too recent to have been reported."""
 _RISK_S = 0.4
+_FUTILITY = 4
+"""A refresh lasts only until the next loss, so costs fall as the share that arrives, to this power."""
+_MOST_INTRA_SHARE = 0.2
+"""Costs fade to nothing as the recent share of intra macroblocks goes from half of this to all of it."""
+_INTRA_MEMORY_S = 1.5
+_LEAST_MEMORY_PICTURES = 15
+"""At low frame rates, one intra picture must not count as a flood."""
 _LEAST_LOSS = 0.002
 """Below this share of macroblocks, the line counts as clean."""
 _FORGOTTEN = 1.0
 """Errors are dropped once no cell has more."""
-_REQUEST_SHARE = 0.35
+_REQUEST_SHARE = 0.2
 """Of the line, at most, goes to requested macroblocks in the long run."""
 _REQUEST_BURST_PICTURES = 2.0
 _INTRA_BITS = (150, 6.0)
@@ -86,7 +99,7 @@ class DamageTracker:
         self._outdated = 0
         """How many of the latest pictures' drift must be worked out again."""
         self._risk: Cells | None = None
-        self._loss = 0.0
+        self._loss = self._intra_share = 0.0
         self._requested: dict[int, None] = {}
         frame_bits = settings.bitrate / self._fps
         self._intra_bits = max(_INTRA_BITS[0], _INTRA_BITS[1] * frame_bits / count)
@@ -110,8 +123,11 @@ class DamageTracker:
                     self._loss += news / self._count / (_LOSS_MEMORY_S * self._fps)
                 return
 
-    def request(self, macroblocks: Iterable[int]) -> None:
-        self._requested.update(dict.fromkeys(self._in_range(macroblocks)))
+    def request(self, macroblocks: Iterable[int]) -> bool:
+        """Returns whether any of them exists."""
+        wanted = dict.fromkeys(self._in_range(macroblocks))
+        self._requested.update(wanted)
+        return bool(wanted)
 
     def due(self, room_bits: float) -> list[int]:
         """The requested macroblocks that the next picture must intra-code, longest waiting first."""
@@ -123,10 +139,8 @@ class DamageTracker:
         self._catch_up()
         parts = (_DRIFT_WEIGHT, self._pictures[-1].drift), (_RISK_WEIGHT, self._risk)
         weighted = [weight * cells for weight, cells in parts if cells is not None]
-        if not weighted:
-            return None
-        # A refresh lasts only until the next loss, so a flood of reports buys ever less.
-        return np.asarray(sum(weighted) * (1 - self.loss_rate) ** 4, np.float32)
+        restraint = (1 - self.loss_rate) ** _FUTILITY * min(2 - 2 * self._intra_share / _MOST_INTRA_SHARE, 1)
+        return np.asarray(sum(weighted) * restraint, np.float32) if weighted and restraint > 0 else None
 
     def note_picture(self, index: int, luma: NDArray[np.uint8], motion: Motion) -> None:
         """Takes each picture that is sent, as reconstructed, in whole macroblocks."""
@@ -138,7 +152,11 @@ class DamageTracker:
         self._pictures.append(picture)
         picture.drift = self._drift(picture, reference)
         self._loss *= 1 - 1 / (_LOSS_MEMORY_S * self._fps)
-        self._risk = self._next_risk(picture, reference) if self.loss_rate and _RISK_WEIGHT else None
+        intra_share = np.count_nonzero(motion.intra) / self._count
+        self._intra_share += (intra_share - self._intra_share) / max(
+            _INTRA_MEMORY_S * self._fps, _LEAST_MEMORY_PICTURES
+        )
+        self._risk = self._next_risk(picture, reference) if self.loss_rate else None
         served = [mb for mb in self._requested if motion.intra[mb]]
         for mb in served:
             del self._requested[mb]
@@ -159,12 +177,12 @@ class DamageTracker:
         if reference.drift is not None:
             drift = self._inherited(reference.drift, picture.motion, picture.motion.intra & ~picture.bad)
         if picture.bad.any():
-            fresh = (self._harm(picture, reference) + _LEAST_HARM) * self._cells(picture.bad)
+            fresh = self._harm(picture, reference) * self._cells(picture.bad)
             drift = fresh if drift is None else drift + fresh
         return None if drift is None or drift.max() < _FORGOTTEN else np.minimum(drift, _MOST_DRIFT)
 
     def _next_risk(self, picture: _Picture, reference: _Picture) -> Cells:
-        risk = self._harm(picture, reference) * np.float32(self.loss_rate)
+        risk = self._concealment_error(picture, reference) * np.float32(self.loss_rate)
         if self._risk is not None:
             unreported = math.exp(-1 / (_RISK_S * self._fps))
             risk += unreported * self._inherited(self._risk, picture.motion, picture.motion.intra)
@@ -175,20 +193,27 @@ class DamageTracker:
         return moved * self._cells(~mended) if mended.any() else moved
 
     def _harm(self, picture: _Picture, reference: _Picture) -> Cells:
-        """A receiver that conceals with motion tries the vectors round a hole, and its last ones."""
         if picture.harm is None:
-            rows, columns = self._shape
-            vectors = picture.motion.vectors.reshape(rows, columns, 4, 2)
-            nearby = (
-                np.concatenate([vectors[1:2, :, 0], vectors[:-1, :, 2]]) if rows > 1 else vectors[:, :, 0]
+            still = np.zeros((self._count, 2), np.int16)
+            picture.harm = np.asarray(
+                _CONCEALED_SHARE * self._concealment_error(picture, reference)
+                + _COPIED_SHARE * mismatch(picture.luma, reference.luma, still)
+                + _SHIFTED_SHARE * mismatch(picture.luma, picture.luma, still + _ONE_PIXEL)
+                + self._cells(picture.motion.intra) * _INTRA_HARM
+                + _LEAST_HARM,
+                np.float32,
             )
-            one, other = (
-                mismatch(picture.luma, reference.luma, guess)
-                for guess in (nearby, reference.motion.vectors[:, 0])
-            )
-            lead = (other - one).reshape(rows, _CELLS_A_SIDE, -1).sum(1).reshape(-1, _CELLS_A_SIDE).sum(1)
-            picture.harm = np.where(self._cells(lead > 0), one, other)
         return picture.harm
+
+    def _concealment_error(self, picture: _Picture, reference: _Picture) -> Cells:
+        """A receiver that conceals with motion tries the vectors round a hole, and its last ones."""
+        rows, columns = self._shape
+        vectors = picture.motion.vectors.reshape(rows, columns, 4, 2)
+        nearby = np.concatenate([vectors[1:2, :, 0], vectors[:-1, :, 2]]) if rows > 1 else vectors[:, :, 0]
+        one = mismatch(picture.luma, reference.luma, nearby)
+        other = mismatch(picture.luma, reference.luma, reference.motion.vectors[:, 0])
+        lead = (other - one).reshape(rows, _CELLS_A_SIDE, -1).sum(1).reshape(-1, _CELLS_A_SIDE).sum(1)
+        return np.where(self._cells(lead > 0), one, other)
 
     def _cells(self, flags: Flags) -> Flags:
         return flags.reshape(self._shape).repeat(_CELLS_A_SIDE, 1).repeat(_CELLS_A_SIDE, 0)

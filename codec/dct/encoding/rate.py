@@ -34,6 +34,8 @@ _STIFFNESS = 0.7
 """The logarithm of the price rises by this much with a backlog of the whole slack."""
 _ADAPTATION = 0.4
 """The share of a picture's change of price that the steady price takes over."""
+_LARGEST_RISE = 0.6
+"""Of that change, as a logarithm: a cut says little about the pictures after it."""
 _MOST_SLACK_PICTURES = 12.0
 """A longer queue than this is left to key pictures."""
 _HEADROOM = 0.9
@@ -52,7 +54,7 @@ _SMALLEST_KEY_BITS, _SMALLEST_USEFUL_BITS = 60, 6
 _KEY_SLOPE, _PREDICTED_SLOPE = 0.45, 0.8
 """A picture's bits go about as the price to the minus this."""
 _MAX_TRIES = 8
-_MAX_TRIES_TO_GROW = 2
+_MAX_TRIES_TO_GROW = 3
 
 
 class ShortQueueRate:
@@ -116,7 +118,7 @@ class ShortQueueRate:
             # A small picture says little about a large one.
             trust = (1 - _SIZE_MEMORY) * min(8 * len(data) / self._frame_bits, 1)
             self._bits_per_unit *= (seen / self._bits_per_unit) ** trust
-            self.bit_cost = _steady(self.bit_cost * math.exp(_ADAPTATION * step))
+            self.bit_cost = _steady(self.bit_cost * math.exp(_ADAPTATION * min(step, _LARGEST_RISE)))
         return data
 
     def _choose_step(self, sizes: list[float], frames_to_key: float) -> float:
@@ -140,17 +142,22 @@ class ShortQueueRate:
         self, encode: Encode, price: float, least_bits: float, most_bits: float, slope: float
     ) -> tuple[bytes | None, float]:
         """Gives no picture if the smallest is too large, unless the queue is empty and it never would fit."""
+        too_cheap, too_dear = 0.0, math.inf
         for attempt in range(_MAX_TRIES):
             price = _DEAREST if attempt == _MAX_TRIES - 1 else min(max(price, _CHEAPEST), _DEAREST)
             data = encode(price)
             bits = 8 * len(data)
             if bits > most_bits and price < _DEAREST:
+                too_cheap = price
                 # Each miss aims lower, and takes the slope to be flatter.
                 price *= (bits / (most_bits * 0.96 ** (attempt + 1))) ** ((1 + attempt / 3) / slope)
             elif bits < least_bits and price > _CHEAPEST and attempt < _MAX_TRIES_TO_GROW:
+                too_dear = price
                 price *= max((bits / min(1.2 * least_bits, (least_bits + most_bits) / 2)) ** (1 / slope), 0.2)
             else:
                 break
+            if not too_cheap < price < too_dear:
+                price = math.sqrt(too_cheap * too_dear)
         if bits > self.room_bits and self._waiting_bits:
             return None, price
         self._waiting_bits += bits

@@ -1,16 +1,11 @@
 """The C kernels, compiled here in both versions, against each other and against their definitions."""
 
-import ctypes
-import shlex
-import subprocess
-import sysconfig
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support.kernels import BASIS, both_versions
 
-ROOT = Path(__file__).parents[3]
 EXPORTS = """
 #include "codec/dct/kernels.h"
 void reconstruct(uint8_t *targets, const int16_t *blocks, int count, int add)
@@ -23,26 +18,11 @@ void compensate(uint8_t *target, const uint8_t *source, int size, int half_x, in
     dct_compensate(target, source, 32, size, half_x, half_y, round_down);
 }
 """
-BASIS = np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8) / 2
-BASIS[0] /= np.sqrt(2)
 
 
 @pytest.fixture(scope="module")
 def versions(tmp_path_factory):
-    """The one that the build would choose, and the portable one."""
-    folder = tmp_path_factory.mktemp("kernels")
-    (folder / "exports.c").write_text(EXPORTS)
-    compiler = [
-        *shlex.split(sysconfig.get_config_var("CC")),
-        "-O1",
-        "-shared",
-        "-fPIC",
-        f"-I{ROOT}",
-        "exports.c",
-    ]
-    for name, flags in (("native", []), ("portable", ["-DEMU324_PORTABLE"])):
-        subprocess.run([*compiler, *flags, "-o", name], cwd=folder, check=True)
-    return [ctypes.CDLL(str(folder / name)) for name in ("native", "portable")]
+    return both_versions(tmp_path_factory.mktemp("kernels"), EXPORTS)
 
 
 def reconstruct(kernels, coefficients, prediction=None):
