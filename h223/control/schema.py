@@ -1,8 +1,14 @@
 """Compiles the H.245 schema."""
 
+import hashlib
+import marshal
+import os
 import re
+from contextlib import suppress
 from functools import cache, partial
 from importlib.resources import files
+from importlib.util import cache_from_source
+from pathlib import Path
 from typing import Any
 
 
@@ -17,9 +23,26 @@ def message_type(whole: bool = False) -> Any:
     )
     if not whole:
         rare = "".join(f"{name} Unread\n" for name in re.findall(r"(?m)^\w+ ::=", rare))
-    message = asn1tools.compile_string(common.replace("\nEND", f"\n{rare}END"), "per").types["Message"]
+    message = asn1tools.compile_dict(_parsed(common.replace("\nEND", f"\n{rare}END")), "per").types["Message"]
     _mend_extensions(message.type)
     return message
+
+
+def _parsed(text: str) -> Any:
+    """Parsing takes half a second of every command, so the result is kept beside this module's bytecode."""
+    import asn1tools
+
+    digest = hashlib.sha256(f"{asn1tools.__version__} {text}".encode()).hexdigest()
+    path = Path(cache_from_source(__file__)).with_suffix(f".{digest[:16]}.asn")
+    with suppress(OSError, EOFError, ValueError, TypeError):
+        return marshal.loads(path.read_bytes())
+    parsed = asn1tools.parse_string(text)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}")
+        unfinished.write_bytes(marshal.dumps(parsed))
+        unfinished.replace(path)
+    return parsed
 
 
 def decoding_errors() -> tuple[type[Exception], ...]:
