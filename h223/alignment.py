@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from h223.detection import LevelDetector
+from h223.detection import LevelDetector, carries_control
 from h223.headers import ENDING_FLAG, FLAG
 
 _MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
@@ -65,9 +65,13 @@ class MisalignmentWatch:
         self._window += data
         if len(self._window) < WATCHED_WINDOW_OCTETS:
             return None
-        found, self._window = find_alignment(self._window), b""
+        window, self._window = self._window, b""
+        found = find_alignment(window)
         self._windows += 1
         if found is None or not (found.mirrored or found.bit_offset):
+            return None
+        # Level 0's framing is so slight that the sound before a call can imitate it.
+        if found.level == 0 and not carries_control(0, mirror(window)):
             return None
         if found != self._suspected:
             self._suspected = found

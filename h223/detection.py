@@ -34,7 +34,7 @@ class _Trial:
 
     def __init__(self, level: int) -> None:
         self.level = level
-        self.carries_pdus = False
+        self.carries_pdus = self.carries_control = False
         self.deframer = open_deframer(level, self, MuxCounts())
         self._media_streak = 0
         self._last_streak = 0
@@ -45,7 +45,8 @@ class _Trial:
             self._media_streak = 0
         self._last_streak = streak
         self._media_streak += len(set(octets)) >= MEDIA_OCTET_VALUES
-        self.carries_pdus |= is_frame(octets) or (
+        self.carries_control |= is_frame(octets)
+        self.carries_pdus |= self.carries_control or (
             streak > 0 and self._media_streak >= MEDIA_STREAKS[self.level]
         )
 
@@ -66,6 +67,13 @@ class _Trial:
 
     def splits_frame(self, entry: int, octets: bytes) -> bool:
         return False
+
+
+def carries_control(level: int, data: bytes) -> bool:
+    """Whether a control frame with a good CRC is among the octets."""
+    trial = _Trial(level)
+    trial.deframer.feed(data)
+    return trial.carries_control
 
 
 class LevelDetector:

@@ -146,6 +146,13 @@ def test_the_optional_header_says_whose_a_ruined_pdu_was(optional_header):
     assert whole >= 38 if optional_header else whole <= 10
 
 
+def test_something_that_only_looks_like_mirrored_level_0_does_not_fail_set_up():
+    framer, endpoint = open_framer(0), Endpoint(EndpointSettings())
+    lookalike = mirror(b"".join(framer.pdu(3, bytes(range(30)), False) for _ in range(130)))
+    happened = [event for _ in range(4) for event in endpoint.receive(lookalike, 0.0)]
+    assert of_type(happened, events.SetupFailed) == []
+
+
 def test_one_added_octet_is_not_taken_for_the_optional_header():
     framer, demultiplexer = open_framer(2), Demultiplexer()
     pdus = [framer.pdu(2, numbered(number, b"\0\0\x80" + bytes(range(40))), True) for number in range(3)]
