@@ -14,11 +14,10 @@ from typing import Any
 import av
 from PIL import Image, ImageDraw, ImageFont
 
-from emu324 import MediaCache, Scenario, load_scenario, run_call
+from emu324 import MediaCache, Scenario, load_scenario, run_call, run_replay
 from emu324.events import FrameShown
-from emu324.metrics.estimates import Sample
-from emu324.replay.session import run_replay
-from emu324.summary import StreamSummary
+from emu324.stored.estimates import Sample
+from emu324.stored.summary import StreamSummary
 from receiver.methods import BEST_STAGES
 
 CLIPS = ("foreman_qcif.mkv", "news_qcif.mkv", "carphone_qcif.mp4", "salesman_qcif.mp4")

@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.conversation import CLIPS
 from benchmarks.timing import DATA
 from emu324 import MediaCache, Scenario, load_scenario, run_call
-from emu324.metrics.estimates import Sample
+from emu324.stored.estimates import Sample
 from scenarios import bundled_names
 
 ROUND_TRIPS_MS = (100, 400, 800)

@@ -12,7 +12,7 @@ from channel.patterns.fitting import fit_pattern
 from channel.patterns.profile import BitProfile
 from channel.patterns.reading import read_pattern
 from emu324 import MediaCache, load_scenario, run_call
-from emu324.metrics.estimates import Estimate, Sample
+from emu324.stored.estimates import Estimate, Sample
 
 PATTERNS = {
     "50 km/h": "wcdma_64kb_50kph_2e-04.bin",

@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from emu324 import load_scenario, run_call
-from emu324.report.film import FILM
+from emu324.showing.report.film import FILM
 
 FPS, SAMPLE_RATE = 30, 16_000
 FLASH_AT_S, FLASH_FRAMES = 0.4, 6

@@ -14,7 +14,7 @@ from codec.media.amr import MODES_KBPS
 from codec.media.speech import Samples
 from codec.media.writers import WavWriter
 from emu324 import Event, MediaCache, Scenario, SoundPlayed, run_call
-from emu324.summary import AudioSummary
+from emu324.stored.summary import AudioSummary
 from receiver.speech.trials import levels
 
 SPEECH = Path("/usr/share/codec2/raw/hts.raw")

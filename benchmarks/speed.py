@@ -21,7 +21,7 @@ from benchmarks.timing import DATA, best_seconds, our_decode, pyav_decode, sent_
 from codec.media.packets import padded_packet
 from emu324 import MediaCache, run_call
 from emu324.cores import usable_cores
-from emu324.display.tables import plain_table
+from emu324.showing.console.tables import plain_table
 from emu324.soak.plan import Plan
 from emu324.soak.run import SoakOptions, run_soak
 

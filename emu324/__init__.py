@@ -7,15 +7,16 @@ from emu324.clash import refuse_name_clashes
 
 if TYPE_CHECKING:
     from codec.decoder import Mode
-    from emu324.api import LiveCall, run_call
-    from emu324.batches import compare, run_soak
+    from emu324.api.batches import compare, run_soak
+    from emu324.api.calls import LiveCall, run_call
+    from emu324.api.replays import run_replay
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
-    from emu324.events import Ended, Event, FrameShown, MessageArrived, Progressed, SoundPlayed
-    from emu324.findings.finding import Finding
+    from emu324.events import Ended, Event, FrameShown, Progressed, SoundPlayed
     from emu324.plugins.registering import concealment, detection
-    from emu324.replay.session import run_replay
-    from emu324.summary import Summary
+    from emu324.stored.finding import Finding
+    from emu324.stored.history import MessageArrived
+    from emu324.stored.summary import Summary
     from receiver.custom.picture import DamagedPicture, Planes
     from receiver.errors import StageError
     from receiver.pictures import Verdict
@@ -54,10 +55,10 @@ _HOMES = (
     "receiver.custom.stage",
     "emu324.plugins.registering",
     "emu324.events",
-    "emu324.summary",
-    "emu324.api",
-    "emu324.replay.session",
-    "emu324.batches",
+    "emu324.stored.summary",
+    "emu324.api.calls",
+    "emu324.api.replays",
+    "emu324.api.batches",
 )
 
 refuse_name_clashes()

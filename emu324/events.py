@@ -7,18 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.encoder import Pixels
-from emu324.summary import StreamSummary, Summary
-
-
-@dataclass(frozen=True, slots=True)
-class MessageArrived:
-    """An H.245 message: one rung of the ladder."""
-
-    stream: str
-    bearer_s: float
-    name: str
-    detail: str
-    """May quote the peer, so it is text and never markup."""
+from emu324.stored.history import MessageArrived
+from emu324.stored.summary import StreamSummary, Summary
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from channel.live.process import LiveLine, open_channel_process
 from emu324.call.options import RunOptions
 from emu324.call.session import Session
 from emu324.controls import ChangeChannel, FireBurst
-from emu324.summary import Summary
+from emu324.stored.summary import Summary
 from scenarios import Scenario
 
 

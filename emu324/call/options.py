@@ -24,7 +24,7 @@ class RunOptions:
     sound: bool = False
     """Whether the listener is sent the received sound."""
     checked: bool = True
-    """Whether the summary has findings, for which each direction is demultiplexed a second time."""
+    """Whether to make findings even with no expectation of them; it takes a second demultiplexer."""
 
     @property
     def is_watched(self) -> bool:

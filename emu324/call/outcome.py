@@ -8,10 +8,8 @@ from emu324.call.terminal import Terminal
 from emu324.events import Ended
 from emu324.metrics.expectations import check_expectations
 from emu324.metrics.history import History, write_history
-from emu324.report import write_report
-from emu324.report.film import write_films
-from emu324.results import SUMMARY, write_json
-from emu324.summary import Summary
+from emu324.stored.folder import SUMMARY, write_json
+from emu324.stored.summary import Summary
 from h223.alignment import WRONG_BIT_ORDER
 from scenarios import Scenario, to_arguments
 
@@ -41,9 +39,6 @@ def conclude(
     if options.folder is not None:
         write_history(options.folder, histories)
         write_json(options.folder / SUMMARY, summary.to_json())
-        if options.keep:
-            write_films(options.folder, summary, scenario.receiver.method)
-        write_report(options.folder)
     if options.listener is not None:
         options.listener(Ended(summary))
     return summary

@@ -23,11 +23,11 @@ from emu324.call.terminal import Terminal
 from emu324.controls import Controls
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck
-from emu324.findings.finding import Finding
 from emu324.findings.rules.verdicts import Circumstances
 from emu324.receiving.reception import Reception
 from emu324.receiving.sound import Hearing
-from emu324.summary import StreamSummary, Summary
+from emu324.stored.finding import Finding
+from emu324.stored.summary import StreamSummary, Summary
 from h223.alignment import WRONG_BIT_ORDER
 from scenarios import Scenario, to_arguments
 
@@ -157,6 +157,7 @@ class _OutsideCall:
             round_trip_ms=terminal.round_trip_ms,
             streams=[stream],
             findings=self._findings(stream) if self._now_s else [],
+            checked=True,
             notes=terminal.notes,
         )
 

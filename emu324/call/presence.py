@@ -4,7 +4,7 @@ import math
 
 from channel.blocks import BLOCK_S, Gap
 from codec.media.speech import SPEECH_CODECS
-from emu324.summary import StreamSummary
+from emu324.stored.summary import StreamSummary
 
 UNEXPLAINED_S = 0.5
 """A peer may fall silent as we hang up. If it did so this long before, it was already gone."""

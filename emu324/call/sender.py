@@ -11,7 +11,7 @@ from emu324.call.programme import Shot, VideoProgramme, video_programme
 from emu324.call.skew import SkewGauge
 from emu324.call.soundtrack import audio_programme
 from emu324.call.steering import MAX_FEEDBACK, Steering
-from emu324.summary import SentSummary
+from emu324.stored.summary import SentSummary
 from h223.control.feedback import Feedback, PictureWanted
 from h223.endpoint import Endpoint
 from h223.events import ChannelClosed, ChannelOpened

@@ -21,7 +21,7 @@ from emu324.controls import ChangeChannel, FireBurst, SwitchMethod, SwitchRecove
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck
 from emu324.findings.rules.verdicts import Circumstances
-from emu324.summary import StreamSummary, Summary
+from emu324.stored.summary import StreamSummary, Summary
 from h223.settings import RETRANSMISSION_WAIT_S
 from scenarios import Scenario
 
@@ -46,7 +46,8 @@ class Session:
         self._hang_up_s = math.inf
         self._hung_up = False
         self._started_wall_s = perf_counter()
-        self._check = CallCheck(bitrate=scenario.bearer.bitrate) if options.checked else None
+        is_checked = options.checked or scenario.expect.limits_findings
+        self._check = CallCheck(bitrate=scenario.bearer.bitrate) if is_checked else None
         with ExitStack() as resources:
             self._a, self._b = open_terminals(scenario, options, resources)
             self._capture = None
@@ -138,6 +139,7 @@ class Session:
             self._check.flush(self.now_s)
             has_failed = bool(self._a.setup_failure or self._b.setup_failure)
             summary.findings = self._check.findings(Circumstances(self.now_s, has_failed))
+            summary.checked = True
         self._resources.close()
         histories = [receiving.reception.history for _, receiving in self._paths]
         return conclude(self._scenario, summary, histories, self._options)

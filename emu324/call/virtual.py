@@ -4,7 +4,7 @@ from channel.blocks import DIRECTIONS
 from channel.line import Channel, Line
 from emu324.call.options import RunOptions
 from emu324.call.session import Session
-from emu324.summary import Summary
+from emu324.stored.summary import Summary
 from scenarios import Scenario
 
 

@@ -21,7 +21,7 @@ def call(
     force: options.Force = False,
 ) -> None:
     """Hold a call between two terminals, through the channel."""
-    from emu324.api import run_call
+    from emu324.api.calls import run_call
     from emu324.cli.watching import close_with, watching
 
     scenario = options.chosen_scenario(

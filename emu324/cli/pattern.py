@@ -53,8 +53,8 @@ def pattern(
     from channel.patterns.reading import read_pattern
     from channel.patterns.statistics import DEFAULT_GUARDS, burst_lengths
     from channel.patterns.writing import write_pattern
-    from emu324.display.patterns import print_bursts
-    from emu324.results import stand_in_for
+    from emu324.showing.console.patterns import print_bursts
+    from emu324.stored.folder import stand_in_for
 
     for target in (output, fit):
         if target is not None and target.exists() and not force:
@@ -82,8 +82,8 @@ def pattern(
 def _fit(found: "Pattern", path: Path, target: Path) -> None:
     from channel.errors import ChannelError
     from channel.patterns.fitting import fit_pattern
-    from emu324.display.patterns import print_fit
-    from emu324.results import write_text
+    from emu324.showing.console.patterns import print_fit
+    from emu324.stored.folder import write_text
     from scenarios.files import stated_toml
 
     if target.exists() and target.samefile(path):
@@ -110,7 +110,7 @@ def _export(
     from channel.line import Channel
     from channel.patterns.recording import record_errors
     from channel.patterns.writing import write_flags
-    from emu324.results import stand_in_for
+    from emu324.stored.folder import stand_in_for
 
     settings, blocks = scenario.channel.direction(direction), round(scenario.call.duration_s / BLOCK_S)
     channel = Channel(settings, scenario.seed, direction, bitrate=scenario.bearer.bitrate, record=True)

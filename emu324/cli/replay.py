@@ -46,10 +46,11 @@ def replay(
     from rich.console import Console
 
     from channel.traces.survey import survey
+    from emu324.api.replays import run_replay
     from emu324.cli.watching import close_with, watching
-    from emu324.display.replay import print_calls, print_notes, print_streams
-    from emu324.replay.session import choose_streams, run_replay, span_s
-    from emu324.replay.summary import Origin
+    from emu324.replay.session import choose_streams, span_s
+    from emu324.showing.console.replay import print_calls, print_notes, print_streams
+    from emu324.stored.replay import Origin
 
     scenario = options.chosen_scenario(name, settings, seed=seed, plugins=plugins)
     trace = survey(paths, scenario.bearer.bitrate)
@@ -81,7 +82,7 @@ def replay(
 
 def _fit(trace: "Trace", stream: int | None, target: Path) -> None:
     from emu324.replay.fitting import fit_trace
-    from emu324.results import write_text
+    from emu324.stored.folder import write_text
     from scenarios.files import stated_toml
 
     if target.suffix.lower() != ".toml":

@@ -13,9 +13,9 @@ def report(
     vmaf: Annotated[bool, typer.Option("--vmaf", help="Also score the pictures that --keep left.")] = False,
 ) -> None:
     """Build report.html again from a run's results."""
-    from emu324.receiving.keeping import SOURCE
-    from emu324.report import write_report
-    from emu324.report.vmaf import write_vmaf
+    from emu324.showing.report import write_report
+    from emu324.showing.report.vmaf import write_vmaf
+    from emu324.stored.folder import SOURCE
 
     if vmaf:
         sources = sorted(folder.glob(f"*/{SOURCE}"))

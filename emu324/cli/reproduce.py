@@ -24,10 +24,10 @@ def reproduce(
     """Repeat a paper's experiment, and set its claims beside what we measure."""
     from rich.console import Console
 
-    from emu324.display.experiment import experiment_progress, print_experiment
-    from emu324.display.tables import print_location
     from emu324.papers import reproduce as papers
-    from emu324.report import write_report
+    from emu324.showing.console.experiment import experiment_progress, print_experiment
+    from emu324.showing.console.tables import print_location
+    from emu324.showing.report import write_report
 
     console = Console()
     with experiment_progress(console) as on_progress:

@@ -85,7 +85,7 @@ def compare(
     from emu324.soak.configurations import read_configurations
     from emu324.soak.plan import Plan
     from emu324.soak.run import SoakOptions
-    from emu324.soak.summary import METHOD_KEY
+    from emu324.stored.soak import METHOD_KEY
     from scenarios import parse_settings, parse_sweeps
 
     if not configurations:
@@ -113,17 +113,22 @@ def _run(plan: "Plan", out: Path | None, settings: "SoakOptions") -> None:
     from rich.console import Console
 
     from emu324.cli.watching import raise_for_outcome, stopping_on_signal
-    from emu324.display.soak import print_soak, soak_progress
-    from emu324.display.tables import print_location
-    from emu324.soak.run import run_soak
+    from emu324.showing.console.soak import print_soak, soak_progress
+    from emu324.showing.console.tables import print_location
+    from emu324.showing.report import write_report
+    from emu324.soak.outputs import write_outputs
+    from emu324.soak.run import soaked
 
     console = Console()
     with (
         TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,
         stopping_on_signal(settings.controls.stop),
         soak_progress(console, len(plan)) as on_progress,
+        soaked(plan, Path(folder), replace(settings, on_progress=on_progress)) as (journal, summary),
     ):
-        summary = run_soak(plan, Path(folder), replace(settings, on_progress=on_progress))
+        if out is not None:
+            write_outputs(out, journal, summary)
+            write_report(out)
     print_soak(console, summary)
     if out is not None:
         resumes = "; the same command resumes the soak" if summary.status == "interrupted" else ""

@@ -35,8 +35,9 @@ def terminal(
     from emu324.call.options import RunOptions
     from emu324.call.outside import run_terminal
     from emu324.cli.watching import close_with, watching
-    from emu324.display.tables import plain
-    from emu324.results import results_folder
+    from emu324.showing.console.tables import plain
+    from emu324.showing.report import illustrated
+    from emu324.stored.folder import results_folder
     from scenarios import Scenario
 
     address = listen or connect
@@ -62,4 +63,5 @@ def terminal(
         summary = asyncio.run(
             run_terminal(scenario, address, run, listen=bool(listen), on_ready=announce, on_signalling=tell)
         )
+        illustrated(summary, folder, keep=keep)
     close_with(summary, out)

@@ -10,11 +10,11 @@ from pathlib import Path
 from rich.console import Console
 
 from emu324.controls import Controls
-from emu324.display.live import live_display
-from emu324.display.tables import plain, print_location, print_summary
 from emu324.errors import RunError
 from emu324.events import Event, Listener
-from emu324.summary import Summary
+from emu324.showing.console.live import live_display
+from emu324.showing.console.tables import plain, print_location, print_summary
+from emu324.stored.summary import Summary
 from scenarios import Scenario
 
 
@@ -38,7 +38,7 @@ def watching(
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signal(watch.controls.stop))
         if viewed is not None:
-            from emu324.viewer.server import Viewer
+            from emu324.showing.viewer.server import Viewer
 
             viewer = stack.enter_context(Viewer(title, viewed, watch.controls, kind))
             watch.listeners.append(viewer.listener)

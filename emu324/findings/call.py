@@ -5,9 +5,9 @@ from itertools import groupby
 
 from channel.blocks import DIRECTIONS, Arrival, Block
 from emu324.findings.evidence.side import Side
-from emu324.findings.finding import SEVERITIES, Finding, worst_first
 from emu324.findings.rules import RULES
 from emu324.findings.rules.verdicts import Circumstances, Verdict
+from emu324.stored.finding import SEVERITIES, Finding, worst_first
 
 
 class CallCheck:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from emu324.findings.finding import count_at_least
-from emu324.summary import Expectation, StreamSummary, Summary
+from emu324.stored.finding import count_at_least
+from emu324.stored.summary import Expectation, StreamSummary, Summary
 from scenarios import Scenario
 
 

@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from emu324.events import FrameShown, MessageArrived
+from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt
 from emu324.metrics.quality import loss_db
-from emu324.results import write_json
-from emu324.summary import FORMAT, StreamSummary
+from emu324.stored.folder import write_json
+from emu324.stored.history import HISTORY, MOMENTS, MessageArrived
+from emu324.stored.summary import FORMAT, StreamSummary
 from receiver.pictures import Healing, Verdict
-
-HISTORY = "history.json"
-MOMENTS = "moments.npz"
 
 FINEST_STEP_S = 0.2
 MAX_STEPS = 600

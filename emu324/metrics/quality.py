@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from emu324.events import FrameShown
 from emu324.metrics.percentiles import Distribution
-from emu324.summary import VideoSummary
+from emu324.stored.summary import VideoSummary
 
 NOTICEABLE_FREEZE_S = 0.15
 """One or two missing pictures at 15 a second pass for jerkiness; three are seen as a stop."""

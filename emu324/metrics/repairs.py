@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 
-from emu324.summary import SduSummary
+from emu324.stored.summary import SduSummary
 from h223.sdu import SduReceived
 from receiver.pictures import SduRepaired
 

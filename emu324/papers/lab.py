@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from emu324.errors import RunError
 from emu324.papers.clips import Clip, find_clip
-from emu324.papers.findings import Figure, Findings
+from emu324.stored.experiment import Figure, Findings
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from codec.encoder import Pixels
 from codec.media.conversion import to_rgb
-from emu324.metrics.estimates import Estimate
+from emu324.stored.estimates import Estimate
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 MARK_COLOURS = ("#56b4e9", "#e69f00", "#ffffff", "#cc79a7")

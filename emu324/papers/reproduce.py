@@ -9,10 +9,10 @@ from pathlib import Path
 
 from emu324.cores import job_count
 from emu324.errors import InputError
-from emu324.papers.findings import ExperimentSummary
 from emu324.papers.lab import Lab, Paper, Progress
-from emu324.results import SUMMARY, results_folder, write_json
-from emu324.summary import FORMAT
+from emu324.stored.experiment import ExperimentSummary
+from emu324.stored.folder import SUMMARY, results_folder, write_json
+from emu324.stored.summary import FORMAT
 from emu324.version import VERSION
 
 PAPERS = ("kong", "gao", "jiang", "yang")

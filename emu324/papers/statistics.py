@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from emu324.metrics.estimates import Estimate, Sample
+from emu324.stored.estimates import Estimate, Sample
 
 
 def mean(values: Iterable[float]) -> Estimate:

@@ -14,10 +14,7 @@ from codec.media.writers import WavWriter, Y4mWriter
 from codec.pixels import has_even_sides
 from emu324.events import FrameShown
 from emu324.metrics.history import concealed_macroblocks
-
-SOURCE, RECEIVED = "source.y4m", "received.y4m"
-SOUND = "audio.wav"
-FRAME_TABLE = "frames.csv"
+from emu324.stored.folder import FRAME_TABLE, RECEIVED, SOUND, SOURCE
 
 FRAMES_FOR_RATE = 30
 """A stream does not state its frame rate, so this many frames are held until it can be judged."""

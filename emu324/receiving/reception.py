@@ -9,13 +9,14 @@ from typing import Self
 
 from channel.line import ChannelCounts
 from codec.media.speech import SAMPLE_RATE, Samples
-from emu324.events import Listener, MessageArrived, SoundPlayed
+from emu324.events import Listener, SoundPlayed
 from emu324.metrics.history import History
 from emu324.receiving.keeping import KeptFiles
 from emu324.receiving.projector import Projection, Projector, UnscoredProjector
 from emu324.receiving.sound import Hearing, MeasuredSound
 from emu324.receiving.video import MeasuredVideo
-from emu324.summary import StreamSummary
+from emu324.stored.history import MessageArrived
+from emu324.stored.summary import StreamSummary
 from h223.channels import AUDIO_CODECS, Channel
 from h223.events import (
     ChannelClosed,

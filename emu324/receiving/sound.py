@@ -11,7 +11,7 @@ from codec.media.speech import SAMPLE_RATE, Samples
 from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt, WorstStretch
 from emu324.metrics.speech import SpeechScore
-from emu324.summary import AudioSummary
+from emu324.stored.summary import AudioSummary
 from h223.channels import Channel
 from h223.sdu import AL2_SEQUENCED
 from receiver.audio import AudioReceiver

@@ -13,7 +13,7 @@ from emu324.metrics.repairs import RepairAudit
 from emu324.metrics.workload import Workload
 from emu324.receiving.foreign import ForeignVideo
 from emu324.receiving.projector import Projection
-from emu324.summary import SduSummary, VideoSummary
+from emu324.stored.summary import SduSummary, VideoSummary
 from h223.channels import VIDEO_CODECS, Channel
 from h223.sdu import SduReceived
 from receiver.late_mending import LateMending

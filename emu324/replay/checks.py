@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from channel.traces.survey import TraceStream
 from emu324.findings.call import CallCheck
 from emu324.findings.evidence.side import Side
-from emu324.findings.finding import Finding, worst_first
 from emu324.findings.rules.verdicts import Circumstances
-from emu324.summary import StreamSummary
+from emu324.stored.finding import Finding, worst_first
+from emu324.stored.summary import StreamSummary
 
 
 class Checks:

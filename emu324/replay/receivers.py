@@ -18,9 +18,9 @@ from emu324.receiving.sound import Hearing
 from emu324.replay.checks import Checks
 from emu324.replay.pairing import PairingProjector, References
 from emu324.replay.stream import ImpairedReplay, StreamReplay
-from emu324.replay.summary import TracedStream
 from emu324.replay.tap import Recorder, Tap
-from emu324.summary import StreamSummary
+from emu324.stored.replay import TracedStream
+from emu324.stored.summary import StreamSummary
 from receiver.pictures import ReceiverSettings
 from scenarios import Scenario
 

@@ -13,15 +13,13 @@ from channel.traces.survey import Trace, TraceStream, survey
 from channel.traces.unpacking import STANDARD_INPUT
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude
-from emu324.controls import Controls
 from emu324.errors import InputError
-from emu324.events import Listener, Progressed
+from emu324.events import Progressed
 from emu324.metrics.history import FINEST_STEP_S, MAX_STEPS
 from emu324.replay.checks import Checks
 from emu324.replay.receivers import Receivers
-from emu324.replay.summary import ReplaySummary
-from emu324.results import results_folder
-from scenarios import Scenario, load_scenario, to_arguments
+from emu324.stored.replay import ReplaySummary
+from scenarios import Scenario, to_arguments
 
 MAX_PAUSE_S = 2.0
 """In real time, a longer silence, such as between two calls, is skipped."""
@@ -29,57 +27,44 @@ PROGRESS_STEPS = 100
 """Where no timeline is kept, reports only move a progress bar."""
 
 
-def run_replay(
+def replay(
     trace: Trace | str | Path | Sequence[str | Path],
-    scenario: Scenario | None = None,
+    scenario: Scenario,
+    options: RunOptions,
     *,
-    stream: int | None = None,
-    realtime: bool = False,
-    adjustable: bool = False,
-    out: str | Path | None = None,
-    keep: bool = False,
-    force: bool = False,
-    baseline: bool = False,
-    sound: bool = False,
-    listener: Listener | None = None,
-    controls: Controls | None = None,
+    stream: int | None,
+    realtime: bool,
+    adjustable: bool,
 ) -> ReplaySummary:
-    """Replays every stream of a file or ring, or the one numbered `stream`. Bad input raises a ValueError.
-
-    If the scenario's channel is not clean, or is to be `adjustable` by the controls, the streams go
-    through it, and are scored against their own untouched decode.
-    """
     started_s = time.perf_counter()
-    scenario = scenario or load_scenario("clean")
     found = trace if isinstance(trace, Trace) else survey(_paths(trace), scenario.bearer.bitrate)
     streams = choose_streams(found, stream)
     impaired = adjustable or not all(scenario.channel.direction(name).is_default for name in DIRECTIONS)
-    with results_folder(out, force=force, keep=keep) as folder:
-        options = RunOptions(folder, keep, baseline, listener, controls or Controls(), sound=sound)
-        checks = Checks(streams, found.bitrate)
-        with Receivers(scenario, options, checks, impaired=impaired, batched=not realtime) as receivers:
-            player = _Player(streams, receivers, options, realtime=realtime)
-            is_whole = player.play(found)
-            checks.is_cut_short = not is_whole
-            finished = receivers.finish()
-        summary = ReplaySummary(
-            seed=scenario.seed,
-            scenario=scenario.to_keys(),
-            command=_repeat_command(found, scenario, stream),
-            status="completed" if is_whole else "interrupted",
-            clock="live" if realtime else "virtual",
-            call_s=round(player.played_s, 3),
-            bearer_s=round(player.now_s, 3),
-            wall_s=round(time.perf_counter() - started_s, 3),
-            streams=[each.summary for each in finished],
-            interventions=player.interventions,
-            findings=checks.finish(),
-            trace=str(found.path),
-            notes=list(found.notes),
-            traced=[each.traced for each in finished],
-        )
-        summary.notes += [each.text for each in summary.findings if each.kind == "foreign-video"]
-        conclude(scenario, summary, [each.history for each in finished], options)
+    checks = Checks(streams, found.bitrate)
+    with Receivers(scenario, options, checks, impaired=impaired, batched=not realtime) as receivers:
+        player = _Player(streams, receivers, options, realtime=realtime)
+        is_whole = player.play(found)
+        checks.is_cut_short = not is_whole
+        finished = receivers.finish()
+    summary = ReplaySummary(
+        seed=scenario.seed,
+        scenario=scenario.to_keys(),
+        command=_repeat_command(found, scenario, stream),
+        status="completed" if is_whole else "interrupted",
+        clock="live" if realtime else "virtual",
+        call_s=round(player.played_s, 3),
+        bearer_s=round(player.now_s, 3),
+        wall_s=round(time.perf_counter() - started_s, 3),
+        streams=[each.summary for each in finished],
+        interventions=player.interventions,
+        findings=checks.finish(),
+        checked=True,
+        trace=str(found.path),
+        notes=list(found.notes),
+        traced=[each.traced for each in finished],
+    )
+    summary.notes += [each.text for each in summary.findings if each.kind == "foreign-video"]
+    conclude(scenario, summary, [each.history for each in finished], options)
     return summary
 
 

@@ -6,9 +6,9 @@ from channel.blocks import Arrival
 from channel.line import Channel, ChannelCounts
 from channel.traces.impairing import Reblocker, RecordedLine
 from channel.traces.survey import TraceStream
-from emu324.replay.summary import Origin, TracedStream
 from emu324.replay.tap import Tap
-from emu324.summary import StreamSummary
+from emu324.stored.replay import Origin, TracedStream
+from emu324.stored.summary import StreamSummary
 
 
 class StreamReplay:

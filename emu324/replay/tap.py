@@ -8,7 +8,7 @@ from channel.blocks import BLOCK_S, Arrival, Block
 from emu324.findings.evidence.side import Side
 from emu324.metrics.history import MAX_MESSAGES
 from emu324.receiving.reception import Reception
-from emu324.replay.summary import ChannelSummary
+from emu324.stored.replay import ChannelSummary
 from h223.events import ChannelOpened, Event, MessageReceived
 from h223.monitor import Monitor
 from h223.sdu import SduReceived

@@ -73,7 +73,7 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
 
             unpack(Path(parcel).read_bytes())
         scenario = _without_unheard_work(Scenario.from_keys(keys))
-        options = RunOptions(cache=cache, heartbeat=beat, checked=scenario.expect.limits_findings)
+        options = RunOptions(cache=cache, heartbeat=beat, checked=False)
         summary = run_virtual(scenario, options)
     except StageError as error:
         return CallRecord("failed", " ".join(str(error).splitlines())[:MAX_FAULT_CHARACTERS])

@@ -8,9 +8,6 @@ from scenarios import load_scenario, parse_settings
 from scenarios.files import written
 from scenarios.keys import normal_key
 
-CONFIGURATION_KEY = "configuration"
-"""Stands among the swept keys, with the configurations' names as its values."""
-
 Configurations = Mapping[str, Mapping[str, object]]
 """For each name, the scenario keys that it changes."""
 

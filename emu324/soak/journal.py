@@ -9,9 +9,9 @@ from pathlib import Path
 
 from codec.media.speech import AMR, G723
 from emu324.errors import InputError, RunError
-from emu324.results import JOURNAL, refuse_earlier_results, remove_results
 from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord
+from emu324.stored.folder import JOURNAL, refuse_earlier_results, remove_results
 from emu324.version import UNVERSIONED
 
 FORMAT = 2

@@ -8,13 +8,12 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from xml.sax.saxutils import quoteattr
 
 from emu324.call.outcome import repeat_command
-from emu324.report import write_report
-from emu324.results import SUMMARY, replacing, write_json
 from emu324.soak.journal import Journal
 from emu324.soak.plan import Case, Plan
 from emu324.soak.record import CallRecord
 from emu324.soak.rows import columns, rows
-from emu324.soak.summary import SoakSummary
+from emu324.stored.folder import SUMMARY, replacing, write_json
+from emu324.stored.soak import SoakSummary
 
 _FORMULA_OPENERS = ("=", "+", "-", "@", "\t", "\r")
 _ERRORS = ("crashed", "hung")
@@ -26,7 +25,6 @@ def write_outputs(folder: Path, journal: Journal, summary: SoakSummary) -> None:
     with replacing(folder / "junit.xml") as file:
         _write_junit(file, journal.plan, journal, summary)
     write_json(folder / SUMMARY, asdict(summary))
-    write_report(folder)
 
 
 def _write_rows(file: TextIO, journal: Journal) -> None:

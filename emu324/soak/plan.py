@@ -14,7 +14,8 @@ from codec.media.source import is_camera
 from emu324.call.soundtrack import with_codec_settled
 from emu324.errors import InputError
 from emu324.plugins.shipping import pack
-from emu324.soak.configurations import CONFIGURATION_KEY, Configurations, check_configurations
+from emu324.soak.configurations import Configurations, check_configurations
+from emu324.stored.soak import CONFIGURATION_KEY
 from scenarios import Scenario, read_value
 from scenarios.keys import assign
 from scenarios.released import lasting_keys, with_former_defaults

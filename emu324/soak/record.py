@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Literal
 
-from emu324.summary import StreamSummary, Summary
+from emu324.stored.summary import StreamSummary, Summary
 from emu324.version import VERSION
 
 Status = Literal["passed", "missed", "failed", "crashed", "hung", "refused"]

@@ -13,14 +13,15 @@ from time import perf_counter
 from emu324.controls import Controls
 from emu324.cores import job_count
 from emu324.errors import InputError, RunError
-from emu324.results import locked
 from emu324.soak.executors import Workers, cluster_workers, local_workers
 from emu324.soak.journal import Journal, open_journal
 from emu324.soak.outputs import write_outputs
 from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord
-from emu324.soak.summary import SoakSummary, summarise
+from emu324.soak.summary import summarise
 from emu324.soak.worker import Job, run_job
+from emu324.stored.folder import locked
+from emu324.stored.soak import SoakSummary
 
 DEFAULT_TIMEOUT_S = 120.0
 MAX_TIMEOUT_S = 1e6

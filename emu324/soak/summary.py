@@ -1,84 +1,25 @@
-"""A soak's summary.json, gathered from its journal in one pass."""
+"""Gathers a soak's summary from its journal, in one pass."""
 
 import heapq
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
 
 from channel.settings import SEEDED
 from emu324.call.outcome import repeat_command
-from emu324.metrics.estimates import Estimate, Sample
-from emu324.soak.configurations import CONFIGURATION_KEY, configuration_words
+from emu324.soak.configurations import configuration_words
 from emu324.soak.journal import Journal
 from emu324.soak.plan import Plan
 from emu324.soak.record import FIGURES, CallRecord
-from emu324.summary import FORMAT
-from emu324.version import VERSION
+from emu324.stored.estimates import Sample
+from emu324.stored.soak import CONFIGURATION_KEY, CaseSummary, NotableCall, SoakSummary, compared_key
 from scenarios import to_arguments
 
-METHOD_KEY = "receiver.method"
 WORST_CALLS = 5
 LISTED_FAULTS = 100
 """calls.csv and junit.xml have them all."""
-
-
-@dataclass(slots=True)
-class CaseSummary:
-    keys: dict[str, str]
-    calls: int
-    faults: int
-    figures: dict[str, Estimate]
-    gain_db: Estimate | None
-    """In PSNR over the baseline method, call by call on the same errors."""
-
-
-@dataclass(slots=True)
-class NotableCall:
-    seed: int
-    keys: dict[str, str]
-    status: str
-    fault: str | None
-    psnr_y: float | None
-    command: str
-
-
-@dataclass(slots=True, kw_only=True)
-class SoakSummary:
-    format: int = FORMAT
-    kind: str = "soak"
-    version: str = VERSION
-    seed: int
-    scenario: dict[str, Any]
-    sweeps: dict[str, list[str]]
-    command: str
-    status: str
-    planned: int
-    calls: int
-    statuses: dict[str, int]
-    call_s: float
-    wall_s: float
-    """Of the last sitting, if the soak was resumed."""
-    peak_memory_mb: float | None
-    receive_ms_p99: float | None
-    baseline_method: str | None
-    cases: list[CaseSummary]
-    worst: list[NotableCall]
-    faults: list[NotableCall]
-    closed_loop: bool | None = None
-    """Whether any case has feedback, so that what is sent depends on what was received."""
-    versions: dict[str, int] = field(default_factory=dict)
-    """How many calls each version of emu324 made."""
-    audio_codecs: list[str] = field(default_factory=list)
-    """Those that the cases used."""
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def fault(self) -> str | None:
-        bad = ", ".join(f"{count} {status}" for status, count in self.statuses.items() if status != "passed")
-        return f"of {self.calls} calls, {bad}" if bad else None
 
 
 @dataclass(slots=True)
@@ -163,10 +104,6 @@ def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
         each.has_pattern and each.channel.pattern_offset != SEEDED for each in scenarios
     ):
         yield "The pattern starts at the same place for every seed, so the intervals leave out its variety."
-
-
-def compared_key(sweeps: Mapping[str, object]) -> str:
-    return CONFIGURATION_KEY if CONFIGURATION_KEY in sweeps else METHOD_KEY
 
 
 def baseline_method_of(plan: Plan) -> str | None:

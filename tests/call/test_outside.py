@@ -16,8 +16,8 @@ from emu324.call import outside
 from emu324.call.options import RunOptions
 from emu324.call.sender import Sender
 from emu324.call.terminal import Terminal
-from emu324.display.tables import print_summary
 from emu324.receiving.reception import Reception
+from emu324.showing.console.tables import print_summary
 from h223 import events
 from h223.alignment import mirror
 from h223.control import capabilities, messages

@@ -8,9 +8,9 @@ from rich.console import Console
 from support.calls import call, read_summary
 
 from emu324.cli import main
-from emu324.display.live import live_display
 from emu324.errors import InputError
-from emu324.results import results_folder
+from emu324.showing.console.live import live_display
+from emu324.stored.folder import results_folder
 
 BRIEF = ["call", "--fast", "--duration", "0.3"]
 

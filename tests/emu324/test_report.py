@@ -13,8 +13,8 @@ from support.media_files import ffmpeg_pictures, flat, write_video
 from emu324 import FrameShown, load_scenario, run_call
 from emu324.cli import main
 from emu324.metrics.history import History, write_history
-from emu324.pages.charts import Chart, Series, covering_axis, exact_axis
-from emu324.report import write_report
+from emu324.showing.markup.charts import Chart, Series, covering_axis, exact_axis
+from emu324.showing.report import write_report
 
 SHORT = {"call.duration_s": 2, "call.one_way": True}
 

@@ -5,7 +5,7 @@ from support.calls import call, eventually
 from support.media_files import take
 
 from emu324 import Controls, FrameShown, SoundPlayed, load_scenario
-from emu324.viewer.server import Viewer
+from emu324.showing.viewer.server import Viewer
 
 # Notes the first sample of each stretch of sound that the page starts, and how long it has to wait.
 SPY = """() => {

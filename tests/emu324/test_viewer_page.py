@@ -13,7 +13,7 @@ from support.media_files import take
 
 from emu324 import Controls, FrameShown, MessageArrived, load_scenario
 from emu324.controls import ChangeChannel, FireBurst, SwitchMethod
-from emu324.viewer.server import Viewer
+from emu324.showing.viewer.server import Viewer
 from receiver.pictures import Verdict
 
 PICTURE = "#received canvas"

@@ -10,9 +10,9 @@ from support.calls import PATIENCE_S
 
 from channel.line import ChannelCounts
 from emu324 import Controls, FrameShown, Progressed, load_scenario, run_call
-from emu324.summary import StreamSummary
-from emu324.viewer.server import MAX_BROWSERS, Viewer
-from emu324.viewer.state import WINDOW_S, ViewState
+from emu324.showing.viewer.server import MAX_BROWSERS, Viewer
+from emu324.showing.viewer.state import WINDOW_S, ViewState
+from emu324.stored.summary import StreamSummary
 
 CIF = np.zeros((432, 352), np.uint8)
 

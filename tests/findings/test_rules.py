@@ -28,8 +28,8 @@ from channel.blocks import Gap
 from channel.traces.flows import CapturedBlock
 from channel.traces.survey import UnreadablePeer
 from emu324.findings.call import CallCheck
-from emu324.findings.finding import KINDS
 from emu324.findings.rules.verdicts import Circumstances
+from emu324.stored.finding import KINDS
 
 A, B = "a-to-b", "b-to-a"
 

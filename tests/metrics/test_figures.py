@@ -3,12 +3,13 @@ import statistics
 import numpy as np
 import pytest
 
-from emu324.events import FrameShown, MessageArrived
+from emu324.events import FrameShown
 from emu324.metrics import history, workload
-from emu324.metrics.estimates import Sample, student_975
 from emu324.metrics.quality import Quality
 from emu324.metrics.repairs import RepairAudit
-from emu324.summary import SduSummary, VideoSummary
+from emu324.stored.estimates import Sample, student_975
+from emu324.stored.history import MessageArrived
+from emu324.stored.summary import SduSummary, VideoSummary
 from h223.sdu import AL2, AL2_SEQUENCED, SduReceived
 from receiver.pictures import SduRepaired
 

@@ -12,7 +12,7 @@ from support.calls import read_summary, short
 import emu324
 from emu324.cli import main
 from emu324.plugins.loading import load_plugins
-from emu324.viewer.server import Viewer
+from emu324.showing.viewer.server import Viewer
 from receiver.custom.registry import USER_METHODS
 
 ROOT = Path(__file__).parents[2]

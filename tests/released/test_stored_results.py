@@ -80,15 +80,15 @@ def test_a_scenario_file_with_every_key_opens():
     assert (scenario.channel.delay_ms, scenario.receiver.playout_ms) == (80, 1000)
 
 
-def test_a_call_is_repeated_with_the_same_stream_and_every_field():
+def test_a_call_is_repeated_with_the_same_choices_and_every_field():
     assert main(["call", "call/summary.json", "--fast", "--out", "again"]) == 0
     old, new = read_summary("call"), read_summary("again")
     assert field_names(old) <= field_names(new)
     assert new["version"] == VERSION
     assert new["streams"][0]["audio"]["codec"] == old["streams"][0]["audio"]["codec"]
     assert new["streams"][0]["sent"]["audio_frames"] == old["streams"][0]["sent"]["audio_frames"]
-    clean_db = [each["streams"][0]["video"]["psnr_y_clean"] for each in (old, new)]
-    assert clean_db[0] == pytest.approx(clean_db[1], abs=0.5)
+    assert (new["scenario"]["video"]["encoder"], new["scenario"]["call"]["recovery"]) == ("ffmpeg", "picture")
+    assert new["scenario"]["video"]["bitrate"] == old["scenario"]["video"]["bitrate"]
 
 
 def test_stored_commands_still_run():

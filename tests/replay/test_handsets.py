@@ -7,10 +7,9 @@ from support.calls import read_summary
 from support.traffic import write_capture
 from support.wire_captures import expectations
 
-from emu324 import load_scenario
+from emu324 import load_scenario, run_replay
 from emu324.cli import main
 from emu324.metrics.luma import IDENTICAL_DB
-from emu324.replay.session import run_replay
 from h223.alignment import mirror
 
 CODECS = {"m4v": "mpeg4"}

@@ -6,10 +6,9 @@ import pytest
 from support.calls import read_summary
 from support.traffic import bearer_blocks, rtp, write_capture
 
-from emu324 import Controls, FrameShown, Progressed, load_scenario, run_call
+from emu324 import Controls, FrameShown, Progressed, load_scenario, run_call, run_replay
 from emu324.cli import main
 from emu324.metrics.luma import IDENTICAL_DB
-from emu324.replay.session import run_replay
 from receiver.video import VideoReceiver
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from channel.traces.probe import Probe
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
-from emu324.findings.finding import Severity
 from emu324.findings.rules.verdicts import (
     Circumstances,
     Verdict,
@@ -15,6 +14,7 @@ from emu324.findings.rules.verdicts import (
     opposite_stream,
     times,
 )
+from emu324.stored.finding import Severity
 
 HARMFUL_LOSS = 0.001
 HARMFUL_SDU_DAMAGE = 0.01

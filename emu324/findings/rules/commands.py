@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from emu324.findings.evidence.control import CROSSING_S, Command, Said
 from emu324.findings.evidence.side import Side
-from emu324.findings.finding import Severity
 from emu324.findings.rules.verdicts import (
     Circumstances,
     Verdict,
@@ -15,6 +14,7 @@ from emu324.findings.rules.verdicts import (
     opposite_stream,
     times,
 )
+from emu324.stored.finding import Severity
 from h223.control.descriptions import read_channel
 
 MIN_SENDS = 3

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from channel.traces.survey import UnreadablePeer
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
-from emu324.findings.finding import Severity
-from emu324.summary import StreamSummary
+from emu324.stored.finding import Severity
+from emu324.stored.summary import StreamSummary
 
 MEDIA_WORDS = {"audio": "sound", "video": "video"}
 

@@ -7,15 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from emu324.metrics.estimates import Estimate
 from emu324.papers import plots
 from emu324.papers.clips import Clip
-from emu324.papers.findings import Claim, Figure, Findings, Table
 from emu324.papers.gao import streams, trials
 from emu324.papers.gao.streams import BIT_POSITION, FORMS, MIDDLE, PLAIN, material
 from emu324.papers.gao.trials import Score, Trial
 from emu324.papers.lab import Lab, Paper
 from emu324.papers.statistics import is_above, mean, paired_difference, show
+from emu324.stored.estimates import Estimate
+from emu324.stored.experiment import Claim, Figure, Findings, Table
 from receiver.concealment.plain import GreyFill
 
 Result = TypeVar("Result")

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-from emu324.metrics.estimates import Estimate
 from emu324.papers import plots
 from emu324.papers.clips import Clip
-from emu324.papers.findings import Claim, Figure, Findings, Table
 from emu324.papers.jiang import readings, stream
 from emu324.papers.jiang.fit import (
     LEAST_GAIN_DB,
@@ -32,6 +30,8 @@ from emu324.papers.jiang.trial import (
 )
 from emu324.papers.lab import Lab, Paper, Result
 from emu324.papers.statistics import is_above, mean, median_place, paired_difference, show, span
+from emu324.stored.estimates import Estimate
+from emu324.stored.experiment import Claim, Figure, Findings, Table
 
 MOST_CLEAN_COST_DB = 0.85
 """The worst in table 3."""

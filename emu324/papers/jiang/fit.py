@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean
 
-from emu324.metrics.estimates import Estimate
-from emu324.papers.findings import Claim, Table
 from emu324.papers.jiang.trial import CEILING, JM, PROPOSED
 from emu324.papers.statistics import is_above, mean, paired_difference, show, span
+from emu324.stored.estimates import Estimate
+from emu324.stored.experiment import Claim, Table
 
 LOSSES = (0.0, 0.05, 0.10, 0.15)
 PUBLISHED_DB = {

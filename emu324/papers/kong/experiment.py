@@ -5,9 +5,7 @@ from dataclasses import asdict, dataclass
 from textwrap import wrap
 from typing import Any
 
-from emu324.metrics.estimates import Estimate
 from emu324.papers import plots
-from emu324.papers.findings import Claim, Figure, Findings, Table
 from emu324.papers.kong import stream as setup
 from emu324.papers.kong.examples import example_rows
 from emu324.papers.kong.methods import FIXED_SPATIAL, JOINT, METHODS, SPATIAL, SYNTAX, TEMPORAL, Method
@@ -15,6 +13,8 @@ from emu324.papers.kong.stream import Stream
 from emu324.papers.kong.trials import Score, batches, score_batch
 from emu324.papers.lab import Lab, Paper
 from emu324.papers.statistics import is_above, mean, overlaps, paired_difference, show
+from emu324.stored.estimates import Estimate
+from emu324.stored.experiment import Claim, Figure, Findings, Table
 
 CALL_FORM = "video packets of 100 octets"
 PACKET_OCTETS = {CALL_FORM: setup.SDU_OCTETS, "one video packet a picture": 1_000_000}

@@ -6,7 +6,6 @@ from statistics import fmean
 
 from emu324.papers import plots
 from emu324.papers.clips import Clip
-from emu324.papers.findings import Claim, Figure, Findings, Table
 from emu324.papers.lab import Lab, Paper
 from emu324.papers.statistics import is_above, median_place, show
 from emu324.papers.yang import damage, readings, stream
@@ -23,6 +22,7 @@ from emu324.papers.yang.trial import (
     receive,
     run_trial,
 )
+from emu324.stored.experiment import Claim, Figure, Findings, Table
 
 LEAST_GAIN_DB = 4.0
 TRIALS_PER_HEAVY_TRIAL = 3

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-from emu324.metrics.estimates import Estimate
 from emu324.papers.clips import Clip
 from emu324.papers.statistics import mean, paired_difference
 from emu324.papers.yang.stream import FRAMES, sent_pictures
 from emu324.papers.yang.trial import CLEAN, RECEIVERS, SYNTAX_ONLY, TWO_STEP, UNCONCEALED, Score
+from emu324.stored.estimates import Estimate
 
 Trials = list[dict[str, Score]]
 

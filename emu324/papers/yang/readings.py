@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from codec.decoder import Decoder
-from emu324.metrics.estimates import Estimate
 from emu324.papers.clips import Clip
-from emu324.papers.findings import Table
 from emu324.papers.statistics import mean, paired_difference, show
 from emu324.papers.yang.damage import BITS, CELLS, MACROBLOCKS, SLICES
 from emu324.papers.yang.measures import located_pairs
@@ -35,6 +33,8 @@ from emu324.papers.yang.trial import (
     draw_damage,
     score,
 )
+from emu324.stored.estimates import Estimate
+from emu324.stored.experiment import Table
 from receiver.concealment.yang import AdaptiveConcealment
 from receiver.detection.yang import THRESHOLDS, TwoStepDetector
 from receiver.open_picture import OpenPicture

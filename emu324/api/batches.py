@@ -1,0 +1,108 @@
+"""Running many calls from Python: soaks and comparisons."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from emu324.api.calls import as_scenario
+from emu324.controls import Controls
+from emu324.errors import InputError
+from emu324.showing.report import write_report
+from emu324.soak.comparison import compared_methods
+from emu324.soak.configurations import Configurations
+from emu324.soak.outputs import write_outputs
+from emu324.soak.plan import Plan
+from emu324.soak.rows import Row, rows
+from emu324.soak.run import DEFAULT_TIMEOUT_S, SoakOptions, soaked
+from emu324.stored.soak import METHOD_KEY
+from scenarios import Scenario, parse_sweeps
+from scenarios.files import written
+from scenarios.keys import normal_key
+
+Sweeps = Mapping[str, Iterable[object]]
+
+
+def run_soak(
+    scenario: Scenario | str | Path = "clean",
+    *,
+    calls: int,
+    sweeps: Sweeps | None = None,
+    configurations: Configurations | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    controls: Controls | None = None,
+) -> list[Row]:
+    """Runs `calls` seeds for each combination of the swept keys, and returns a row for each call.
+
+    Bad input raises a ValueError. A call that goes wrong has its `status` and `fault` in its row. With
+    `out`, the results are written there too, and a soak that was stopped resumes. `configurations` gives
+    names to sets of keys, and each row then has its `configuration` and its `gain_db` over the first.
+    """
+    given = [(key, _listed(key, values)) for key, values in (sweeps or {}).items()]
+    texts = parse_sweeps(f"{key}={','.join(_text(key, each) for each in values)}" for key, values in given)
+    values_of = {
+        key: dict(zip(texts[key], values, strict=True)) for key, (_, values) in zip(texts, given, strict=True)
+    }
+    plan = Plan(as_scenario(scenario), calls, texts, configurations)
+    options = SoakOptions(jobs, scheduler, timeout_s, force, controls or Controls())
+    with (
+        TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,
+        soaked(plan, Path(folder), options) as (journal, summary),
+    ):
+        if out is not None:
+            write_outputs(Path(folder), journal, summary)
+            write_report(Path(folder))
+        return [row | {key: values_of[key][row[key]] for key in texts} for row in rows(journal)]
+
+
+def compare(
+    scenario: Scenario | str | Path = "urban",
+    methods: Iterable[str] | None = None,
+    *,
+    calls: int = 5,
+    sweeps: Sweeps | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    controls: Controls | None = None,
+) -> list[Row]:
+    """`run_soak` over receiver methods, without feedback, so that each meets the very same bits.
+
+    `gain_db` is each call's lead over `ffmpeg`, or else over the first method, on the same seed.
+    """
+    if METHOD_KEY in map(normal_key, sweeps or ()):
+        raise InputError(f"a comparison takes its methods from `methods`, not from a sweep of {METHOD_KEY}")
+    names = compared_methods(methods.split(",") if isinstance(methods, str) else methods)
+    return run_soak(
+        as_scenario(scenario).with_keys({"call.feedback": False}),
+        calls=calls,
+        sweeps={**(sweeps or {}), METHOD_KEY: names},
+        out=out,
+        force=force,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout_s=timeout_s,
+        controls=controls,
+    )
+
+
+def _listed(key: str, values: object) -> list[object]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"the sweep of {key} takes a list of values, not {values!r}")
+    return [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in values]
+
+
+def _text(key: str, value: object) -> str:
+    """As it would be written after `--sweep`."""
+    try:
+        return written(key, str(value) if isinstance(value, Path) else value, in_list=True)
+    except TypeError:
+        raise InputError(f"{key} cannot be {value!r}") from None
