@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.cost import cost_of
-from benchmarks.release import built_release
+from benchmarks.release import CHECKOUT, built_release
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS, Block, block_octets
 from channel.line import Channel, Line
 from channel.settings import ChannelSettings
@@ -28,6 +28,7 @@ MEDIA_S = 16.5
 SETUP_S = 1.0
 TSHARK_OPTIONS = ("", "-V", "-T json -x")
 """A line for each packet; every field; every field with its octets, as needed to get the media out."""
+ROUNDS = 3
 CHANNEL_BLOCKS = 200_000
 CHANNELS = {
     "clean": ChannelSettings(),
@@ -38,7 +39,9 @@ CHANNELS = {
 
 def media_loop() -> list[list[tuple[str, bytes]]]:
     """For each block of a clean call's media, the SDUs that it completed."""
-    scenario = load_scenario("clean").with_keys({"call.duration_s": MEDIA_S, "call.one_way": True})
+    # The sound must be what `generate`'s endpoints open their channels for.
+    keys = {"call.duration_s": MEDIA_S, "call.one_way": True, "audio.codec": "g723"}
+    scenario = load_scenario("clean").with_keys(keys)
     monitor, blocks = Monitor(), []
     with Session(scenario, RunOptions()) as session:
         while not session.ended:
@@ -76,6 +79,17 @@ def channel_microseconds(settings: ChannelSettings) -> float:
     return (time.process_time() - started_s) / CHANNEL_BLOCKS * 1e6
 
 
+def release_ratio(release: Path, path: Path) -> float:
+    """The least of a few runs in turn, as a busy machine slows either by a third."""
+    command = sys.executable, "-P", "-m", "emu324", "replay", path
+    rounds = [
+        [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
+        for _ in range(ROUNDS)
+    ]
+    before_s, now_s = map(min, zip(*rounds, strict=True))
+    return before_s / now_s
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
@@ -92,10 +106,7 @@ def main() -> None:
             ours = cost_of(sys.executable, "-m", "emu324", "replay", path)
             print(f"{minutes:g} minutes, emu324 replay: {ours}")
             if release is not None:
-                before = cost_of(
-                    "env", f"PYTHONPATH={release}", sys.executable, "-P", "-m", "emu324", "replay", path
-                )
-                print(f"  the first release: {before}; {before.cpu_s / ours.cpu_s:.2f} times ours")
+                print(f"  the first release takes {release_ratio(release, path):.2f} times as long")
             for options in TSHARK_OPTIONS:
                 theirs = cost_of("tshark", "-n", "-r", path, *options.split())
                 print(f"  tshark {options}: {theirs}; {theirs.cpu_s / ours.cpu_s:.2f} times ours")

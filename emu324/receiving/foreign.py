@@ -8,8 +8,8 @@ from h223.channels import Channel
 from h223.sdu import SduReceived
 from receiver.pictures import PictureDecoded, VideoCounts
 
-REMEMBERED_SDUS = 1024
-"""A refusal may come with the first B picture, and FFmpeg then needs the key picture before it."""
+REMEMBERED_BLOCKS = 256
+"""A refusal may come some pictures after the key picture that FFmpeg needs."""
 REFUSALS_AFTER_PICTURES = 3
 REFUSALS_WITHIN_S = 2.0
 """A stream that we have been decoding must go on being refused: one header may pass its CRC by chance."""
@@ -23,7 +23,7 @@ class ForeignVideo:
         self.is_showing = False
         self._channel, self._counts, self._playout_s = channel, counts, playout_s
         self._pictures_before = counts.pictures
-        self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_SDUS)
+        self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_BLOCKS)
         self._refused_s: deque[float] = deque(maxlen=REFUSALS_AFTER_PICTURES)
         self._decoder: ForeignDecoder | None = None
         self._shown_until_s = -1.0
