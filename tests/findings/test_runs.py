@@ -18,7 +18,7 @@ from emu324.cli import main
 def call():
     cache = MediaCache()
     short = load_scenario("clean").with_keys({"call.duration_s": 2.5, "audio.score": False})
-    yield lambda keys, **options: run_call(short.with_keys(keys), cache=cache, **options)
+    yield lambda keys, **options: run_call(short.with_keys(keys), cache=cache, findings=True, **options)
     cache.close()
 
 
@@ -50,8 +50,9 @@ def test_an_expectation_can_forbid_errors_or_warnings(call):
     ]
 
 
-def test_a_call_that_fails_says_where(call):
-    deaf = call({"call.setup_timeout_s": 4, "channel.b_to_a.timeline": [{"at_s": 0.02, "loss": 1}]})
+@pytest.mark.parametrize("dead_from_s", [0.02, 0.06])
+def test_a_call_that_fails_says_where(call, dead_from_s):
+    deaf = call({"call.setup_timeout_s": 4, "channel.b_to_a.timeline": [{"at_s": dead_from_s, "loss": 1}]})
     assert {kind: each.stream for kind, each in faults(deaf).items() if each.severity == "error"} == {
         "setup-stalled": "b-to-a",
         "unanswered-command": "b-to-a",

@@ -30,12 +30,10 @@ class Command:
     first: Moment
     last_s: float
     sends: int = 1
-    """One that is sent as NSRP and as WNSRP counts once."""
     longest_pause_s: float = 0.0
     answered: Moment | None = None
     names: list[str] = field(default_factory=list)
     """Of the messages that it completed."""
-    frame_types: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,11 +108,10 @@ class ControlLog:
                 command.answered = moment
             if len(self.commands) < MAX_KEPT:
                 self.commands.append(command)
-        elif frame.type == min(command.frame_types):
+        else:
             command.sends += 1
             command.longest_pause_s = max(command.longest_pause_s, moment.at_s - command.last_s)
             command.last_s = moment.at_s
-        command.frame_types.add(frame.type)
 
     def take_message(self, message: Message, moment: Moment) -> None:
         assert self.latest is not None

@@ -6,7 +6,7 @@ from itertools import pairwise
 from emu324.findings.evidence.control import Said
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
-from emu324.findings.rules.commands import answer_to
+from emu324.findings.rules.commands import MIN_SENDS, answer_to
 from emu324.findings.rules.verdicts import (
     MEDIA_WORDS,
     Circumstances,
@@ -113,6 +113,11 @@ def _what_is_lacking(side: Side, peer: Side) -> Iterator[tuple[str, str] | None]
     )
 
 
+def _is_held_up(side: Side) -> bool:
+    command = next((each for each in side.control.commands if each.answered is None), None)
+    return command is not None and command.sends >= MIN_SENDS
+
+
 def stalled_setup(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
     pairs, steps = facing(sides), _progress(sides)
     has_media = any(log.first is not None for side in sides for log in side.channels)
@@ -122,7 +127,8 @@ def stalled_setup(sides: Sequence[Side], circumstances: Circumstances) -> Iterat
         return
     by_step = zip(*(_what_is_lacking(*pair) for pair in pairs), strict=True)
     lacks = ((side, lack) for step in by_step for side, lack in zip(sides, step, strict=True) if lack)
-    if (first := next(lacks, None)) is None:
+    # One whose command goes unacknowledged cannot send the next, and that is its peer's doing.
+    if (first := min(lacks, key=lambda lack: _is_held_up(lack[0]), default=None)) is None:
         return
     side, (step, omission) = first
     moment = steps[-1][0] if steps else Moment(0.0)
