@@ -22,7 +22,7 @@ from receiver import fitted
 SHAPES = {
     "screening": Shape(117, 32, 0, 16, 1),
     "review": Shape(133, 40, 20, 24, 2),
-    "preference": Shape(36, 16, 22, 24, 4),
+    "preference": Shape(36, 8, 22, 16, 4),
 }
 RANKINGS = ("first", "inter", "intra")
 MEASURES = 7
@@ -73,7 +73,7 @@ def fit_preference(holes: Table, steps: int) -> list[Array]:
         by_share -= (by_share * shares).sum(1, keepdims=True)
         return shares * by_share * (weights[batch] / drawn[batch])[:, None, None]
 
-    return fit_network(SHAPES["preference"], holes["contexts"], holes["rows"], drawn, slope, steps // 2)
+    return fit_network(SHAPES["preference"], holes["contexts"], holes["rows"], drawn, slope, steps // 4)
 
 
 def blend_shares(log_weights: Array) -> Array:

@@ -20,10 +20,10 @@ from receiver.repair.likelihood import SymbolModel
 
 MAX_TAILS = 9
 """Per picture: beyond this the line is too bad for any of them to be right."""
-PLAINLY_GOOD = 0.04
-PLAINLY_BAD = 0.96
-"""Chances of harm beyond which a review changes nothing."""
-MOSTLY_REPLACED = 0.85
+PLAINLY_GOOD = 0.1
+PLAINLY_BAD = 0.93
+"""Chances of harm beyond which a review gains nothing."""
+MOSTLY_REPLACED = 0.78
 """A macroblock of which a review would keep less is left to the concealment."""
 HARDLY_REPLACED = 0.005
 _MISSING, _DECODED = int(Status.MISSING), int(Status.DECODED)

@@ -5,6 +5,7 @@ from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from struct import Struct
 
 from codec.decoder import Fault, Status
 from receiver.detection.backward import backward_run, first_part_parsed, run_broke
@@ -13,8 +14,9 @@ from receiver.pictures import Verdict
 from receiver.reassembly.pieces import Piece
 from receiver.repair.channel_model import ChannelModel
 
-STANDS_OUT = 3.0
+STANDS_OUT = 4.0
 """In coding noise. What a CRC or a trusted repair vouches for is looked at only if it changed this much."""
+_OF_MACROBLOCK = Struct("6f")
 _SUSPECT, _DECODED = int(Verdict.SUSPECT), int(Status.DECODED)
 
 
@@ -97,55 +99,48 @@ class Circumstances:
             sum(not span.piece.intact for span in spans) / len(spans),
             decoder.resumable,
             decoder.headers_in_every_segment,
-            # H.263 alone, with its fixed-length DC values, has no configuration before an intra picture.
+            # Among intra pictures this tells H.263, whose DC values are not predicted, from the rest.
             bool(picture.units),
         )
-        self._of_pieces: dict[int, tuple[float, ...]] = {}
+        self._of_pieces: dict[int, bytes] = {}
 
     def of(self, run: Run) -> bytes:
         """A row of float32s for each macroblock."""
-        picture, segment, values = self._picture, run.segment, array("f")
-        shared = (
-            *self._of_picture,
-            run.faulted,
-            run.shifted,
-            run.backward,
-            segment is None,
-            segment is not None and segment.cut,
-        )
-        bits = picture.decoder.macroblocks[["texture_bit", "end_bit"]][run.macroblocks].tolist()
+        picture, segment, rows = self._picture, run.segment, []
+        is_cut = segment is not None and segment.cut
+        shared = _packed(*self._of_picture, run.faulted, run.shifted, run.backward, segment is None, is_cut)
+        table = picture.decoder.macroblocks
+        first_bits, end_bits = table["texture_bit"].tolist(), table["end_bit"].tolist()
         risk_before = 0.0
-        for mb, (first_bit, end_bit) in zip(run.macroblocks, bits, strict=True):
+        for mb in run.macroblocks:
+            first_bit, end_bit = first_bits[mb], end_bits[mb]
             index = max(bisect_right(self._starts, end_bit - 1) - 1, 0)
             span = picture.spans[index]
-            if span.piece.intact and not span.piece.repaired and first_bit < span.start_bit and index:
+            if first_bit < span.start_bit and index and span.piece.intact and not span.piece.repaired:
                 index, span = index - 1, picture.spans[index - 1]
             risk = 0.0
             for bit, chance in span.piece.doubts:
                 risk += chance if first_bit <= span.start_bit + bit < end_bit else 0
             read_bit = first_bit if run.backward else end_bit
-            values.extend(shared)
-            values.extend(self._of_pieces.get(index) or self._describe_piece(index))
-            values.extend(
-                (
-                    _scale(run.end_bit - read_bit),
-                    _scale(read_bit - run.start_bit),
-                    min((read_bit - span.start_bit) / max(span.end_bit - span.start_bit, 1), 1),
-                    min(risk, 1),
-                    min(risk_before, 1),
-                    mb in picture.reasons,
-                )
+            own = _OF_MACROBLOCK.pack(
+                _scale(run.end_bit - read_bit),
+                _scale(read_bit - run.start_bit),
+                min((read_bit - span.start_bit) / (span.end_bit - span.start_bit or 1), 1),
+                min(risk, 1),
+                min(risk_before, 1),
+                mb in picture.reasons,
             )
+            rows += (shared, self._of_pieces.get(index) or self._describe_piece(index), own)
             risk_before += risk
-        return values.tobytes()
+        return b"".join(rows)
 
-    def _describe_piece(self, index: int) -> tuple[float, ...]:
+    def _describe_piece(self, index: int) -> bytes:
         """Broken framing and audio say whether a bad radio frame covered the SDU's start, its end or both."""
         spans = self._picture.spans
         piece, sdu = spans[index].piece, spans[index].piece.sdu
         before = spans[index - 1].piece if index else None
         after = spans[index + 1].piece if index + 1 < len(spans) else None
-        self._of_pieces[index] = facts = (
+        self._of_pieces[index] = facts = _packed(
             sdu is not None and sdu.crc_ok,
             sdu is None,
             piece.after_gap,
@@ -163,6 +158,10 @@ class Circumstances:
             0 if after is None else _sign(after.audio_before_ok),
         )
         return facts
+
+
+def _packed(*values: float) -> bytes:
+    return array("f", values).tobytes()
 
 
 def _sign(ok: bool | None) -> int:

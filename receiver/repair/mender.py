@@ -93,7 +93,7 @@ class SduMender:
             picture.decoder.begin_picture(chosen.header)
             if self._restores and restore_marker(picture, index):
                 picture.load(assembly)
-            if not self._searches:
+            if not self._searches or (self._channel.is_bursty and _is_amid_noise(pieces[index])):
                 continue
             # Most SDUs need far less than their share, so an early one may take twice its own.
             steps = max(0, min(SDU_STEPS, 2 * steps_left // (len(damaged) - done + 1)))
@@ -158,3 +158,9 @@ class SduMender:
         earlier.piece.data = first_choice.applied_to(earlier.received)
         task.picture.load(assembly)
         return candidates
+
+
+def _is_amid_noise(piece: Piece) -> bool:
+    """A burst that hit the few bits of framing or audio beside an SDU has left too many in it to find."""
+    framing_damaged = piece.sdu is not None and piece.sdu.framing_damaged
+    return framing_damaged or piece.audio_before_ok is False
