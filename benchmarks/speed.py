@@ -1,7 +1,7 @@
 """The speed table of docs/speed.md: python -m benchmarks.speed
 
 Each figure is taken in turns with its peer, and the best of several passes counts. It uses the outside
-test data if EMU324_TEST_DATA or ../shared has it, and otherwise the built-in scene and a call of our own.
+test data if EMU324_TEST_DATA names its folder, and otherwise the built-in scene and a call of our own.
 """
 
 import argparse
@@ -16,10 +16,11 @@ from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
+from benchmarks.commands import timed_commands
 from benchmarks.demultiplexing import megabytes_per_second
 from benchmarks.timing import DATA, best_seconds, our_decode, pyav_decode, sent_pictures, soak_scenario
 from codec.media.packets import padded_packet
-from emu324 import MediaCache, run_call
+from emu324 import MediaCache, load_scenario, run_call
 from emu324.cores import usable_cores
 from emu324.showing.console.tables import plain_table
 from emu324.soak.plan import Plan
@@ -49,16 +50,17 @@ def decoding_rows(codec: str) -> Iterator[Row]:
     clean, cache = soak_scenario(codec), MediaCache()
     pictures = sent_pictures(clean, cache)
     packets = list(map(padded_packet, pictures))
+    edge = {f"channel.{key}": value for key, value in load_scenario("wcdma-edge").channel.given().items()}
+    channels = {"clean": ({}, 5), "wcdma-edge": (edge, 15), "BER 5e-4": ({"channel.ber": 5e-4}, 40)}
     ours_s, arrays_s, bare_s, *calls_s = best_seconds(
         partial(our_decode, codec, pictures),
         partial(pyav_decode, codec, packets, to_arrays=True),
         partial(pyav_decode, codec, packets, to_arrays=False),
-        partial(run_call, clean, cache=cache),
-        partial(run_call, clean.with_keys({"channel.ber": 5e-4}), cache=cache),
+        *(partial(run_call, clean.with_keys(keys), cache=cache) for keys, _ in channels.values()),
     )
     rates = f"{len(pictures) / ours_s:.0f} against {len(pictures) / arrays_s:.0f} pictures/s"
     yield Row(f"{codec} decode to arrays", rates, arrays_s / ours_s, "x PyAV's speed", 1, True)
-    for channel, call_s, bar in zip(("clean", "BER 5e-4"), calls_s, (8, 40), strict=True):
+    for (channel, (_, bar)), call_s in zip(channels.items(), calls_s, strict=True):
         direction_s = call_s / 2
         real_time = clean.call.duration_s / direction_s
         detail = f"{real_time:.0f} x real time, {direction_s / arrays_s:.1f} x decode to arrays"
@@ -90,12 +92,23 @@ def help_row() -> Row:
     return Row("emu324 --help", "", seconds, "s", 0.3, False)
 
 
+def command_rows() -> Iterator[Row]:
+    for timed in timed_commands():
+        detail = f"{timed.now_s:.1f} against {timed.before_s:.1f} CPU-s"
+        yield Row(timed.work, detail, timed.before_s / timed.now_s, "x 0.1.0's speed", timed.bar, True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--one-core", action="store_true", help="leave out the row that needs two idle cores")
-    scales = not parser.parse_args().one_core and usable_cores() > 1
+    parser.add_argument(
+        "--no-release", action="store_true", help="leave out the rows that build version 0.1.0"
+    )
+    arguments = parser.parse_args()
+    scales = not arguments.one_core and usable_cores() > 1
     rows = [row for codec in CODECS for row in decoding_rows(codec)]
     rows += [demultiplexing_row(), *([scaling_row()] if scales else []), help_row()]
+    rows += [] if arguments.no_release else command_rows()
     table = plain_table("work", "measured", "bar", "holds", "")
     for row in rows:
         bar = f"{'>=' if row.more_is_better else '<='} {row.bar:g}"

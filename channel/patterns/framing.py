@@ -21,7 +21,10 @@ MOST_CLUSTERS = 3000
 CLEAR_LEAD_BITS = 40
 """Over the framings of about the same length. Chance gives the best of thousands a lead of about 15."""
 
-_NEIGHBOURHOOD = 0.1
+MOST_BAD_SHARE = 0.7
+"""Evenly spread errors are cheapest in the longest frames, which they all hit."""
+
+_NEIGHBOURHOOD = 0.05
 _PHASE_SEARCH_BITS = 128
 
 
@@ -56,9 +59,11 @@ def find_framing(hits: Hits) -> Framing:
 
 
 def _best_size(clusters: Positions, length: int, sizes: Positions, edge: int) -> tuple[int, float]:
-    """The cheapest, and its lead over the median of its neighbours."""
+    """The cheapest, and its lead over the median of its neighbours: none if it leaves few frames clean."""
     costs = np.array([_cost_bits(clusters, length, size, edge) for size in sizes.tolist()])
     best = int(costs.argmin())
+    if len(np.unique((clusters - edge) // sizes[best])) > MOST_BAD_SHARE * length / sizes[best]:
+        return int(sizes[best]), 0.0
     near = np.abs(sizes - sizes[best]) <= _NEIGHBOURHOOD * sizes[best]
     return int(sizes[best]), float(np.median(costs[near]) - costs[best])
 

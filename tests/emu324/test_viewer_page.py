@@ -146,7 +146,7 @@ def test_markup_shows_as_text_and_marks_differ_in_shape(staged):
     expect(page.locator("#ladder")).to_contain_text(MARKUP)
     assert page.locator("img").count() == 0
     shapes = page.locator(".mark .halo").evaluate_all("paths => paths.map(path => path.getAttribute('d'))")
-    assert len(set(shapes)) == page.locator(".legend li").count() == 6
+    assert len(set(shapes)) == page.locator(".legend li").count() == 8
 
 
 def test_the_colours_are_the_pictures_own(staged):

@@ -131,8 +131,10 @@ class _Bench:
         decoder = self._decoder
         self._picture.load(assembly)
         chosen = self._headers.choose(self._picture, expected_ticks=0)
-        assert chosen is not None, "the configuration is known, so a header can always be guessed"
-        decoder.begin_picture(chosen.header)
+        # A receiver takes a picture in which nothing parses for noise, but a trial must score it.
+        header = decoder.guess_header(not self._picture.has_reference, 0) if chosen is None else chosen.header
+        assert header is not None, "the configuration is known, so a header can always be guessed"
+        decoder.begin_picture(header)
         self._picture.decode(salvage=False)
         pixels: Pixels = decoder.current.to_array(0, 0, decoder.width, decoder.height)
         return pixels

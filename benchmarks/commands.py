@@ -1,0 +1,45 @@
+"""Whole commands as users type them, timed in turns with the first release's."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.cost import cost_of
+from benchmarks.release import CHECKOUT, built_release
+from benchmarks.replay import generate
+
+ROUNDS = 2
+REPLAYED_MINUTES = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Timed:
+    work: str
+    bar: float
+    """How many times faster than the release it should be."""
+    before_s: float
+    now_s: float
+
+
+def timed_commands() -> Iterator[Timed]:
+    """In processor time, a soak's worker included. The least of a few runs counts."""
+    with built_release() as release, TemporaryDirectory() as scratch:
+        capture, out = Path(scratch, "long.pcap"), ("--out", Path(scratch, "out"), "--force")
+        generate(capture, REPLAYED_MINUTES)
+        commands: dict[str, tuple[float, tuple[str | Path, ...]]] = {
+            "soak bursty --calls 30 --jobs 1": (
+                1.5,
+                ("soak", "bursty", "--calls", "30", "--jobs", "1", *out),
+            ),
+            f"replay of {REPLAYED_MINUTES} minutes": (2, ("replay", capture)),
+            "call --fast --keep of 30 s": (2, ("call", "--fast", "--keep", "--duration", "30", *out)),
+        }
+        for work, (bar, words) in commands.items():
+            command = (sys.executable, "-P", "-m", "emu324", *words)
+            rounds = [
+                [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
+                for _ in range(ROUNDS)
+            ]
+            yield Timed(work, bar, *map(min, zip(*rounds, strict=True)))
