@@ -24,6 +24,7 @@ from codec.media.packets import padded_packet
 from codec.media.source import open_source
 
 CLIPS = ("foreman_qcif.mkv", "news_qcif.mkv", "carphone_qcif.mp4", "salesman_qcif.mp4")
+CODECS = {"h263": "H.263", "mpeg4": "MPEG-4"}
 FRAMES = 150
 BITRATE = 50_300
 QUEUES_AND_KEYS = ((0.2, 0), (0.2, 30), (0.5, 0), (0.5, 30))
@@ -68,7 +69,7 @@ def main() -> int:
     print(f"| Codec | Queue | Key pictures | {' | '.join(names)} | Chroma | Speed |")
     print(f"| --- | ---: | --- |{' ---: |' * (len(clips) + 2)}")
     passed, agreement = True, float("inf")
-    for codec, (buffer_s, interval) in product(("h263", "mpeg4"), QUEUES_AND_KEYS):
+    for codec, (buffer_s, interval) in product(CODECS, QUEUES_AND_KEYS):
         theirs = EncoderSettings(bitrate=BITRATE, buffer_s=buffer_s, keyframe_interval=interval)
         both = replace(theirs, own=True), theirs
         ours_db, theirs_db = (np.array([measure(codec, each, clip) for clip in clips]) for each in both)
@@ -81,7 +82,7 @@ def main() -> int:
         cells = [f"{luma:.2f} ({lead:+.2f})" for luma, lead in zip(ours_db[:, 0], leads[:, 0], strict=True)]
         cells += [f"{leads[:, 1].mean():+.2f}", f"{theirs_s / ours_s:.1f}x"]
         keys = f"every {interval / theirs.fps} s" if interval else "none"
-        print(f"| {codec} | {1000 * buffer_s:.0f} ms | {keys} | {' | '.join(cells)} |", flush=True)
+        print(f"| {CODECS[codec]} | {1000 * buffer_s:.0f} ms | {keys} | {' | '.join(cells)} |", flush=True)
         passed &= leads[:, 0].min() >= 0 and ours_s <= theirs_s
         agreement = min(agreement, ours_db[:, 2].min())
     print(f"\nFFmpeg's decoder against our reconstruction, worst picture: {agreement:.1f} dB")

@@ -31,7 +31,9 @@ Scores = defaultdict[tuple[str, str, str], list[float]]
 def measure(clips: Sequence[Path | None], seeds: int, jobs: int | None) -> Scores:
     scores: Scores = defaultdict(list)
     sweeps = {"video.codec": list(CODECS), "receiver.method": list(METHOD_NAMES)}
-    base = load_scenario("clean").with_keys({"call.one_way": True, "call.feedback": False})
+    base = load_scenario("clean").with_keys(
+        {"call.one_way": True, "call.feedback": False, "video.encoder": "ffmpeg"}
+    )
     for clip in clips:
         for channel, keys in CHANNELS.items():
             print(f"{clip or 'built-in scene'}: {channel}", file=sys.stderr)

@@ -20,7 +20,13 @@ FORMS = ("off", "middle", "bits")
 
 def measure_calls(clip: Path, ber: float, seeds: int, jobs: int | None) -> np.ndarray:
     """Luma PSNR by seed and form."""
-    keys = {"call.one_way": True, "call.feedback": False, "channel.ber": ber, "video.source": clip}
+    keys = {
+        "call.one_way": True,
+        "call.feedback": False,
+        "video.encoder": "ffmpeg",
+        "channel.ber": ber,
+        "video.source": clip,
+    }
     rows = run_soak(
         load_scenario("clean").with_keys(keys), calls=seeds, sweeps={"video.pbdbs": FORMS}, jobs=jobs
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.pictures import PictureDecoded, Verdict
 
@@ -14,6 +15,10 @@ MAX_LOST_PICTURES = 8
 MAX_RUNS = 4
 """In one picture's report. Each takes ten octets of the line, so near runs are joined."""
 JOINED_WITHIN = 2
+MAX_DOUBT = 4.0
+"""Most unproven repairs are harmless, so a macroblock is reported only after this many of them."""
+DOUBT_PER_PICTURE = 1 / 30
+"""What a doubt gains while no intra picture ends it, so that even a single one is reported in the end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +34,7 @@ class DamageLog:
         self.is_beyond_tracking = True
         """Only an intra picture will do: most of one has yet to come, or too much has been lost since."""
         self._waiting: deque[PictureDamage] = deque(maxlen=MAX_WAITING)
+        self._doubts: NDArray[np.float64] | None = None
 
     def note(self, picture: PictureDecoded) -> None:
         if picture.invented:
@@ -37,10 +43,16 @@ class DamageLog:
             self.is_beyond_tracking &= (
                 picture.verdicts is not None and 2 * picture.unusable > picture.verdicts.size
             )
+            self._doubts = None
         if picture.verdicts is not None:
-            doubtful = np.flatnonzero(picture.verdicts >= Verdict.SUSPECT.value).tolist()
-            if doubtful:
-                self._waiting.append(PictureDamage(picture.reference, _runs(doubtful)))
+            self._add_doubts(picture, picture.verdicts.ravel() >= Verdict.SUSPECT.value)
+        if self._doubts is None:
+            return
+        due = self._doubts >= MAX_DOUBT
+        if due.any():
+            self._waiting.append(PictureDamage(picture.reference, _runs(np.flatnonzero(due).tolist())))
+        left = (self._doubts > 0) & ~due
+        self._doubts = (self._doubts + DOUBT_PER_PICTURE) * left if left.any() else None
 
     def note_lost(self, references: Sequence[int], macroblocks: int) -> None:
         if len(references) > MAX_LOST_PICTURES:
@@ -54,6 +66,11 @@ class DamageLog:
         taken = list(self._waiting)
         self._waiting.clear()
         return taken
+
+    def _add_doubts(self, picture: PictureDecoded, doubtful: NDArray[np.bool_]) -> None:
+        if self._doubts is None or self._doubts.size != doubtful.size:
+            self._doubts = np.zeros(doubtful.size)
+        self._doubts[doubtful] += 1 if picture.repairs and not picture.unusable else MAX_DOUBT
 
 
 def _runs(macroblocks: Iterable[int]) -> tuple[range, ...]:

@@ -58,7 +58,7 @@ class _Table(BaseModel):
 class Call(_Table):
     duration_s: Annotated[float, within(0.02, 1e7)] = 10.0
     feedback: bool = True
-    recovery: Annotated[str, one_of(RECOVERIES)] = "picture"
+    recovery: Annotated[str, one_of(RECOVERIES)] = "tracking"
     one_way: bool = False
     setup_timeout_s: Annotated[float, within(0.1, 600)] = 15.0
     silence_timeout_s: Annotated[float, within(1, 1e7)] = 10.0
@@ -78,7 +78,7 @@ class Bearer(_Table):
 
 class Video(_Table):
     codec: Annotated[str, one_of(tuple(_QUANT_RANGES), {"avc": "h264", "avs1": "avs"})] = "h263"
-    encoder: Annotated[str, one_of(("own", "ffmpeg"))] = "ffmpeg"
+    encoder: Annotated[str, one_of(("own", "ffmpeg"))] = "own"
     source: _Source = None
     size: Annotated[str, one_of(tuple(PICTURE_SIZES), _SIZE_ALIASES | {"subqcif": "sqcif"})] = "qcif"
     fps: Annotated[float, within(1, 30), ratio] = 15.0
