@@ -54,7 +54,10 @@ class ReferenceReviser:
         # A picture that was not kept as a reference has left the older one in place.
         if decoder.header.intra or decoder.header.bidirectional or decoder.reference is self.older:
             return
-        if (decoder.width, decoder.height) != (past.width, past.height):
+        size: cython.Py_ssize_t = len(past.table_storage)
+        if (decoder.mb_width, decoder.mb_height) != (past.mb_width, past.mb_height):
+            return
+        if len(picture.previous_storage) != size or len(self.first.vectors.history_storage) != size:
             return
         upcoming: bytearray = picture.read_motion()
         past.current = decoder.reference
@@ -73,7 +76,7 @@ class ReferenceReviser:
 @cython.cfunc
 def _copy(decoder: Decoder) -> Decoder:
     copy: Decoder = Decoder()
-    copy.resize_table(decoder.width, decoder.height)
+    copy.resize_table(16 * decoder.mb_width, 16 * decoder.mb_height)
     copy.header = decoder.header
     memcpy(copy.table, decoder.table, len(copy.table_storage))
     copy.reference = Frame(decoder.reference.width, decoder.reference.height)

@@ -106,7 +106,7 @@ class Circumstances:
 
     def of(self, run: Run) -> bytes:
         """A row of float32s for each macroblock."""
-        picture, segment, rows = self._picture, run.segment, []
+        picture, segment, rows = self._picture, run.segment, list[bytes]()
         is_cut = segment is not None and segment.cut
         shared = _packed(*self._of_picture, run.faulted, run.shifted, run.backward, segment is None, is_cut)
         table = picture.decoder.macroblocks

@@ -21,7 +21,7 @@ MARKS = {
     Verdict.LOST: Mark("lost", "lost", "Its bits never arrived."),
     Verdict.BROKEN: Mark("broken", "undecodable", "Its bits arrived, behind a syntax error."),
     Verdict.FOUND_BAD: Mark("bad", "found bad", "It decoded, and the pixel tests rejected it."),
-    Verdict.SUSPECT: Mark("suspect", "suspect", "Its SDU failed the CRC, but it was kept."),
+    Verdict.SUSPECT: Mark("suspect", "suspect", "It was kept, though no CRC vouches for it or its picture."),
     Verdict.REPAIRED: Mark("repaired", "repaired", "Its SDU failed the CRC and was mended."),
 }
 HEALING_MARKS = {
