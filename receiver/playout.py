@@ -65,12 +65,16 @@ class IntraRequests:
     def note_lost(self, pictures: int) -> None:
         self._damage += pictures
 
+    @property
+    def is_warranted(self) -> bool:
+        return self._damage >= LASTING_DAMAGE
+
     def forget(self) -> None:
         """The sender has been told of the damage in another way."""
         self._damage, self._unseen = 0.0, False
 
     def take(self, now_s: float) -> bool:
-        if self._damage < LASTING_DAMAGE or now_s - self._last_request_s < MIN_REQUEST_INTERVAL_S:
+        if not self.is_warranted or now_s - self._last_request_s < MIN_REQUEST_INTERVAL_S:
             return False
         self._last_request_s = now_s
         return True

@@ -21,14 +21,15 @@ class Recovery:
         if receiver is None:
             return
         is_tracking = self.mode == "tracking" and not receiver.damage.is_beyond_tracking
-        if (damage := receiver.damage.take()) and is_tracking:
-            if endpoint.peer_tracks_errors:
-                _report(damage, endpoint, now_s)
-                video.note_reports(len(damage))
-                receiver.requests.forget()
-            elif video.codec == "h263":
-                columns = receiver.grid[0]
-                self._damaged_rows.update(mb // columns for each in damage for run in each.runs for mb in run)
+        damage = receiver.damage.take()
+        if is_tracking and (damage or receiver.requests.is_warranted) and endpoint.peer_tracks_errors:
+            # A picture that could not be used is reported with the next, which shows its place.
+            _report(damage, endpoint, now_s)
+            video.note_reports(len(damage))
+            receiver.requests.forget()
+        elif is_tracking and damage and video.codec == "h263":
+            columns = receiver.grid[0]
+            self._damaged_rows.update(mb // columns for each in damage for run in each.runs for mb in run)
         if video.take_intra_request(now_s):
             damaged, self._damaged_rows = self._damaged_rows, set()
             rows = receiver.grid[1]

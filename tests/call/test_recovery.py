@@ -113,6 +113,13 @@ def test_a_peer_that_has_not_offered_tracking_gets_fast_updates(keys, names):
     assert stream.sent.intra_pictures == 2
 
 
+def test_tracking_needs_no_intra_picture_however_often_headers_are_wrecked():
+    step = {"at_s": 2, "radio_fer": 0.25, "radio_density": 0.15}
+    stream = talk(AL2 | {"channel.a_to_b.timeline": [step], "call.duration_s": 12})[0]
+    assert stream.video.headers_rebuilt > 5
+    assert stream.video.intra_requests == 0
+
+
 def test_the_recovery_can_be_switched_during_a_call():
     controls = Controls()
     controls.switch_recovery("picture")
