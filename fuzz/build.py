@@ -20,14 +20,14 @@ FLAGS = [
     f"-fsanitize-ignorelist={UNINSTRUMENTED}",
     f"-fsanitize-coverage-ignorelist={UNINSTRUMENTED}",
 ]
-NOT_FUZZED = ("codec/avs/encoding/", "emu324/")
-"""The AVS encoder and the metrics, which no target imports."""
+NOT_FUZZED = ("codec/avs/encoding/",)
+"""The AVS encoder, which no target imports."""
 
 
 def build() -> None:
     """Compiles only what has changed, as the copies keep their dates."""
     products = shutil.ignore_patterns("*.so", "__pycache__")
-    for package in (*PACKAGES, "fuzz", "tests/support"):
+    for package in (*PACKAGES, "scenarios", "fuzz", "tests/support"):
         shutil.copytree(package, TREE / package, ignore=products, dirs_exist_ok=True)
     shutil.copy2("setup.py", TREE)
     command = [sys.executable, "-m", "fuzz.build", "-q", "build_ext", "--inplace"]
