@@ -32,6 +32,7 @@ RELEASED_ROWS: dict[str, dict[str, Any]] = {
     "0.1.0-ffmpeg": _DELAYS | {"receiver.method": "ffmpeg"},
     "0.1.0-best": _DELAYS,
     "0.1.0-no-keys": _NO_KEYS,
+    "0.1.0-al3": _NO_KEYS | {"h223.adaptation": "al3"},
     "0.1.0-al3-1000ms": _NO_KEYS | {"h223.adaptation": "al3", "receiver.playout_ms": 1000},
 }
 """Changes to that release's `clean`."""
@@ -41,7 +42,6 @@ ROWS: dict[str, dict[str, Any]] = {
     "ffmpeg-encoder": {"video.encoder": "ffmpeg"},
     "picture": {"call.recovery": "picture"},
     "al2-picture": {"h223.adaptation": "al2", "call.recovery": "picture"},
-    "al3-1000ms": {"receiver.playout_ms": 1000},
 }
 """Changes to today's `conversation`."""
 

@@ -40,7 +40,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=200)
     arguments = parser.parse_args()
     source = arguments.data / "clips" / "carphone_qcif.mp4"
-    usual, cache = {"video.source": source, "call.one_way": True, "call.feedback": False}, MediaCache()
+    usual = {"video.source": source, "video.encoder": "ffmpeg", "call.one_way": True, "call.feedback": False}
+    cache = MediaCache()
     print("| Pattern | Error rate | Blocks hit | Median errors | `best`, dB | `ffmpeg`, dB |")
     print("| --- |" + " ---: |" * 5)
     for name, file in PATTERNS.items():

@@ -16,6 +16,8 @@ from fuzz.targets import TARGET_NAMES
 
 MAX_INPUT_OCTETS = 8192
 CHECK_MUTANTS = 400
+FEWER_MUTANTS = {"encoder": 100, "recovery": 30}
+"""These encode pictures, at up to a second an input under the sanitizers."""
 SHOWN_LOG_LINES = 80
 
 
@@ -38,7 +40,7 @@ def _search_arguments(target: str) -> list[str]:
 def _check_arguments(target: str) -> list[str]:
     folder, originals = FOLDER / "check" / target, list(seeds(target))
     shutil.rmtree(folder, ignore_errors=True)
-    return _write(folder, [*originals, *mutants(originals, CHECK_MUTANTS)])
+    return _write(folder, [*originals, *mutants(originals, FEWER_MUTANTS.get(target, CHECK_MUTANTS))])
 
 
 def _report(run: Run) -> bool:
