@@ -21,4 +21,5 @@ cdef class MatchingConcealment:
     cdef inline void _blend_plane(self, int mb, int plane, int size, float* weights) noexcept
     cdef void _mix_in_spatial(self, int mb, float share, int plane) noexcept
     cdef float _colour_share(self, int mb) noexcept
+    cdef bint _is_near_sound(self, int mb) noexcept
     cdef void _find_neutral(self) noexcept

@@ -8,6 +8,7 @@ Where no vector fits, as at a scene cut, spatial interpolation takes over.
 
 import cython
 from cython.cimports.codec.decoder import CONCEALED, INTER, INTRA, MISSING, Decoder, Macroblock
+from cython.cimports.libc.stdlib import abs
 from cython.cimports.libc.string import memset
 from cython.cimports.receiver.concealment.preference import VECTOR_FEATURES
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
@@ -20,6 +21,8 @@ CUT_MISMATCH = cython.declare(cython.float, 10.0)
 """Spatial and temporal weigh the same when the mismatch exceeds the border's texture by this much."""
 CUT_COLOUR_STEP = cython.declare(cython.float, 9.0)
 """The same for colour alone, in levels of Cb and Cr together."""
+CUT_REACH = cython.declare(cython.int, 3)
+"""In macroblocks."""
 GREY = cython.declare(cython.int, 128)
 NEGLIGIBLE_WEIGHT = cython.declare(cython.float, 0.03)
 """Under 1 / MAX_CANDIDATES, so that some vector always counts."""
@@ -78,14 +81,16 @@ class MatchingConcealment:
         best: Candidate = Candidate(0, 0, 0, 0, [0, 0, 0, 0])
         spatial_share: cython.float = 1
         self.mismatch = 0
+        colour_share: cython.float = 1
         if has_reference:
             best = self.vectors.search(mb)
-            spatial_share = self._spatial_share(mb, best)
+            has_witness: cython.bint = self._is_near_sound(mb)
+            spatial_share = self._spatial_share(mb, best) if has_witness else 0
             self.mismatch = best.cost
             best = self._blend(mb, best)
+            colour_share = self._colour_share(mb) if has_witness else 0
         if spatial_share > NEGLIGIBLE_WEIGHT:
             self._mix_in_spatial(mb, spatial_share, 0)
-        colour_share: cython.float = self._colour_share(mb) if has_reference else 1
         if max(spatial_share, colour_share) > NEGLIGIBLE_WEIGHT:
             self._mix_in_spatial(mb, max(spatial_share, colour_share), 1)
             self._mix_in_spatial(mb, max(spatial_share, colour_share), 2)
@@ -93,6 +98,17 @@ class MatchingConcealment:
         set_motion(entry, best.x, best.y)
         entry.mode = INTER if has_reference else INTRA
         entry.status = CONCEALED
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _is_near_sound(self, mb: cython.int) -> cython.bint:
+        """Only what arrived can show a cut. Guesses that merely disagree would wash the picture out."""
+        side: cython.int
+        for side in range(4):
+            other: cython.int = self.vectors.nearest_sound(mb, side)
+            if other >= 0 and abs(other - mb) <= CUT_REACH * (1 if side & 1 else self.decoder.mb_width):
+                return True
+        return False
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -224,10 +240,14 @@ class MatchingConcealment:
         decoder: Decoder = self.decoder
         stride: cython.int = decoder.current.strides[1]
         least: cython.int = 1 << 20
+        trust: cython.p_float = self.vectors.trust
+        most_trust: cython.float = max(trust[0], trust[1], trust[2], trust[3])
+        if most_trust == 0:
+            return 0
         side: cython.int
         plane: cython.int
         for side in range(4):
-            if self.vectors.trust[side] < (1 if self.vectors.total_trust >= 1 else 0.1):
+            if trust[side] < most_trust:
                 continue
             across: cython.int = 1 if side & 1 else stride
             edge: cython.int = 0 if side <= LEFT else 8 * across
@@ -239,7 +259,7 @@ class MatchingConcealment:
                 new += sum_of_differences(now, along, now - across, along, 1, 8)
                 new -= sum_of_differences(before, along, before - across, along, 1, 8)
             least = min(least, new)
-        return _rising(max(least, 0) / (8 * CUT_COLOUR_STEP)) if self.vectors.total_trust else 0
+        return _rising(max(least, 0) / (8 * CUT_COLOUR_STEP))
 
     @cython.cfunc
     @cython.exceptval(check=False)

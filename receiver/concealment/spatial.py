@@ -16,7 +16,7 @@ CONCEALED_TRUST = cython.declare(cython.float, 0.3)
 """A concealed neighbour is itself a guess."""
 FLAT_ENERGY = cython.declare(cython.float, 40.0)
 """Gradients this weak, squared, are coding noise and have no direction."""
-LUMA_FADING = cython.declare(cython.float, 0.01)
+LUMA_FADING = cython.declare(cython.float, 0.003)
 COLOUR_FADING = cython.declare(cython.float, 0.05)
 """The neutral value weighs as much as a border the inverse of this many samples away."""
 
