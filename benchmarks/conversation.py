@@ -32,14 +32,12 @@ RELEASED_ROWS: dict[str, dict[str, Any]] = {
     "0.1.0-ffmpeg": _DELAYS | {"receiver.method": "ffmpeg"},
     "0.1.0-best": _DELAYS,
     "0.1.0-no-keys": _NO_KEYS,
-    "0.1.0-al3": _NO_KEYS | {"h223.adaptation": "al3"},
     "0.1.0-al3-1000ms": _NO_KEYS | {"h223.adaptation": "al3", "receiver.playout_ms": 1000},
 }
 """Changes to that release's `clean`."""
 ROWS: dict[str, dict[str, Any]] = {
     "conversation": {},
     "al2": {"h223.adaptation": "al2"},
-    "ffmpeg-encoder": {"video.encoder": "ffmpeg"},
     "picture": {"call.recovery": "picture"},
     "al2-picture": {"h223.adaptation": "al2", "call.recovery": "picture"},
 }
