@@ -64,6 +64,8 @@ class Examples:
             ):
                 original = getattr(owner, name)
                 stack.enter_context(patch.object(owner, name, _as_method(partial(watcher, original))))
+            # The networks must know sound data that a gap cut short, which a noisy line does not excuse.
+            stack.enter_context(patch.object(DamageLocator, "is_excused", lambda *_: False))
             stack.enter_context(patch.object(methods, "MatchingConcealment", self._concealment))
             receiver, now_s = (
                 VideoReceiver(recording.channel.codec, ReceiverSettings(), recording.channel.config),

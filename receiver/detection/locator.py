@@ -50,7 +50,11 @@ class DamageLocator:
     def process(self, picture: OpenPicture) -> None:
         if not picture.segments:
             return
-        runs = list(find_runs(picture, self.screening.survey(picture)))
+        runs = [
+            run
+            for run in find_runs(picture, self.screening.survey(picture))
+            if not self.is_excused(picture, run)
+        ]
         circumstances, doubts = Circumstances(picture, self._channel), dict[int, _Doubt]()
         self._screen(picture, runs, circumstances, doubts)
         if self._picks_up and picture.decoder.resumable:
@@ -58,6 +62,15 @@ class DamageLocator:
                 self._screen(picture, self._pick_up(picture, tail), circumstances, doubts)
         if doubts:
             self._review(picture, doubts)
+
+    def is_excused(self, picture: OpenPicture, run: Run) -> bool:
+        """On a line that only loses blocks, what parses up to a gap is right, though its CRC never came."""
+        if run.segment is None or not run.segment.cut or run.faulted or run.backward:
+            return False
+        if self._channel.has_bit_errors or run.macroblocks[0] in picture.reasons:
+            return False
+        hit = (s.piece for s in picture.spans if s.start_bit <= run.start_bit < s.end_bit)
+        return not any(piece.after_gap for piece in hit)
 
     def needs_review(self, chance: float) -> bool:
         """The fitting tool overrides this to see them all."""

@@ -45,6 +45,11 @@ class ChannelModel:
         return (errors + ASSUMED_ERRORS) / (self._bits + ASSUMED_BITS)
 
     @property
+    def has_bit_errors(self) -> bool:
+        """Whether a whole SDU has failed its CRC lately."""
+        return self._failures >= 0.25
+
+    @property
     def burstiness(self) -> float:
         """The chance that errors come in bursts."""
         return 1 / (1 + math.exp2(-self._burst_log_odds))

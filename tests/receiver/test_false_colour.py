@@ -92,3 +92,18 @@ def test_wrecked_stuffing_is_no_picture():
     noise.sequence, noise.gaps, noise.payload = None, (0,), b"\xe1\x4d\0\0\x98\xe1\x4d\0\x10\0" * 9
     assert not receiver.receive(noise, sdus[-1].time_s + 0.5) + receiver.flush(sdus[-1].time_s + 1)
     assert receiver.counts.pictures == len(pictures)
+
+
+def test_on_a_line_that_only_loses_blocks_what_precedes_a_gap_stays_exact():
+    sdus = sent("h263", start=PAN, quant=8, count=12)
+    clean, kept = by_frame(receive("h263", sdus)[0]), 0
+    for frame in range(3, 11):
+        index = of_frame(sdus, frame)[0]
+        receiver = receive("h263", sdus[:index])[1]
+        head = sdus[index].arrived()
+        head.crc_ok, head.gaps = False, (len(head.pdu),)
+        picture = (receiver.receive(head, sdus[index].time_s) + receiver.flush(sdus[index].time_s))[-1]
+        wrong = (picture.pixels != clean[frame].pixels)[:144].reshape(9, 16, 11, 16).any((1, 3))
+        assert not wrong[picture.verdicts == Verdict.SUSPECT].any()
+        kept += (picture.verdicts == Verdict.SUSPECT).sum()
+    assert kept > 20
