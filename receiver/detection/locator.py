@@ -65,12 +65,12 @@ class DamageLocator:
 
     def is_excused(self, picture: OpenPicture, run: Run) -> bool:
         """On a line that only loses blocks, what parses up to a gap is right, though its CRC never came."""
-        if run.segment is None or not run.segment.cut or run.faulted or run.backward:
+        if run.segment is None or run.faulted or run.backward:
             return False
         if self._channel.has_bit_errors or run.macroblocks[0] in picture.reasons:
             return False
         hit = (s.piece for s in picture.spans if s.start_bit <= run.start_bit < s.end_bit)
-        return not any(piece.after_gap for piece in hit)
+        return all(piece.sdu is None and not (piece.intact or piece.after_gap) for piece in hit)
 
     def needs_review(self, chance: float) -> bool:
         """The fitting tool overrides this to see them all."""

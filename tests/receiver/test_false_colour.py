@@ -95,7 +95,7 @@ def test_wrecked_stuffing_is_no_picture():
 
 
 def test_on_a_line_that_only_loses_blocks_what_precedes_a_gap_stays_exact():
-    sdus = sent("h263", start=PAN, quant=8, count=12)
+    sdus = sent("h263", start=PAN, quant=14, count=12)
     clean, kept = by_frame(receive("h263", sdus)[0]), 0
     for frame in range(3, 11):
         index = of_frame(sdus, frame)[0]
