@@ -49,7 +49,8 @@ def test_a_calls_report_gives_the_verdict_then_the_evidence(browser, call):
         assert page.locator("h2").first.inner_text() == "Missed 1 of 1 expectations"
         assert page.inner_text("h1") == MARKUP
         assert f"{stream['video']['psnr_y']:.1f} dB" in page.inner_text(".tiles")
-        assert page.locator(".chart").count() == 3
+        assert page.locator(".chart").count() == 4
+        assert "refreshed" in page.locator(".chart", has_text="healed").inner_text()
         flipped = page.locator("tr", has_text="bits flipped").locator("td").inner_text()
         assert flipped == f"{stream['channel']['bits_flipped']:,}"
         assert page.locator(".rung.leftward", has_text="terminalCapabilitySet").count() > 0
