@@ -25,9 +25,9 @@ LEAST_SPEED_RATIO = 0.5
 def soak_scenario(codec: str = "h263") -> Scenario:
     clip = DATA / "clips" / "foreman_qcif.mkv"
     source = clip if clip.exists() else None
-    return load_scenario("clean").with_keys(
-        {"video.codec": codec, "video.source": source, "call.feedback": False}
-    )
+    # A soak mends no sound unless it scores it.
+    keys = {"video.codec": codec, "video.source": source, "call.feedback": False, "audio.mending": False}
+    return load_scenario("clean").with_keys(keys)
 
 
 def best_seconds(

@@ -84,7 +84,7 @@ class PictureDecoded:
             return
         if self.healing is None or self.healing.shape != macroblocks.shape:
             self.healing = np.zeros(macroblocks.shape, np.uint8)
-        self.healing[macroblocks] = how
+        self.healing[macroblocks] = how.value
 
     @property
     def unusable(self) -> int:

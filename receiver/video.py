@@ -253,7 +253,7 @@ class VideoReceiver:
     def _mark_refreshed(self, picture: PictureDecoded) -> None:
         if not picture.intra:
             table = self._decoder.macroblocks.reshape(self.grid[::-1])
-            is_intra = table["mode"] == Mode.INTRA
+            is_intra = table["mode"] == Mode.INTRA.value
             if picture.verdicts is not None:
                 is_intra &= picture.verdicts == Verdict.INTACT.value
             picture.mark_healed(is_intra, Healing.REFRESHED)

@@ -82,7 +82,7 @@ _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "intra requests": lambda stream: str(stream.video.intra_requests),
     "damage reports": lambda stream: figure(stream.video.damage_reports or None, "d"),
     "macroblocks refreshed": lambda stream: figure(stream.video.macroblocks_refreshed or None, "d"),
-    "  mended late": lambda stream: figure(stream.video.macroblocks_mended_late or None, "d"),
+    "macroblocks mended late": lambda stream: figure(stream.video.macroblocks_mended_late or None, "d"),
     "freezes": _freezes,
     "longest recovery": lambda stream: figure(stream.video.recovery_s_max, ".1f", " s"),
     "PSNR-Y": lambda stream: figure(stream.video.psnr_y, ".2f", " dB"),
