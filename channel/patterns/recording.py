@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from channel.blocks import BLOCK_S
+from channel.blocks import block_octets
 from channel.line import Channel
 from channel.patterns.options import PatternUnit
 from channel.patterns.pattern import Flags
@@ -14,7 +14,7 @@ _BLOCKS_AT_ONCE = 500
 
 def record_errors(channel: Channel, unit: PatternUnit, blocks: int) -> Iterator[Flags]:
     """A flag for each bit or block of a channel that keeps a record, a piece at a time."""
-    silence = bytes(round(channel.bitrate * BLOCK_S / 8))
+    silence = bytes(block_octets(channel.bitrate))
     for first in range(0, blocks, _BLOCKS_AT_ONCE):
         count = min(_BLOCKS_AT_ONCE, blocks - first)
         for _ in range(count):
