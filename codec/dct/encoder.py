@@ -122,11 +122,6 @@ class DctEncoder(ABC):
         rules[self._updates >= self._most_updates] = Rule.NO_INTER_COEFFICIENTS.value
         for mb in self._tracker.due(math.inf if quant else self._rate.room_bits):
             rules[mb] = Rule.MUST_BE_INTRA
-        drift = None if key else self._tracker.costs()
-        if drift is not None:
-            rows, columns = self._shape
-            blocks = weights.reshape(rows, columns, 2, 2).transpose(0, 2, 1, 3).reshape(2 * rows, -1)
-            drift *= blocks.repeat(2, 1).repeat(2, 0)
         octets = self._segment_octets()
         return Plan(
             intra=key,
@@ -136,7 +131,7 @@ class DctEncoder(ABC):
             quants=(quant, quant) if quant else (1 if self._mpeg4 else 2, _MAX_QUANT),
             bit_cost_per_squared_quant=_BIT_COST_PER_SQUARED_QUANT,
             rules=rules,
-            drift=drift,
+            drift=None if key else self._tracker.costs(),
             segment_octets=octets,
             first_segment_octets=octets - prefix_octets if 2 * prefix_octets < octets else octets,
         )

@@ -78,9 +78,10 @@ class _Picture:
     index: int
     luma: NDArray[np.uint8]
     motion: Motion
-    bad: Flags
+    bad: Flags | None = None
+    concealed: Cells | None = None
     harm: Cells | None = None
-    """What losing each part would do, once that has been worked out."""
+    """What concealing each part would leave, and what losing it would do, once they have been worked out."""
     drift: Cells | None = None
     """None where there is none."""
 
@@ -93,7 +94,10 @@ class DamageTracker:
         self._count = count = rows * columns
         self._fps = float(settings.fps)
         still = Motion(np.zeros(count, np.bool_), np.zeros((count, 4, 2), np.int16))
-        before = _Picture(-1, np.full((16 * rows, 16 * columns), _GREY, np.uint8), still, still.intra)
+        before = _Picture(-1, np.full((16 * rows, 16 * columns), _GREY, np.uint8), still)
+        blocks = np.arange(4 * count).reshape(rows, columns, 4)
+        self._nearby_blocks = np.append(blocks[min(1, rows - 1), :, 0], blocks[:-1, :, 2])
+        """For each macroblock the block above it, or in the first row the one below."""
         # The oldest is kept only as the reference of the next.
         self._pictures = deque([before], 1 + math.ceil(_HISTORY_S * self._fps))
         self._outdated = 0
@@ -116,10 +120,11 @@ class DamageTracker:
     def report(self, index: int, macroblocks: Iterable[int] | None) -> None:
         for age, picture in enumerate(islice(reversed(self._pictures), len(self._pictures) - 1), 1):
             if picture.index == index:
-                known = np.count_nonzero(picture.bad)
-                picture.bad[slice(None) if macroblocks is None else self._in_range(macroblocks)] = True
-                if news := np.count_nonzero(picture.bad) - known:
-                    self._outdated = max(self._outdated, age)
+                bad = np.zeros(self._count, np.bool_) if picture.bad is None else picture.bad
+                known = np.count_nonzero(bad)
+                bad[slice(None) if macroblocks is None else self._in_range(macroblocks)] = True
+                if news := int(np.count_nonzero(bad) - known):
+                    picture.bad, self._outdated = bad, max(self._outdated, age)
                     self._loss += news / self._count / (_LOSS_MEMORY_S * self._fps)
                 return
 
@@ -137,22 +142,23 @@ class DamageTracker:
     def costs(self) -> Cells | None:
         """What predicting from each cell of the last picture costs, in squared error; None if nothing."""
         self._catch_up()
-        parts = (_DRIFT_WEIGHT, self._pictures[-1].drift), (_RISK_WEIGHT, self._risk)
-        weighted = [weight * cells for weight, cells in parts if cells is not None]
+        drift = self._pictures[-1].drift
+        costs = None if drift is None else _DRIFT_WEIGHT * drift
+        if self._risk is not None:
+            costs = _RISK_WEIGHT * self._risk if costs is None else costs + _RISK_WEIGHT * self._risk
         restraint = (1 - self.loss_rate) ** _FUTILITY * min(2 - 2 * self._intra_share / _MOST_INTRA_SHARE, 1)
-        return np.asarray(sum(weighted) * restraint, np.float32) if weighted and restraint > 0 else None
+        if costs is None or restraint <= 0:
+            return None
+        return (costs.astype(np.float64) * restraint).astype(np.float32)
 
     def note_picture(self, index: int, luma: NDArray[np.uint8], motion: Motion) -> None:
         """Takes each picture that is sent, as reconstructed, in whole macroblocks."""
         self._catch_up()
-        reference, picture = (
-            self._pictures[-1],
-            _Picture(index, luma, motion, np.zeros(self._count, np.bool_)),
-        )
+        reference, picture = self._pictures[-1], _Picture(index, luma, motion)
         self._pictures.append(picture)
         picture.drift = self._drift(picture, reference)
         self._loss *= 1 - 1 / (_LOSS_MEMORY_S * self._fps)
-        intra_share = np.count_nonzero(motion.intra) / self._count
+        intra_share = int(np.count_nonzero(motion.intra)) / self._count
         self._intra_share += (intra_share - self._intra_share) / max(
             _INTRA_MEMORY_S * self._fps, _LEAST_MEMORY_PICTURES
         )
@@ -173,13 +179,15 @@ class DamageTracker:
         self._outdated = 0
 
     def _drift(self, picture: _Picture, reference: _Picture) -> Cells | None:
-        drift = None
+        drift, bad, intra = None, picture.bad, picture.motion.intra
         if reference.drift is not None:
-            drift = self._inherited(reference.drift, picture.motion, picture.motion.intra & ~picture.bad)
-        if picture.bad.any():
-            fresh = self._harm(picture, reference) * self._cells(picture.bad)
+            drift = self._inherited(reference.drift, picture.motion, intra if bad is None else intra & ~bad)
+        if bad is not None:
+            fresh = self._harm(picture, reference) * self._cells(bad)
             drift = fresh if drift is None else drift + fresh
-        return None if drift is None or drift.max() < _FORGOTTEN else np.minimum(drift, _MOST_DRIFT)
+        if drift is None or (worst := drift.item(drift.argmax())) < _FORGOTTEN:
+            return None
+        return np.minimum(drift, _MOST_DRIFT) if worst > _MOST_DRIFT else drift
 
     def _next_risk(self, picture: _Picture, reference: _Picture) -> Cells:
         risk = self._concealment_error(picture, reference) * np.float32(self.loss_rate)
@@ -189,8 +197,7 @@ class DamageTracker:
         return risk
 
     def _inherited(self, cells: Cells, motion: Motion, mended: Flags) -> Cells:
-        moved = carried(cells, motion.vectors, _WHOLE_GAIN, _BLURRED_GAIN)
-        return moved * self._cells(~mended) if mended.any() else moved
+        return carried(cells, motion.vectors, mended, _WHOLE_GAIN, _BLURRED_GAIN)
 
     def _harm(self, picture: _Picture, reference: _Picture) -> Cells:
         if picture.harm is None:
@@ -207,13 +214,10 @@ class DamageTracker:
 
     def _concealment_error(self, picture: _Picture, reference: _Picture) -> Cells:
         """A receiver that conceals with motion tries the vectors round a hole, and its last ones."""
-        rows, columns = self._shape
-        vectors = picture.motion.vectors.reshape(rows, columns, 4, 2)
-        nearby = np.concatenate([vectors[1:2, :, 0], vectors[:-1, :, 2]]) if rows > 1 else vectors[:, :, 0]
-        one = mismatch(picture.luma, reference.luma, nearby)
-        other = mismatch(picture.luma, reference.luma, reference.motion.vectors[:, 0])
-        lead = (other - one).reshape(rows, _CELLS_A_SIDE, -1).sum(1).reshape(-1, _CELLS_A_SIDE).sum(1)
-        return np.where(self._cells(lead > 0), one, other)
+        if picture.concealed is None:
+            nearby = picture.motion.vectors.reshape(-1, 2).take(self._nearby_blocks, axis=0)
+            picture.concealed = mismatch(picture.luma, reference.luma, nearby, reference.motion.vectors[:, 0])
+        return picture.concealed
 
     def _cells(self, flags: Flags) -> Flags:
         return flags.reshape(self._shape).repeat(_CELLS_A_SIDE, 1).repeat(_CELLS_A_SIDE, 0)

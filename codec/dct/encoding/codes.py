@@ -4,6 +4,8 @@ from array import array
 from collections.abc import Iterable
 from functools import cache
 
+import numpy as np
+
 from codec.dct import tables
 from codec.dct.vlc import ESCAPE, INVALID, LAST, Code
 from codec.mpeg4 import tables as mpeg4_tables
@@ -15,6 +17,8 @@ _MPEG4_ESCAPE_BITS = 30
 
 @cache
 def packed_codes(mpeg4: bool) -> bytes:
+    intra_codes = mpeg4_tables.INTRA_COEFFICIENTS if mpeg4 else tables.COEFFICIENTS
+    events = _events(tables.COEFFICIENTS, mpeg4) + _events(intra_codes, mpeg4)
     words = [
         *_by_value(tables.INTER_PICTURE_TYPES, 64),
         *_by_value(tables.INTRA_PICTURE_TYPES, 64),
@@ -22,11 +26,18 @@ def packed_codes(mpeg4: bool) -> bytes:
         *_by_value(tables.VECTOR_MAGNITUDES, 33),
         *_by_value(mpeg4_tables.LUMA_DC_SIZES, 10),
         *_by_value(mpeg4_tables.CHROMA_DC_SIZES, 10),
-        *_events(tables.COEFFICIENTS, mpeg4),
-        *_events(mpeg4_tables.INTRA_COEFFICIENTS if mpeg4 else tables.COEFFICIENTS, mpeg4),
+        *events,
     ]
-    scans = tables.ZIGZAG + mpeg4_tables.VERTICAL_SCAN + mpeg4_tables.HORIZONTAL_SCAN
-    return array("I", words).tobytes() + scans + bytes(map(tables.ZIGZAG.index, range(64)))
+    scans = tables.ZIGZAG, mpeg4_tables.VERTICAL_SCAN, mpeg4_tables.HORIZONTAL_SCAN
+    ranks = bytes(scan.index(place) for scan in scans for place in range(64))
+    return b"".join([array("I", words), _event_bits(events), *scans, ranks])
+
+
+def _event_bits(events: list[int]) -> bytes:
+    lengths = np.moveaxis(np.reshape(events, (2, 2, _LEVELS, _RUNS)) & 0xFF, 1, -1)
+    levels = np.arange(_LEVELS + 1)
+    pairs = [lengths.take(levels - below, axis=1, mode="clip") for below in (0, 1)]
+    return np.concatenate(pairs, axis=-1).astype(np.float32).tobytes()
 
 
 def _packed(bits: str) -> int:

@@ -12,12 +12,14 @@ from cython.cimports.codec.dct.encoding.pricing import (
     Price,
     Site,
     bare_luma,
+    bare_macroblock,
     choose_pattern,
     code_inter,
     code_intra,
     enter,
+    intra_may_beat,
+    price_block,
     price_chroma,
-    price_luma,
     reconstruct,
 )
 from cython.cimports.codec.dct.encoding.records import (
@@ -80,12 +82,13 @@ def _open_trial(trial: cython.pointer[Trial], predicted: Vector, quant: cython.i
 @cython.cfunc
 @cython.exceptval(check=False)
 def _weigh_skip(site: cython.pointer[Site], choice: cython.pointer[Choice]) -> cython.void:
-    error = cython.declare(cython.int)
+    luma, errors = cython.declare(Price[4]), cython.declare(cython.int[4])
     choice.kind, choice.quant, choice.pattern = NOT_CODED, site.picture.quant, 0
     choice.cost = site.picture.bit_cost
+    bare_macroblock(site, Vector(0, 0), luma, errors)
     for block in range(4):
         choice.mv[block] = Vector(0, 0)
-        choice.cost += bare_luma(site, block, Vector(0, 0), cython.address(error))
+        choice.cost += luma[block].bare
     price_chroma(site, choice.mv, 0)
     choice.cost += site.chroma[0].bare + site.chroma[1].bare
 
@@ -103,15 +106,15 @@ def _weigh_vector(
     choice.cost = site.picture.bit_cost * vector_bits(site.picture, mv, trial.predicted)
     luma, errors = cython.declare(Price[4]), cython.declare(cython.int[4])
     total: cython.float = choice.cost
+    bare_macroblock(site, mv, luma, errors)
     for block in range(4):
-        luma[block].bare = bare_luma(site, block, mv, errors + block)
         total += luma[block].bare
     if total > SHORTLIST * trial.least_bare:
         return
     trial.least_bare = min(trial.least_bare, total)
     for block in range(4):
         choice.mv[block] = mv
-        luma[block] = price_luma(site, block, mv, trial.quant, luma[block].bare, errors[block])
+        luma[block] = price_block(site, block, mv, trial.quant, luma[block].bare, errors[block])
     price_chroma(site, choice.mv, trial.quant)
     choose_pattern(site, luma, cython.address(choice))
     if choice.cost < best.cost:
@@ -165,7 +168,7 @@ def _weigh_block_vector(
     if cost + bare > SHORTLIST * trial.least_bare:
         return
     trial.least_bare = min(trial.least_bare, cost + bare)
-    price = price_luma(site, block, mv, trial.quant, bare, error)
+    price = price_block(site, block, mv, trial.quant, bare, error)
     cost += min(price.bare, price.coded)
     if cost < best.cost:
         best.mv[block], best.cost, best_price[0] = mv, cost, price
@@ -218,7 +221,7 @@ def _may_be_intra(site: cython.pointer[Site], best: cython.pointer[Choice]) -> c
     picture = site.picture
     if best.cost < picture.bit_cost * FEWEST_INTRA_BITS[picture.mpeg4]:
         return False
-    if picture.drift.cells or not site.may_code:
+    if picture.drift or not site.may_code:
         return True
     stride: cython.int = picture.strides[0]
     error = cython.declare(cython.int)
@@ -260,6 +263,7 @@ def encode_macroblock(picture: cython.pointer[Picture], mb: cython.int) -> cytho
         code_intra(site, quant)
     else:
         _choose_inter(site, quant, cython.address(best))
-        if not (_may_be_intra(site, cython.address(best)) and code_intra(site, quant) < best.cost):
+        may_win: cython.bint = _may_be_intra(site, cython.address(best)) and intra_may_beat(site, quant, best.cost)
+        if not (may_win and code_intra(site, quant) < best.cost):
             code_inter(site, cython.address(best))
     reconstruct(site)

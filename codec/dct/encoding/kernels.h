@@ -6,6 +6,7 @@
  *     A bit for each coefficient of a transformed block whose magnitude is above the threshold.
  * dct_absolute_error(one, stride, other, other_stride, size), for a square of 8 or 16 pixels
  * dct_squared_error(one, stride, other, other_stride), for a square of 8
+ * dct_squared_errors(errors, one, other, stride), for the four squares of 8 in one of 16
  * dct_lowest_bit(bits), which must not be zero
  */
 #ifndef EMU324_DCT_ENCODING_KERNELS_H

@@ -51,3 +51,11 @@ static inline int dct_squared_error(const uint8_t *one, int stride, const uint8_
             sum += (one[x] - other[x]) * (one[x] - other[x]);
     return sum;
 }
+
+static inline void dct_squared_errors(int *errors, const uint8_t *one, const uint8_t *other, int stride)
+{
+    for (int block = 0; block < 4; block++) {
+        int offset = 8 * (block >> 1) * stride + 8 * (block & 1);
+        errors[block] = dct_squared_error(one + offset, stride, other + offset, stride);
+    }
+}

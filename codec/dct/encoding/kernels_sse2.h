@@ -86,3 +86,23 @@ DCT_INLINE int dct_squared_error(const uint8_t *one, int stride, const uint8_t *
     }
     return dct_total(sums);
 }
+
+DCT_INLINE void dct_squared_errors(int *errors, const uint8_t *one, const uint8_t *other, int stride)
+{
+    __m128i zero = _mm_setzero_si128(), halves[2];
+    DCT_UNROLL
+    for (int half = 0; half < 2; half++) {
+        __m128i left = zero, right = zero;
+        DCT_UNROLL
+        for (int y = 0; y < 8; y++, one += stride, other += stride) {
+            __m128i a = dct_load(one, 16), b = dct_load(other, 16);
+            __m128i apart = _mm_sub_epi8(_mm_max_epu8(a, b), _mm_min_epu8(a, b));
+            __m128i low = _mm_unpacklo_epi8(apart, zero), high = _mm_unpackhi_epi8(apart, zero);
+            left = _mm_add_epi32(left, _mm_madd_epi16(low, low));
+            right = _mm_add_epi32(right, _mm_madd_epi16(high, high));
+        }
+        halves[half] = _mm_add_epi32(_mm_unpacklo_epi32(left, right), _mm_unpackhi_epi32(left, right));
+    }
+    __m128i firsts = _mm_unpacklo_epi64(halves[0], halves[1]), seconds = _mm_unpackhi_epi64(halves[0], halves[1]);
+    dct_store(errors, _mm_add_epi32(firsts, seconds), 16);
+}

@@ -8,6 +8,7 @@ import cython
 import numpy as np
 from cython.cimports.codec.dct.encoding.decision import encode_macroblock
 from cython.cimports.codec.dct.encoding.records import (
+    DRIFT_MARGIN,
     INTRA,
     MAX_FCODE,
     Codes,
@@ -22,7 +23,6 @@ from cython.cimports.codec.dct.encoding.records import (
 )
 from cython.cimports.codec.dct.encoding.search import search_picture
 from cython.cimports.codec.dct.encoding.syntax import Outlets, tabulate_vector_bits, write_macroblock
-from cython.cimports.codec.encoding.drift import open_drift
 from cython.cimports.codec.encoding.writer import Writer, open_writer, put
 from cython.cimports.codec.frame import Frame
 from cython.cimports.libc.math import log
@@ -53,6 +53,7 @@ class PictureCoder:
     storage: list
     writers: Writer[3]
     header: object
+    drift: bytearray
     bit_storage: bytearray
     bits: cython.p_int
     """What each macroblock took when it was last coded."""
@@ -71,6 +72,9 @@ class PictureCoder:
         self.records = bytearray(count * cython.sizeof(Record))
         self.motion = bytearray(count * cython.sizeof(Vector))
         self.bit_storage = bytearray(count * cython.sizeof(cython.int))
+        picture.drift_stride = (self.source.width >> 2) + 2 * DRIFT_MARGIN
+        drift_rows: cython.int = (self.source.height >> 2) + 2 * DRIFT_MARGIN
+        self.drift = bytearray(drift_rows * picture.drift_stride * cython.sizeof(cython.float))
         self.storage = [bytearray(MACROBLOCK_OCTETS * (count + 1)) for _ in range(3 if partitioned else 1)]
         picture.codes = cython.cast(cython.pointer[Codes], cython.cast(cython.p_char, self.codes))
         picture.records = cython.cast(cython.pointer[Record], cython.cast(cython.p_char, self.records))
@@ -129,10 +133,13 @@ class PictureCoder:
         weights: bytes = plan.weights.astype(np.float32, copy=False).tobytes()
         rules: bytes = plan.rules.astype(np.uint8, copy=False).tobytes()
         drift: bytes = b"" if plan.drift is None else plan.drift.astype(np.float32, copy=False).tobytes()
-        if len(weights) != 16 * picture.mb_count or len(rules) != picture.mb_count:
+        count: cython.int = picture.mb_count
+        if len(weights) != 16 * count or len(rules) != count or len(drift) not in (0, 64 * count):
             raise ValueError("the plan must cover each macroblock")
-        picture.drift = open_drift(drift, self.source.width, self.source.height)
         picture.weights = cython.cast(cython.p_float, cython.cast(cython.p_char, weights))
+        picture.drift = cython.NULL
+        if drift:
+            self._weigh_drift(cython.cast(cython.p_float, cython.cast(cython.p_char, drift)))
         picture.rules, picture.bit_cost_per_squared_quant = rules, plan.bit_cost_per_squared_quant
         picture.finest_quant, picture.coarsest_quant = plan.quants
         picture.intra, picture.bit_cost, picture.chroma_weight = plan.intra, bit_cost, plan.chroma_weight
@@ -177,6 +184,25 @@ class PictureCoder:
         picture.moved[0], picture.last_luma = self.reference.planes[0], self.last_source.planes[0]
         for index in range(3):
             picture.moved[index + 1] = cython.cast(Frame, self.moved[index]).planes[0]
+
+    @cython.cfunc
+    def _weigh_drift(self, cells: cython.p_float) -> cython.void:
+        """Gives each cell its block's weight, and repeats the edges into the margin."""
+        picture = cython.address(self.picture)
+        columns: cython.int = self.source.width >> 2
+        rows: cython.int = self.source.height >> 2
+        line = cython.cast(cython.p_float, cython.cast(cython.p_char, self.drift)) + cython.cast(cython.int, DRIFT_MARGIN)
+        picture.drift = line + DRIFT_MARGIN * picture.drift_stride
+        place: cython.int
+        for place in range(rows + 2 * DRIFT_MARGIN):
+            row: cython.int = max(0, min(place - DRIFT_MARGIN, rows - 1))
+            weights = picture.weights + (row >> 2) * columns + (row & 2)
+            for column in range(columns):
+                line[column] = cells[row * columns + column] * weights[(column & ~3) + (column >> 1 & 1)]
+            step: cython.int
+            for step in range(DRIFT_MARGIN):
+                line[-1 - step], line[columns + step] = line[0], line[columns - 1]
+            line += picture.drift_stride
 
     @cython.cfunc
     def _interpolate(self) -> cython.void:

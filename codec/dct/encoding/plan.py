@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     rules: NDArray[np.uint8]
     """For each macroblock."""
     drift: Floats | None
-    """The cost of predicting from each 4x4 cell of the reference."""
+    """The squared error to expect from predicting from each 4x4 cell of the reference."""
     segment_octets: int
     """A segment ends before it would pass this size, where the syntax allows."""
     first_segment_octets: int

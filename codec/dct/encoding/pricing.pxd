@@ -26,13 +26,18 @@ cdef struct Site:  # the macroblock being decided
     Vector chroma_mv
     int chroma_quant
     Price chroma[2]
+    # The residual of each block that was last transformed, and the vector that left it.
+    Vector residual_mv[6]
+    int16_t residuals[6][64]
 
 
 cdef void enter(Site* site, Picture* picture, int mb) noexcept
 cdef float bare_luma(const Site* site, int block, Vector mv, int* error) noexcept
-cdef Price price_luma(const Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
+cdef void bare_macroblock(const Site* site, Vector mv, Price* luma, int* errors) noexcept
+cdef Price price_block(Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
 cdef void price_chroma(Site* site, const Vector* mv, int quant) noexcept
 cdef void choose_pattern(const Site* site, const Price* luma, Choice* choice) noexcept
+cdef bint intra_may_beat(const Site* site, int quant, float cost) noexcept
 cdef float code_intra(const Site* site, int quant) noexcept
 cdef void code_inter(Site* site, const Choice* choice) noexcept
 cdef void reconstruct(const Site* site) noexcept

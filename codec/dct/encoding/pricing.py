@@ -21,6 +21,7 @@ from cython.cimports.codec.dct.encoding.records import (
     dct_compensate,
     dct_reconstruct,
     dct_squared_error,
+    dct_squared_errors,
     dct_transform,
     moved_luma,
     reach_of,
@@ -28,8 +29,6 @@ from cython.cimports.codec.dct.encoding.records import (
 )
 from cython.cimports.codec.dct.encoding.syntax import intra_bits
 from cython.cimports.codec.dct.encoding.trellis import least_worthwhile, quantise
-from cython.cimports.codec.encoding.drift import inherited
-from cython.cimports.libc.stdint import uint8_t
 from cython.cimports.libc.string import memcpy, memset
 
 NEVER = cython.declare(cython.float, 1e30)
@@ -37,6 +36,10 @@ BLACK = cython.declare(cython.uchar[8])
 NO_VECTOR = cython.declare(cython.int, 0x7FFF)
 # A block's error is seldom so concentrated that one coefficient has more than one part in this many.
 CONCENTRATION = cython.declare(cython.float, 3)
+# The header and the DC levels of H.263's intra macroblocks take at least this many bits.
+LEAST_INTRA_BITS = cython.declare(cython.int, 56)
+# Allows for sums that are rounded differently.
+ROUNDING_MARGIN = cython.declare(cython.float, 1.001)
 
 
 @cython.cfunc
@@ -54,6 +57,31 @@ def enter(site: cython.pointer[Site], picture: cython.pointer[Picture], mb: cyth
     site.may_code = picture.rules[mb] == FREE
     site.reach = reach_of(picture, mb)
     site.chroma_mv.x = NO_VECTOR
+    for block in range(6):
+        site.residual_mv[block] = Vector(NO_VECTOR, 0)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _across(cells: cython.p_const_float, share: cython.float) -> cython.float:
+    """Two cells' worth of three, starting that share of the way into the first."""
+    return cells[0] * (cython.cast(cython.float, 1) - share) + cells[1] + cells[2] * share
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _inherited(site: cython.pointer[cython.const[Site]], block: cython.int, mv: Vector) -> cython.float:
+    stride: cython.int = site.picture.drift_stride
+    row: cython.int = (site.y >> 2) + (block & 2) + (mv.y >> 3)
+    cells = site.picture.drift + row * stride + (site.x >> 2) + 2 * (block & 1) + (mv.x >> 3)
+    eighth: cython.float = 0.125
+    right: cython.float = (mv.x & 7) * eighth
+    lines = cython.declare(cython.float[3])
+    lines[0], lines[1] = _across(cells, right), _across(cells + stride, right)
+    lines[2] = _across(cells + 2 * stride, right)
+    return _across(lines, (mv.y & 7) * eighth)
 
 
 @cython.cfunc
@@ -66,60 +94,61 @@ def bare_luma(
     stride: cython.int = picture.strides[0]
     error[0] = dct_squared_error(picture.source[0] + offset, stride, moved_luma(picture, offset, mv), stride)
     cost: cython.float = site.weights[block] * error[0]
-    if picture.drift.cells:
-        x: cython.int = 4 * (site.x + 8 * (block & 1)) + 2 * mv.x
-        y: cython.int = 4 * (site.y + 8 * (block >> 1)) + 2 * mv.y
-        cost += inherited(cython.address(picture.drift), x, y, 2)
+    if picture.drift:
+        cost += _inherited(site, block, mv)
     return cost
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
+def bare_macroblock(
+    site: cython.pointer[cython.const[Site]], mv: Vector, luma: cython.pointer[Price], errors: cython.p_int
+) -> cython.void:
+    """`bare_luma` for all four blocks."""
+    picture, offset = site.picture, site.offsets[0]
+    dct_squared_errors(errors, picture.source[0] + offset, moved_luma(picture, offset, mv), picture.strides[0])
+    for block in range(4):
+        luma[block].bare = site.weights[block] * errors[block]
+    if picture.drift:
+        for block in range(4):
+            luma[block].bare += _inherited(site, block, mv)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
 def _residual_change(
-    site: cython.pointer[cython.const[Site]],
-    block: cython.int,
-    prediction: cython.pointer[cython.const[uint8_t]],
-    quant: cython.int,
-    levels: cython.pointer[int16_t],
+    site: cython.pointer[Site], block: cython.int, mv: Vector, quant: cython.int, levels: cython.pointer[int16_t]
 ) -> cython.float:
-    picture = site.picture
-    plane: cython.int = max(block - 3, 0)
-    stride: cython.int = picture.strides[plane]
-    transformed = cython.declare(int16_t[64])
-    dct_transform(transformed, picture.source[plane] + site.offsets[block], stride, prediction, stride)
+    """A chroma block's prediction must be in the current frame."""
+    picture, offset = site.picture, site.offsets[block]
+    residual: cython.pointer[int16_t] = site.residuals[block]
+    if not same(mv, site.residual_mv[block]):
+        site.residual_mv[block] = mv
+        plane: cython.int = max(block - 3, 0)
+        stride: cython.int = picture.strides[plane]
+        prediction: cython.p_const_uchar = picture.current[plane] + offset
+        if not plane:
+            prediction = moved_luma(picture, offset, mv)
+        dct_transform(residual, picture.source[plane] + offset, stride, prediction, stride)
     weight: cython.float = site.weights[block]
-    return weight * quantise(picture, transformed, False, quant, picture.bit_cost / weight, levels)
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _price(
-    site: cython.pointer[cython.const[Site]],
-    block: cython.int,
-    prediction: cython.pointer[cython.const[uint8_t]],
-    quant: cython.int,
-    bare: cython.float,
-    error: cython.int,
-) -> Price:
-    least: cython.float = least_worthwhile(quant, site.picture.bit_cost / site.weights[block])
-    if not site.may_code or error < CONCENTRATION * least * least:
-        return Price(bare, NEVER)
-    return Price(bare, bare + _residual_change(site, block, prediction, quant, cython.NULL))
+    return weight * quantise(picture, residual, False, quant, picture.bit_cost / weight, levels)
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def price_luma(
-    site: cython.pointer[cython.const[Site]],
+def price_block(
+    site: cython.pointer[Site],
     block: cython.int,
     mv: Vector,
     quant: cython.int,
     bare: cython.float,
     error: cython.int,
 ) -> Price:
-    """Takes what `bare_luma` gave."""
-    return _price(site, block, moved_luma(site.picture, site.offsets[block], mv), quant, bare, error)
+    """Takes the cost of its prediction alone, and the squared error in that."""
+    least: cython.float = least_worthwhile(quant, site.picture.bit_cost / site.weights[block])
+    if not site.may_code or error < CONCENTRATION * least * least:
+        return Price(bare, NEVER)
+    return Price(bare, bare + _residual_change(site, block, mv, quant, cython.NULL))
 
 
 @cython.cfunc
@@ -154,7 +183,7 @@ def price_chroma(
         error: cython.int = dct_squared_error(picture.source[plane] + offset, stride, target, stride)
         bare: cython.float = site.weights[4] * error
         site.chroma[plane - 1] = (
-            _price(site, 3 + plane, target, quant, bare, error) if quant else Price(bare, NEVER)
+            price_block(site, 3 + plane, moved, quant, bare, error) if quant else Price(bare, NEVER)
         )
 
 
@@ -204,6 +233,30 @@ def choose_pattern(
     choice.cost += least
     if not choice.pattern:
         choice.quant = picture.quant
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def intra_may_beat(site: cython.pointer[cython.const[Site]], quant: cython.int, cost: cython.float) -> cython.bint:
+    """False if it cannot, which a block or two usually shows without any levels being chosen."""
+    picture = site.picture
+    if picture.mpeg4:
+        # It predicts levels from one block to the next, so their own bits are no bound.
+        return True
+    least: cython.float = picture.bit_cost * LEAST_INTRA_BITS
+    transformed = cython.declare(int16_t[64])
+    for block in range(6):
+        plane: cython.int = max(block - 3, 0)
+        source, stride = picture.source[plane] + site.offsets[block], picture.strides[plane]
+        weight: cython.float = site.weights[block]
+        dct_transform(transformed, source, stride, BLACK, 0)
+        change: cython.float = quantise(picture, transformed, True, quant, picture.bit_cost / weight, cython.NULL)
+        total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
+        flat_error: cython.int = dct_squared_error(source, stride, BLACK, 0) - (total * total + 63 >> 6)
+        least += weight * (flat_error + min(change, 0))
+        if least > ROUNDING_MARGIN * cost:
+            return False
+    return True
 
 
 @cython.cfunc
@@ -258,7 +311,8 @@ def code_inter(site: cython.pointer[Site], choice: cython.pointer[cython.const[C
             dct_compensate(target, moved, picture.strides[0], 8, 0, 0, 0)
         if choice.pattern >> block & 1:
             memset(record.levels[block], 0, cython.sizeof(record.levels[block]))
-            _residual_change(site, block, target, choice.quant, record.levels[block])
+            mv: Vector = choice.mv[block] if block < 4 else site.chroma_mv
+            _residual_change(site, block, mv, choice.quant, record.levels[block])
 
 
 @cython.cfunc

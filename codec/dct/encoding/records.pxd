@@ -1,8 +1,6 @@
 from libc.math cimport sqrtf
 from libc.stdint cimport int16_t, uint8_t, uint32_t, uint64_t
 
-from codec.encoding.drift cimport Drift
-
 cdef extern from "codec/dct/encoding/kernels.h" nogil:
     void dct_reconstruct(uint8_t* target, int stride, const int16_t* block, bint add)
     void dct_compensate(
@@ -14,6 +12,7 @@ cdef extern from "codec/dct/encoding/kernels.h" nogil:
     uint64_t dct_beyond(const int16_t* block, int16_t threshold)
     int dct_absolute_error(const uint8_t* one, int stride, const uint8_t* other, int other_stride, int size)
     int dct_squared_error(const uint8_t* one, int stride, const uint8_t* other, int other_stride)
+    void dct_squared_errors(int* errors, const uint8_t* one, const uint8_t* other, int stride)
     int dct_lowest_bit(uint64_t bits)
 
 # A macroblock's kind is the flags of its type in tables.py.
@@ -37,6 +36,7 @@ cdef enum:
     MAX_FCODE = 3
     LONGEST_DIFFERENCE = 256  # between two vectors at that fcode
     TABLED_LEVELS = 64  # from the last of these on, every level takes the fixed-length escape
+    DRIFT_MARGIN = 6  # cells around the picture, which no vector passes
 
 
 # As codes.py packs them: a code's bits, then its length in the lowest octet.
@@ -46,8 +46,10 @@ cdef struct Codes:
     uint32_t vector_magnitudes[33]
     uint32_t dc_sizes[2][10]  # for luma and chroma
     uint32_t events[2][2][TABLED_LEVELS][64]  # by intra, last, level and run; no bits means the escape
+    # By intra, level and run: the lengths of that level's two codes, then of those of the level below.
+    float event_bits[2][TABLED_LEVELS + 1][64][4]
     uint8_t scans[3][64]  # zigzag, vertical, horizontal
-    uint8_t zigzag_ranks[64]
+    uint8_t ranks[3][64]  # of each place in each scan
 
 
 cdef struct Vector:  # in half pixels
@@ -85,7 +87,8 @@ cdef struct Picture:
     int finest_quant, coarsest_quant
     float bit_cost_per_squared_quant
     const uint8_t* rules
-    Drift drift
+    const float* drift  # weighted, from the picture's first cell; NULL if there is none
+    int drift_stride
 
     # The segment in progress.
     int first_mb
@@ -106,6 +109,15 @@ cdef inline bint same(Vector one, Vector other) noexcept nogil:
 
 cdef inline int code_length(uint32_t code) noexcept nogil:
     return code & 0xFF
+
+
+cdef inline uint64_t ranks_of(const Codes* codes, int scan, uint64_t places) noexcept nogil:
+    """Both have a bit for each coefficient."""
+    cdef uint64_t ranks = 0
+    while places:
+        ranks |= <uint64_t>1 << codes.ranks[scan][dct_lowest_bit(places)]
+        places &= places - 1
+    return ranks
 
 
 cdef inline int block_offset(const Picture* picture, int mb, int block) noexcept nogil:

@@ -17,6 +17,8 @@ from cython.cimports.codec.dct.encoding.records import (
     code_length,
     dc_scaler,
     dct_beyond,
+    dct_lowest_bit,
+    ranks_of,
 )
 from cython.cimports.codec.encoding.writer import open_writer, put
 from cython.cimports.libc.stdint import int16_t, uint32_t, uint64_t
@@ -105,16 +107,14 @@ def _put_levels(
     scan: cython.int,
 ) -> cython.void:
     places: uint64_t = dct_beyond(levels, 0) >> intra << intra
-    rank: cython.int = intra
-    while places:
-        run: cython.int = 0
-        while not levels[picture.codes.scans[scan][rank + run]]:
-            run += 1
-        place: cython.int = picture.codes.scans[scan][rank + run]
+    ranks: uint64_t = ranks_of(picture.codes, scan, places)
+    rank: cython.int = intra - 1
+    while ranks:
+        run: cython.int = dct_lowest_bit(ranks) - rank - 1
         rank += run + 1
-        places ^= cython.cast(uint64_t, 1) << place
-        level: cython.int = levels[place]
-        last: cython.int = places == 0
+        ranks &= ranks - 1
+        level: cython.int = levels[picture.codes.scans[scan][rank]]
+        last: cython.int = ranks == 0
         code: uint32_t = picture.codes.events[intra][last][min(magnitude(level), TABLED_LEVELS - 1)][run]
         if code >> 8:
             _put_code(writer, code | (level < 0) << 8)
@@ -267,7 +267,10 @@ def write_macroblock(
     record = picture.records + mb
     if record.kind == INTRA:
         form = cython.declare(IntraForm)
-        _shortest_intra(picture, mb, cython.address(form))
+        if picture.mpeg4:
+            _shortest_intra(picture, mb, cython.address(form))
+        else:
+            _predict_intra(picture, mb, False, cython.address(form))
         _put_intra(picture, mb, cython.address(form), outlets)
     else:
         _put_opening(picture, record, record.pattern, False, outlets)
