@@ -83,6 +83,10 @@ class Decoder:
         """Every marker that starts in the range, in order. Needs no picture to be open."""
         raise NotImplementedError
 
+    def markers_in(self, data: bytes | bytearray) -> list:
+        bits: Bits = Bits(data)
+        return self.find_markers(bits, 0, bits.size_bits)
+
     @cython.ccall
     @cython.exceptval(-1, check=False)
     def configure(self, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> cython.bint:

@@ -65,6 +65,18 @@ class VideoEncoder(Protocol):
 
 
 @runtime_checkable
+class ReconstructingEncoder(VideoEncoder, Protocol):
+    """An encoder that codes each frame at once or not at all, and knows what a decoder makes of the last."""
+
+    @property
+    def reconstruction(self) -> Pixels: ...
+
+    @property
+    def stamp(self) -> tuple[float, int]:
+        """Its time in seconds by the codec's clock, and its temporal reference."""
+
+
+@runtime_checkable
 class RefreshingEncoder(VideoEncoder, Protocol):
     """An encoder that can mend part of a picture. Macroblocks count from 0, in raster order.
 

@@ -3,19 +3,18 @@
 import re
 from itertools import pairwise
 
-_ALIGNED_GOB = rb"\x00\x00[\x80-\xff]"
-
 
 def _unaligned_gob(zeros: int) -> bytes:
-    """A start code that begins with the last `zeros` bits of an octet."""
+    """What follows the zero octet of a start code that begins with the last `zeros` bits of the one before."""
     before, after = range(0, 256, 1 << zeros), range(1 << zeros - 1, 1 << zeros)
-    return b"[%b]\x00[%b]" % (re.escape(bytes(before)), re.escape(bytes(after)))
+    return b"[%b](?<=[%b]..)" % (re.escape(bytes(after)), re.escape(bytes(before)))
 
 
 _SEGMENT_STARTS = {
-    "h263": re.compile(b"|".join([_ALIGNED_GOB, *map(_unaligned_gob, range(1, 8))])),
+    # A search is ten times as fast if it opens with a fixed octet. The group marks a start one octet sooner.
+    "h263": re.compile(rb"(?s)\x00(?:\x00[\x80-\xff]|(%b))" % b"|".join(map(_unaligned_gob, range(1, 8)))),
     # Reversed bits can imitate an unaligned start code.
-    "pbdbs": re.compile(_ALIGNED_GOB),
+    "pbdbs": re.compile(rb"\x00\x00[\x80-\xff]"),
     # Start codes, and resynchronisation markers of every length. Short headers match too.
     "mpeg4": re.compile(rb"\x00\x00[^\x00]"),
     "h264": re.compile(rb"\x00?\x00\x00\x01"),
@@ -31,7 +30,7 @@ def packetise(codec: str, data: bytes, max_sdu: int) -> list[bytes]:
     """
     if max_sdu < 1:
         raise ValueError("an SDU must hold at least one octet")
-    starts = [match.start() for match in _SEGMENT_STARTS[codec].finditer(data)]
+    starts = [match.start() - bool(match.lastindex) for match in _SEGMENT_STARTS[codec].finditer(data)]
     cuts = [0]
     for start, end in pairwise([0, *starts, len(data)]):
         if end - cuts[-1] > max_sdu:

@@ -15,11 +15,12 @@ _REFLECTED_POLYNOMIALS = {2: 0xE0, 3: 0x8408}
 """By adaptation layer."""
 CRC16_RESIDUE = 0x0F47
 """What `crc16` gives for any data followed by their own CRC."""
+OCTETS = [value.to_bytes() for value in range(256)]
 
 
 def with_crc(layer: Layer, data: bytes) -> bytes:
     if layer.number == 2:
-        return data + crc8(data).to_bytes()
+        return data + OCTETS[crc8(data)]
     return data + crc16(data).to_bytes(2, "little") if layer.number == 3 else data
 
 

@@ -111,7 +111,12 @@ class Endpoint:
         return self._mux.transmit(octets)
 
     def receive(self, data: bytes, now_s: float) -> list[Event]:
-        return self._receive(bytes(data), now_s)
+        incoming = self._incoming
+        if self._detector is not None or self._misalignment is not None or self._mux.signs:
+            return self._receive(bytes(data), now_s)
+        incoming.now_s = now_s
+        incoming.feed(data if type(data) is bytes else bytes(data))
+        return incoming.take_events()
 
     def receive_gap(self, octets: int, now_s: float) -> list[Event]:
         """Stands for octets that are known to be lost."""
@@ -130,9 +135,9 @@ class Endpoint:
         """False if it was dropped, because the channel is not open or its queue is full."""
         return not self._session.ended and self._outgoing.send_audio(frame)
 
-    def send_video(self, sdu: bytes) -> bool:
-        """False if it was dropped, because the channel is not open or its queue is full."""
-        return not self._session.ended and self._outgoing.send_video(sdu)
+    def send_video(self, sdu: bytes, *more: bytes) -> bool:
+        """False if any was dropped, because the channel is not open or its queue is full."""
+        return not self._session.ended and self._outgoing.send_video((sdu, *more))
 
     def request_fast_update(self, now_s: float) -> None:
         """Asks the peer's encoder for an intra picture."""

@@ -21,6 +21,8 @@ class FlowControl:
     @property
     def video_bitrate(self) -> float:
         """Sound comes first where the two share a limit."""
+        if not self.limits:
+            return math.inf
         shared = self.limits.get(WHOLE_MULTIPLEX, math.inf) - self._audio_bitrate
         return max(0.0, min(self.limits.get("video", math.inf), shared))
 

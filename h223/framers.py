@@ -9,6 +9,9 @@ from h223.headers import ENDING_FLAG, FLAG, HDLC_FLAG, golay_header, short_heade
 class Framer(Protocol):
     """Every call leaves the line just after a flag."""
 
+    avoids_flags: bool
+    """If not, `safe_length` is always the whole length."""
+
     def pdu(self, entry: int, payload: bytes, ends_sdu: bool) -> bytes: ...
 
     def stuffing(self, octets: int) -> bytes:
@@ -20,6 +23,9 @@ class Framer(Protocol):
 
 class Level2Framer:
     _STUFFING = golay_header(0, 0) + FLAG
+
+    def __init__(self) -> None:
+        self.avoids_flags = False
 
     def pdu(self, entry: int, payload: bytes, ends_sdu: bool) -> bytes:
         return golay_header(entry, len(payload)) + payload + (ENDING_FLAG if ends_sdu else FLAG)
@@ -35,6 +41,7 @@ class OptionalHeaderFramer(Level2Framer):
     """Level 2 with a fourth header octet: the previous PDU's header, as level 0 would have written it."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._echo = 0
         self._after_end = False
 
@@ -53,6 +60,7 @@ class _MarkingFramer(ABC):
     """Levels 0 and 1, where the header after a PDU says whether it ended an SDU."""
 
     def __init__(self) -> None:
+        self.avoids_flags = True
         self._ended_on: int | None = None
 
     def _header(self, entry: int, ends_sdu: bool) -> bytes:

@@ -78,8 +78,9 @@ class Incoming:
             self._gaps += 1
         else:
             self._deframer.feed(data)
-        for resequencer in self._resequencers.values():
-            resequencer.advance(self.now_s)
+        if self._resequencers:
+            for resequencer in self._resequencers.values():
+                resequencer.advance(self.now_s)
 
     def flush(self) -> None:
         if self._deframer is not None:
@@ -94,9 +95,10 @@ class Incoming:
             resequencer.expect_round_trip(round_trip_s)
 
     def take_events(self) -> list[Event]:
-        for number, resequencer in self._resequencers.items():
-            if (held := resequencer.take_held()) is not None:
-                self.events.append(SdusHeld(number, held))
+        if self._resequencers:
+            for number, resequencer in self._resequencers.items():
+                if (held := resequencer.take_held()) is not None:
+                    self.events.append(SdusHeld(number, held))
         # The list itself stays, as the channels append to it.
         taken = self.events.copy()
         self.events.clear()

@@ -88,7 +88,7 @@ class Monitor:
         return self._incoming.snapshot_counts()
 
     def receive(self, data: bytes, now_s: float) -> list[Event]:
-        return self._receive(bytes(data), now_s)
+        return self._receive(data if type(data) is bytes else bytes(data), now_s)
 
     def receive_gap(self, octets: int, now_s: float) -> list[Event]:
         """Stands for octets that are known to be lost."""

@@ -103,7 +103,7 @@ class Multiplexer:
         while len(line) < octets:
             if self._urgent:
                 line += self._urgent_pdu()
-            elif self._audio or (self._video and self.video_allowance_octets > 0):
+            elif self._audio or (self._video and self.video_allowance_octets > 0.0):
                 line += self._media_pdu()
             else:
                 line += self._stuffing(octets - len(line))
@@ -129,21 +129,26 @@ class Multiplexer:
 
     def _media_pdu(self) -> bytes:
         self._counts.pdus += 1
-        frame = self._audio.popleft() if self._audio else b""
-        entry = self.shared_entries.get(len(frame)) if frame else self.video_entry
+        framer, audio, video = self._framer, self._audio, self._video
+        frame, frame_octets, entry = b"", 0, self.video_entry
+        if audio:
+            frame = audio.popleft()
+            entry = self.shared_entries.get(frame_octets := len(frame))
         room = self._max_payload_octets
         if self.audio_entry is not None and room > PAYLOAD_OCTETS_BESIDE_AUDIO:
             room = PAYLOAD_OCTETS_BESIDE_AUDIO
-        video_may_go = self._video and self.video_allowance_octets > 0 and len(frame) < room
         # While another frame waits, video must not come between the two.
-        if entry is None or self._audio or not video_may_go:
+        if entry is None or audio or not video or self.video_allowance_octets <= 0.0 or frame_octets >= room:
             assert self.audio_entry is not None
-            return self._framer.pdu(self.audio_entry if entry is None else entry, frame, False)
-        payload = frame + self._video.popleft()
-        length = self._framer.safe_length(payload[:room], len(frame))
-        self._video_begun = length < len(payload)
-        if self._video_begun:
-            self._video.appendleft(payload[length:])
-        self.queued_video_octets -= length - len(frame)
-        self.video_allowance_octets -= length - len(frame)
-        return self._framer.pdu(entry, payload[:length], not self._video_begun)
+            return framer.pdu(self.audio_entry if entry is None else entry, frame, False)
+        payload = frame + video.popleft()
+        length = whole = len(payload)
+        if whole > room or framer.avoids_flags:
+            length = framer.safe_length(payload[:room], frame_octets)
+        self._video_begun = is_cut = length < whole
+        if is_cut:
+            video.appendleft(payload[length:])
+            payload = payload[:length]
+        self.queued_video_octets -= length - frame_octets
+        self.video_allowance_octets -= length - frame_octets
+        return framer.pdu(entry, payload, not is_cut)

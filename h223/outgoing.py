@@ -1,6 +1,6 @@
 """The sending half of a call: its channels, from the moment that they are asked for to the last SDU."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -131,19 +131,21 @@ class Outgoing:
         self._counts.sent.audio_sdus += 1
         return True
 
-    def send_video(self, sdu: bytes) -> bool:
-        if not 0 < len(sdu) <= MAX_SDU_OCTETS:
-            raise WireError(f"a video SDU of {len(sdu)} octets is outside 1 to {MAX_SDU_OCTETS}")
-        sender = self._video_sender()
-        if sender is None:
-            return False
-        if not self._has_room(len(sdu)):
-            self._counts.sent.video_overflows += 1
-            sender.skip()
-            return False
-        self.mux.send_video(sender.wrap(sdu))
-        self._counts.sent.video_sdus += 1
-        return True
+    def send_video(self, sdus: Sequence[bytes]) -> bool:
+        sender, mux, counts = self._video_sender(), self.mux, self._counts.sent
+        overflows, most_octets = counts.video_overflows, self._settings.max_queued_video_octets
+        for sdu in sdus:
+            if not 0 < (octets := len(sdu)) <= MAX_SDU_OCTETS:
+                raise WireError(f"a video SDU of {octets} octets is outside 1 to {MAX_SDU_OCTETS}")
+            if sender is None:
+                return False
+            if mux.queued_video_octets + octets > most_octets:
+                counts.video_overflows += 1
+                sender.skip()
+            else:
+                mux.send_video(sender.wrap(sdu))
+                counts.video_sdus += 1
+        return counts.video_overflows == overflows
 
     def _video_sender(self) -> Sender | None:
         """None unless video may go."""
@@ -151,14 +153,15 @@ class Outgoing:
         is_stopped = self.flow.limits and not self.flow.video_bitrate
         return sender if sender is not None and sender.is_open and not is_stopped else None
 
-    def _has_room(self, octets: int) -> bool:
-        return self.mux.queued_video_octets + octets <= self._settings.max_queued_video_octets
+    @property
+    def _has_room(self) -> bool:
+        return self.mux.queued_video_octets <= self._settings.max_queued_video_octets
 
     def request_retransmission(self, pdu: bytes, channel: int = REVERSE) -> None:
         """`channel` is ours, and runs against the one that lacks an SDU."""
         if self.mux.video_entry == channel:
             # It must not cut into a video SDU of the same channel.
-            if self._has_room(0):
+            if self._has_room:
                 self.mux.resend_video(pdu)
         elif channel in self.table.acknowledged:
             self.mux.send_urgent(channel, pdu)
@@ -168,5 +171,5 @@ class Outgoing:
         sender = self._video_sender()
         if sender is None or sender.buffer is None:
             return
-        if (sequence := sender.buffer.requested(sdu)) is not None and self._has_room(0):
+        if (sequence := sender.buffer.requested(sdu)) is not None and self._has_room:
             self.mux.resend_video(sender.buffer.answer(sequence))

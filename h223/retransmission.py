@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from h223.combining import are_alike, combine
 from h223.counts import RetransmissionCounts
-from h223.crc import with_crc
+from h223.crc import OCTETS, crc8, with_crc
 from h223.sdu import Layer, SduReceived
 
 # The message codes of supervisory PDUs.
@@ -35,9 +35,10 @@ _SOONEST_ANSWER = 0.7
 
 def information_pdu(layer: Layer, sequence: int, sdu: bytes) -> bytes:
     """An SDU as any adaptation layer sends it."""
-    if layer.retransmits:
-        return with_crc(layer, _control_field(layer, sequence, information=True) + sdu)
-    return with_crc(layer, sequence.to_bytes() + sdu if layer.header_octets else sdu)
+    if layer.number == 2:
+        numbered = OCTETS[sequence] + sdu if layer.header_octets else sdu
+        return numbered + OCTETS[crc8(numbered)]
+    return with_crc(layer, _control_field(layer, sequence, information=True) + sdu if layer.retransmits else sdu)
 
 
 def supervisory_pdu(layer: Layer, sequence: int, code: int) -> bytes:

@@ -25,6 +25,9 @@ class Verdict(IntEnum):
     """Its bits never arrived."""
 
 
+_USABLE = bytes(range(Verdict.FOUND_BAD))
+
+
 class Healing(IntEnum):
     """How earlier damage to a macroblock came to an end; 0 where it did not."""
 
@@ -80,7 +83,7 @@ class PictureDecoded:
     """A `Healing` per macroblock, shaped like `verdicts`; None if there is none."""
 
     def mark_healed(self, macroblocks: NDArray[np.bool_], how: Healing) -> None:
-        if not macroblocks.any():
+        if not np.count_nonzero(macroblocks):
             return
         if self.healing is None or self.healing.shape != macroblocks.shape:
             self.healing = np.zeros(macroblocks.shape, np.uint8)
@@ -89,7 +92,7 @@ class PictureDecoded:
     @property
     def unusable(self) -> int:
         """How many macroblocks were found bad, broken or lost."""
-        return 0 if self.verdicts is None else int(np.count_nonzero(self.verdicts >= Verdict.FOUND_BAD.value))
+        return 0 if self.verdicts is None else len(self.verdicts.tobytes().translate(None, _USABLE))
 
     @property
     def late(self) -> bool:

@@ -16,6 +16,7 @@ from receiver.timeline import Arrival, Outlook, Timeline
 MAX_INVENTED_PICTURES = 2
 """Motion carried on for longer than this does more harm than standing still."""
 MAX_LISTED_LOSSES = 32
+_NO_PLACES = range(0)
 
 
 class Pipeline:
@@ -88,11 +89,8 @@ class Pipeline:
         picture = self._picture
         self._load(assembly)
         chosen = self._headers.read(picture)
-        if (
-            chosen is not None
-            and chosen.intact
-            and getattr(chosen.header, "width", 0) not in (0, self._decoder.width)
-        ):
+        width = getattr(chosen.header, "width", 0) if chosen is not None and chosen.intact else 0
+        if chosen is not None and width and width != self._decoder.width:
             # H.263 may change its size at any intra picture, and with it the GOBs' addresses.
             self._decoder.begin_picture(chosen.header)
             picture.load(assembly)
@@ -116,10 +114,12 @@ class Pipeline:
             for span in picture.spans:
                 if span.piece.after_gap and span.start_bit <= picture.segments[0].start_bit:
                     assembly.after_loss, assembly.began_s = True, span.piece.arrival_s
-        ticks = self._locate(assembly, chosen)
-        lost_ticks = self.timeline.places_before(ticks) if assembly.after_loss else range(0)
+        arrival = _arrival(assembly)
+        ticks = self._locate(assembly, chosen, arrival)
+        lost_ticks = self.timeline.places_before(ticks) if assembly.after_loss else _NO_PLACES
         self.pictures_lost = len(lost_ticks)
-        self.lost_references = [self.timeline.reference(each) for each in lost_ticks[:MAX_LISTED_LOSSES]]
+        if lost_ticks:
+            self.lost_references = list(map(self.timeline.reference, lost_ticks[:MAX_LISTED_LOSSES]))
         if method.reviser is not None and method.reviser.is_due:
             self._decoder.begin_picture(chosen.header)
             method.reviser.revise(picture)
@@ -135,7 +135,7 @@ class Pipeline:
             picture.load(assembly)
             chosen = self._headers.choose(picture, self.timeline.reference(ticks)) or chosen
         outlook = None if picture.arrived_intact and not repairs else self._outlook(assembly, chosen, ticks)
-        self.timeline.place(chosen.header, ticks, _arrival(assembly), intact=chosen.intact)
+        self.timeline.place(chosen.header, ticks, arrival, intact=chosen.intact)
         pictures.append(self._reconstruct(chosen, ticks, method, now_s, outlook))
         pictures[-1].repairs = tuple(repairs)
         if (verdicts := pictures[-1].verdicts) is not None and not assembly.pieces[-1].intact:
@@ -150,14 +150,14 @@ class Pipeline:
             # Macroblock addresses can only be read once the picture size is known.
             self._picture.load(assembly)
 
-    def _locate(self, assembly: Assembly, chosen: ChosenHeader | None) -> int:
-        arrival = _arrival(assembly)
+    def _locate(self, assembly: Assembly, chosen: ChosenHeader | None, arrival: Arrival | None = None) -> int:
+        arrival = arrival or _arrival(assembly)
         if chosen is not None and not chosen.guessed:
             ticks = self.timeline.locate(chosen.header, arrival, intact=chosen.intact)
             if ticks is not None:
                 return ticks
         abuts = assembly.ends_whole and chosen is not None and not chosen.header.intra
-        return self.timeline.guess(arrival._replace(abuts_following=abuts))
+        return self.timeline.guess(arrival, abuts_following=abuts)
 
     def _outlook(self, assembly: Assembly, chosen: ChosenHeader, ticks: int) -> Outlook:
         return self.timeline.outlook(chosen.header, ticks, _arrival(assembly))
@@ -198,9 +198,8 @@ class Pipeline:
             method.reviser.note(picture)
         for learner in method.learners:
             learner.learn(picture)
-        decoded = PictureDecoded(
-            picture.finish(), self.timeline.seconds(ticks), now_s, self._due_s(ticks), header.intra
-        )
+        time_s = self.timeline.seconds(ticks)
+        decoded = PictureDecoded(picture.finish(), time_s, now_s, self._due_s(ticks), header.intra)
         decoded.reference = self.timeline.reference(ticks)
         if verdicts is not None:
             decoded.verdicts, decoded.reasons = verdicts, picture.reasons

@@ -19,22 +19,22 @@ class DisplayOrder:
     """Holds each reference picture until the bidirectional ones shown before it have come."""
 
     def __init__(self) -> None:
-        self._held: PictureDecoded | None = None
+        self.held: PictureDecoded | None = None
 
     def add(self, picture: PictureDecoded, *, bidirectional: bool) -> list[PictureDecoded]:
-        if bidirectional and self._held is not None and picture.time_s < self._held.time_s:
+        if bidirectional and self.held is not None and picture.time_s < self.held.time_s:
             return [picture]
         released = self.release(math.inf)
         if bidirectional:
             return [*released, picture]
-        self._held = picture
+        self.held = picture
         return released
 
     def release(self, now_s: float) -> list[PictureDecoded]:
-        held = self._held
+        held = self.held
         if held is None or now_s < held.due_s - RELEASE_MARGIN_S:
             return []
-        self._held = None
+        self.held = None
         return [held]
 
 

@@ -38,7 +38,9 @@ class GroupOrder:
         last_ticks = ticks if self._reference_ticks is None else self._reference_ticks
         if intact and ticks > last_ticks:
             self._spans.append(ticks - last_ticks)
-        self._shown_ticks, self._reference_ticks = max(last_ticks, self._shown_ticks), ticks
+        if last_ticks > self._shown_ticks:
+            self._shown_ticks = last_ticks
+        self._reference_ticks = ticks
 
     def guess(self, following: PictureHeader | None, following_ticks: int) -> int:
         """The place that comes before the following header's, or failing that, after the last picture's."""

@@ -1,8 +1,9 @@
 """Gives each picture its place in time, from temporal references that wrap and may be damaged."""
 
 import math
+from bisect import bisect_right
 from collections import deque
-from statistics import median_low
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from codec.decoder import PictureHeader
@@ -26,7 +27,8 @@ MAX_SKIP = 3
 """An encoder seldom drops more frames in a row than this."""
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     """How a picture came: when it began, whether data went missing before it, and the header after it."""
 
     time_s: float
@@ -36,8 +38,6 @@ class Arrival(NamedTuple):
     """The sender had nothing to send just before it, so it cannot have waited in a queue."""
     lasted_s: float = 0.0
     """From its first SDU to its last."""
-    abuts_following: bool = False
-    """It is a predicted picture, and nothing was lost between it and that header."""
 
 
 class Outlook(NamedTuple):
@@ -72,8 +72,14 @@ class Timeline:
     @property
     def step_ticks(self) -> int:
         """The usual distance between pictures."""
-        forward = [step for step in self._steps if step > 0]
-        return median_low(forward) if forward else max(1, round(ASSUMED_STEP_S / self._tick_s))
+        return self._usual_step(self._forward_steps())
+
+    def _forward_steps(self) -> list[int]:
+        steps = sorted(self._steps)
+        return steps[bisect_right(steps, 0) :]
+
+    def _usual_step(self, steps: list[int]) -> int:
+        return steps[(len(steps) - 1) // 2] if steps else max(1, round(ASSUMED_STEP_S / self._tick_s))
 
     def seconds(self, ticks: int) -> float:
         return ticks * self._tick_s
@@ -97,8 +103,8 @@ class Timeline:
 
     def outlook(self, header: PictureHeader, ticks: int, arrival: Arrival) -> Outlook:
         """For a picture about to be placed at `ticks`."""
-        step, following, free = self.step_ticks, arrival.following, None
-        steps = sorted(each for each in self._steps if each > 0)
+        steps = self._forward_steps()
+        step, following, free = self._usual_step(steps), arrival.following, None
         if following is not None and not (following.restarts_clock or self._groups.is_known):
             room = (following.ticks - self.reference(ticks)) % following.wrap
             if self._last_ticks is None:
@@ -108,7 +114,7 @@ class Timeline:
                 free = max(room // (steps[len(steps) // 4] if steps else 1) - 1, 0)
         # Rate control skips frames to pay for an intra picture.
         is_steady = len(steps) >= SETTLED_AFTER and not header.intra
-        skips = sum(each > 1.5 * step for each in steps) / len(steps) if is_steady else 1.0
+        skips = (len(steps) - bisect_right(steps, 1.5 * step)) / len(steps) if is_steady else 1.0
         is_lone_intra = header.intra and not self._last_intra and arrival.lasted_s < MAX_QUEUE_S
         return Outlook(free, skips, self.seconds(step), is_lone_intra)
 
@@ -120,6 +126,13 @@ class Timeline:
             return header.ticks if intact or self.seconds(header.ticks) < MAX_QUEUE_S else None
         if header.restarts_clock:
             return None
+        if intact and self._last_intact and not (arrival.after_loss or header.bidirectional):
+            # The usual case, kept cheap: a short step, in a short time.
+            step = (header.ticks + self._shift_ticks - self._last_ticks) % header.wrap
+            short_s = 0.5 * header.wrap * self._tick_s
+            short_s = MAX_LEAP_S if short_s > MAX_LEAP_S else short_s
+            if 0 < step * self._tick_s < short_s and 0.0 <= arrival.time_s - self._last_arrival_s < short_s:
+                return self._last_ticks + step
         for shift in (self._shift_ticks, self._proposed_shift_ticks):
             ticks = self._unwrap(header, shift, self._last_ticks, arrival, intact=intact)
             if not intact:
@@ -181,8 +194,11 @@ class Timeline:
         in_reach = 0 < self.seconds(step) < elapsed_s + MAX_QUEUE_S / 2
         return in_reach and (arrival.after_loss or step <= MAX_SKIP * self.step_ticks)
 
-    def guess(self, arrival: Arrival) -> int:
-        """A place for a picture whose own reference is lost, between its neighbours."""
+    def guess(self, arrival: Arrival, *, abuts_following: bool = False) -> int:
+        """A place for a picture whose own reference is lost, between its neighbours.
+
+        `abuts_following`: it is a predicted picture, and nothing was lost between it and the next header.
+        """
         if self._last_ticks is None:
             self.origin_s = arrival.time_s
             return 0
@@ -205,7 +221,7 @@ class Timeline:
             is_in_reach = self.seconds(room) < self.seconds(step) * elapsed + MAX_QUEUE_S / 2
             steps = (
                 latest
-                if arrival.after_loss and arrival.abuts_following and is_in_reach
+                if arrival.after_loss and abuts_following and is_in_reach
                 else min(steps, latest)
             )
         # With no room left, it is more of the last picture, or the last was guessed too late.
@@ -225,7 +241,10 @@ class Timeline:
                 self._steps.append(ticks - self._last_ticks)
             lag_s = arrival.time_s - self.seconds(ticks)
             # It takes two early pictures to move the origin, since a CRC can pass a wrong reference.
-            self.origin_s = min(self.origin_s, max(lag_s, self._lags_s[-1])) if self._lags_s else lag_s
+            if not self._lags_s:
+                self.origin_s = lag_s
+            elif lag_s < self.origin_s:
+                self.origin_s = min(self.origin_s, max(lag_s, self._lags_s[-1]))
             if (
                 arrival.after_idle
                 and self._lags_s

@@ -1,6 +1,7 @@
 """The video receiver: SDUs and the time go in, pictures come out."""
 
 import math
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
 from typing import NamedTuple
@@ -31,6 +32,7 @@ CONFIG_PIECES = 8
 REFRESH_WATCHED_S = 3.0
 """For this long after damage, intra macroblocks in predicted pictures are marked as refreshed."""
 
+_INTRA, _INTACT = int(Mode.INTRA), int(Verdict.INTACT)
 _REWOUND = (
     "_sequence",
     "_assembler",
@@ -118,16 +120,15 @@ class VideoReceiver:
 
     def receive(self, sdu: SduReceived, now_s: float) -> list[PictureDecoded]:
         """Returns, in display order, the pictures that this SDU completes."""
-        self._last_arrival_s, self._give_up_s = now_s, None
-        if self._uncounted:
-            self._count_as_damage()
-        pictures = []
-        for piece in self._sequence.pieces(sdu, now_s):
-            if not self._decoder.width:
-                # The assembler cannot read macroblock addresses until some header has given the size.
-                self._pipeline.probe(Assembly([*self._assembler.pending.pieces[-CONFIG_PIECES:], piece]))
-            for assembly in self._assembler.add(piece):
-                pictures += self._take(assembly, now_s)
+        return self._receive((sdu,), now_s)
+
+    def step(self, sdus: Sequence[SduReceived], now_s: float) -> list[PictureDecoded]:
+        """Receives the SDUs of one instant, if any, and then advances."""
+        if not sdus:
+            return self.advance(now_s)
+        pictures = self._receive(sdus, now_s)
+        if self._held is not None or self._display.held is not None:
+            pictures += self.advance(now_s)
         return pictures
 
     def advance(self, now_s: float) -> list[PictureDecoded]:
@@ -163,6 +164,20 @@ class VideoReceiver:
         """Whether to ask the sender for an intra picture now; true at most once a second."""
         return self.requests.take(now_s)
 
+    def _receive(self, sdus: Sequence[SduReceived], now_s: float) -> list[PictureDecoded]:
+        self._last_arrival_s, self._give_up_s = now_s, None
+        if self._uncounted:
+            self._count_as_damage()
+        pictures, assembler = [], self._assembler
+        for sdu in sdus:
+            for piece in self._sequence.pieces(sdu, now_s):
+                if not self._decoder.width:
+                    # The assembler cannot read macroblock addresses until some header has given the size.
+                    self._pipeline.probe(Assembly([*assembler.pending.pieces[-CONFIG_PIECES:], piece]))
+                for assembly in assembler.add(piece):
+                    pictures += self._take(assembly, now_s)
+        return pictures
+
     def _close(self, now_s: float) -> list[PictureDecoded]:
         pictures = []
         for assembly in (closed := self._assembler.close()):
@@ -191,6 +206,8 @@ class VideoReceiver:
         return min(stalled_s, self._last_arrival_s + ABANDON_AFTER_S)
 
     def _take(self, assembly: Assembly, now_s: float) -> list[PictureDecoded]:
+        if assembly.intact:
+            return self._take_one(assembly, now_s)
         pictures, rest = [], assembly
         while True:
             first, later = self._pipeline.part(rest)
@@ -201,7 +218,7 @@ class VideoReceiver:
 
     def _take_one(self, assembly: Assembly, now_s: float) -> list[PictureDecoded]:
         """A damaged picture waits for the data embedded in the next, but not beyond its own deadline."""
-        pictures = self._decode_held(assembly, now_s)
+        pictures = [] if self._held is None else self._decode_held(assembly, now_s)
         if self._method.lookahead is not None and self._decoder.embedding:
             complete, due_s = self._pipeline.probe(assembly)
             self._held_until_s = min(due_s - RELEASE_MARGIN_S, now_s + ABANDON_AFTER_S)
@@ -252,11 +269,12 @@ class VideoReceiver:
 
     def _mark_refreshed(self, picture: PictureDecoded) -> None:
         if not picture.intra:
-            table = self._decoder.macroblocks.reshape(self.grid[::-1])
-            is_intra = table["mode"] == Mode.INTRA.value
-            if picture.verdicts is not None:
-                is_intra &= picture.verdicts == Verdict.INTACT.value
-            picture.mark_healed(is_intra, Healing.REFRESHED)
+            modes = self._decoder.macroblocks["mode"]
+            if _INTRA in modes.tobytes():
+                is_intra = (modes == _INTRA).reshape(-1, self._decoder.mb_width)
+                if picture.verdicts is not None:
+                    is_intra &= picture.verdicts == _INTACT
+                picture.mark_healed(is_intra, Healing.REFRESHED)
 
     def _counted(self, pictures: list[PictureDecoded]) -> list[PictureDecoded]:
         for picture in pictures:

@@ -8,6 +8,7 @@ from codec.errors import MediaError
 
 _SOURCE_FORMATS = {(128, 96): 1, (176, 144): 2, (352, 288): 3, (704, 576): 4, (1408, 1152): 5}
 _TICKS_PER_S = Fraction(30000, 1001)
+_TICK_S = float(1 / _TICKS_PER_S)
 _START_CODE = "0" * 16 + "1"
 _MAX_GOBS = 18
 
@@ -24,6 +25,11 @@ class H263Encoder(DctEncoder):
     @property
     def _ticks(self) -> int:
         return round(self._index * self._ticks_per_frame)
+
+    @property
+    def stamp(self) -> tuple[float, int]:
+        ticks = round((self._last_index or 0) * self._ticks_per_frame)
+        return ticks * _TICK_S, ticks % 256
 
     def _can_stamp(self) -> bool:
         """Above 29.97 frames/s two frames can fall on one tick, which goes to the nearer."""

@@ -31,6 +31,11 @@ class Mpeg4Encoder(DctEncoder):
             ]
         )
 
+    @property
+    def stamp(self) -> tuple[float, int]:
+        ticks = (self._last_index or 0) * self._ticks_per_frame
+        return ticks * (1 / self._ticks_per_s), ticks % self._ticks_per_s
+
     def _layer(self) -> str:
         settings = self._settings
         return (

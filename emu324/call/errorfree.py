@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from codec.encoder import CodedPicture, Pixels
+from codec.encoder import CodedPicture, Pixels, ReconstructingEncoder, VideoEncoder
 from emu324.metrics.scores import IDENTICAL, score
 from emu324.receiving.projector import ErrorFree, SourceFrame, screen_pixels
 from emu324.receiving.screen import SAME_MOMENT_S
@@ -27,6 +27,25 @@ class ErrorFreeDecoder:
             sdu = SduReceived(0, AL1, picture.data, picture.data, sequence=None, crc_ok=True)
             pictures += self._receiver.receive(sdu, now_s)
         return pictures + self._receiver.flush(now_s) if last else pictures
+
+
+class Reconstructions:
+    """Takes the same pictures from an encoder that has them already."""
+
+    def __init__(self, encoder: ReconstructingEncoder) -> None:
+        self._encoder = encoder
+
+    def decode(self, coded: list[CodedPicture], now_s: float, *, last: bool) -> list[PictureDecoded]:
+        if not coded:
+            return []
+        time_s, reference = self._encoder.stamp
+        return [PictureDecoded(self._encoder.reconstruction, time_s, now_s, now_s, coded[0].intra, reference=reference)]
+
+
+def error_free_pictures(codec: str, encoder: VideoEncoder) -> ErrorFreeDecoder | Reconstructions:
+    if isinstance(encoder, ReconstructingEncoder):
+        return Reconstructions(encoder)
+    return ErrorFreeDecoder(codec, encoder.config)
 
 
 class ErrorFreeScores:

@@ -15,7 +15,7 @@ from codec.media.source import PICTURE_SIZES, open_source
 from codec.packetiser import packetise
 from emu324.call.budget import video_bitrate
 from emu324.call.cache import MediaCache, Stream
-from emu324.call.errorfree import ErrorFreeDecoder, ErrorFreeScores, Truth, as_own_source
+from emu324.call.errorfree import ErrorFreeDecoder, ErrorFreeScores, Truth, as_own_source, error_free_pictures
 from emu324.call.soundtrack import AudioFormat, frames_within
 from emu324.call.steering import SteeredEncoder, Steering
 from scenarios import Scenario
@@ -74,7 +74,7 @@ def video_programme(
 
     def encode(steer: Callable[[], Steering]) -> Stream[Shot]:
         encoder = open_encoder(codec, settings)
-        decoder, scores = ErrorFreeDecoder(codec, encoder.config), ErrorFreeScores()
+        decoder, scores = error_free_pictures(codec, encoder), ErrorFreeScores()
         steered = SteeredEncoder(encoder, settings)
         with closing(cache.stream(frames_key, octets, read)) as frames:
             for index, pixels in enumerate(frames):

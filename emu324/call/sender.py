@@ -33,6 +33,7 @@ class Sender:
         """The metrics' own path: given each shot, and when the media started."""
         self._scenario, self._cache, self._outside = scenario, cache, outside
         self._feedback: deque[Feedback] = deque(maxlen=MAX_FEEDBACK)
+        self._line_bitrate = scenario.bearer.bitrate
         self._queued_bits = 0
         self._round_trip_s = 0.0
         self._video_due_s = self._audio_due_s = math.inf
@@ -137,7 +138,7 @@ class Sender:
         self._has_missed_pictures = not limit
         # Retransmissions and feedback take a share of the line that only the real queue shows. Under flow
         # control it drains more slowly than the encoder thinks, and so counts for more.
-        slowness = max(1.0, self.video.bitrate / limit) if limit else 1.0
+        slowness = self.video.bitrate / limit if 0 < limit < self.video.bitrate else 1.0
         sees_queue = self._resends or self.video.shots.first.tracks_errors or slowness > 1
         self._queued_bits = round(8 * endpoint.queued_video_octets * slowness) if sees_queue else 0
         self._round_trip_s = endpoint.round_trip_s
@@ -146,16 +147,17 @@ class Sender:
             self._video_due_s = math.inf if shot is None else self._video_origin_s + shot.next_s
             return
         sent, queued = self.sent, endpoint.queued_video_octets
-        for sdu in shot.sdus:
-            endpoint.send_video(sdu)
+        if shot.sdus:
+            endpoint.send_video(*shot.sdus)
+        before, queued = queued, endpoint.queued_video_octets
         if shot.sdus and self._audio_due_s != math.inf:
-            self._skew.note_picture(self._video_due_s, endpoint.queued_video_octets - queued)
+            self._skew.note_picture(self._video_due_s, queued - before)
         sent.video_octets += shot.octets
         sent.sdus += len(shot.sdus)
         sent.pictures += shot.pictures
         sent.intra_pictures += shot.intra_pictures
-        queue_s = 8 * endpoint.queued_video_octets / self._scenario.bearer.bitrate
-        sent.longest_queue_s = max(sent.longest_queue_s, queue_s)
+        if (queue_s := 8 * queued / self._line_bitrate) > sent.longest_queue_s:
+            sent.longest_queue_s = queue_s
         self._video_due_s = self._video_origin_s + shot.next_s
         if self.on_shot is not None:
             self.on_shot(shot, started_s)

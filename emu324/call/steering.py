@@ -57,7 +57,8 @@ class SteeredEncoder:
 
     def note_sent(self, pictures: Sequence[PictureDecoded]) -> None:
         """Takes the error-free decode, which reads each temporal reference as the peer will."""
-        self._sent.extend((round(picture.time_s * self._fps), picture.reference) for picture in pictures)
+        for picture in pictures:
+            self._sent.append((round(picture.time_s * self._fps), picture.reference))
 
     def _obey(self, feedback: Feedback, round_trip_s: float) -> None:
         encoder = self._refreshing

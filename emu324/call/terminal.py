@@ -77,7 +77,8 @@ class Terminal:
         happened = [] if arrivals else endpoint.take_events()
         for arrival in arrivals:
             if isinstance(arrival, Block):
-                self.reception.keep_bearer(arrival.octets)
+                if self.reception.keeps_bearer:
+                    self.reception.keep_bearer(arrival.octets)
                 happened += endpoint.receive(arrival.octets, now_s)
             else:
                 self.reception.note_gap()
@@ -102,8 +103,9 @@ class Terminal:
         self.reception.finish(now_s, cut_short=cut_short)
 
     def _catch_up(self) -> None:
+        handle = self.reception.handle
         for happened, now_s in self._backlog:
-            self.reception.handle(happened, now_s)
+            handle(happened, now_s)
         self._backlog.clear()
 
     def _react(self, event: events.Event, now_s: float) -> None:

@@ -4,12 +4,13 @@ from channel.blocks import DIRECTIONS
 from channel.line import Channel, Line
 from emu324.call.options import RunOptions
 from emu324.call.session import Session
+from emu324.garbage import rare_collections
 from emu324.stored.summary import Summary
 from scenarios import Scenario
 
 
 def run_virtual(scenario: Scenario, options: RunOptions) -> Summary:
-    with Session(scenario, options) as session:
+    with rare_collections(), Session(scenario, options) as session:
         channels = [
             Channel(settings, scenario.seed, name, bitrate=scenario.bearer.bitrate, record=options.keep)
             for name, settings in zip(DIRECTIONS, session.channels, strict=True)

@@ -13,6 +13,7 @@ import typer
 
 from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
 from emu324.errors import RunError, is_bad_input
+from emu324.garbage import rare_collections
 from emu324.version import VERSION
 from receiver.errors import StageError
 
@@ -53,6 +54,7 @@ def _about(
     """Emulate 3G-324M video calls over a lossy H.223 bearer."""
 
 
+@rare_collections()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status. Only a bug in the product gives a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -58,7 +58,8 @@ class Quality:
         self._frames += 1
         self._psnr_sum += frame.psnr_y
         self._ssim_sum += frame.ssim_y
-        self._psnr_min = min(self._psnr_min, frame.psnr_y)
+        if frame.psnr_y < self._psnr_min:
+            self._psnr_min = frame.psnr_y
         self._psnrs.add(frame.psnr_y)
         self._psnr_u_sum += frame.psnr_u or 0.0
         self._psnr_v_sum += frame.psnr_v or 0.0
@@ -68,7 +69,7 @@ class Quality:
             self._delay_sum_ms += frame.delay_ms
         # The line's clock, since a real gateway's temporal references jump about.
         last_s = frame.bearer_s if self._reached_s is None else self._reached_s
-        self._reached_s = max(last_s, frame.bearer_s)
+        self._reached_s = frame.bearer_s if frame.bearer_s > last_s else last_s
         step_s = self._reached_s - last_s
         if frame.frozen:
             self._freezes.extend(step_s)
@@ -102,7 +103,7 @@ class Quality:
 
 def loss_db(frame: FrameShown) -> float:
     """How far the channel took a frame below its error-free quality."""
-    if frame.psnr_y is None:
+    if frame.psnr_y is None or frame.psnr_y == frame.psnr_y_clean:
         return 0.0
     ceiling_db = VISUALLY_LOSSLESS_DB if frame.psnr_y_clean is None else frame.psnr_y_clean
     return max(0.0, min(ceiling_db, VISUALLY_LOSSLESS_DB) - frame.psnr_y)

@@ -41,6 +41,9 @@ class SourceFrame:
 
 
 class Projection(Protocol):
+    due_s: float
+    """Before this, `advance` has nothing to give."""
+
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None: ...
 
     def advance(self, now_s: float) -> list[FrameShown]: ...
@@ -57,10 +60,14 @@ class Projector:
         """When time zero of the video was sent."""
         self._missed_s, self._newest_s = math.inf, -math.inf
         self._shown = 0
+        self.due_s = math.inf
 
     def expect(self, frame: SourceFrame, sent_s: float) -> None:
         origin_s = sent_s - frame.time_s
-        self._origin_s = origin_s if self._origin_s is None else min(self._origin_s, origin_s)
+        if self._origin_s is None or origin_s < self._origin_s:
+            self._origin_s, self.due_s = origin_s, -math.inf
+        elif not self._expected:
+            self.due_s = -math.inf
         self._expected.append(frame)
 
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
@@ -74,8 +81,10 @@ class Projector:
             missed_s = wrap_s * max(0, math.floor((behind_s + CLOCK_SLACK_S) / wrap_s))
             self._missed_s = min(self._missed_s, missed_s)
             picture.time_s += self._missed_s
-        self._newest_s = max(self._newest_s, picture.time_s)
+        if picture.time_s > self._newest_s:
+            self._newest_s = picture.time_s
         (self._baseline if baseline else self._screen).add(picture)
+        self.due_s = -math.inf
 
     def forget_in_flight(self) -> None:
         """For a call that is cut short: frames that were still on their way are not held against it."""
@@ -92,8 +101,9 @@ class Projector:
         elif latency_s > usual_s + MAX_OVERDUE_S:
             latency_s = usual_s + MAX_OVERDUE_S
         frames = []
-        while expected and expected[0].time_s + latency_s + SAME_MOMENT_S < now_s:
+        while expected and (due_s := expected[0].time_s + latency_s + SAME_MOMENT_S) < now_s:
             frames.append(self._show(expected.popleft(), origin_s))
+        self.due_s = due_s if expected else math.inf
         return frames
 
     def _show(self, source: SourceFrame, origin_s: float) -> FrameShown:
@@ -130,6 +140,7 @@ class UnscoredProjector:
         self._frames: list[FrameShown] = []
         self._baseline: Pixels | None = None
         self._shown = 0
+        self.due_s = math.inf
 
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
         if baseline:
@@ -141,9 +152,10 @@ class UnscoredProjector:
         frame.healing = picture.healing
         self._frames.append(frame)
         self._shown += 1
+        self.due_s = -math.inf
 
     def advance(self, now_s: float) -> list[FrameShown]:
-        frames, self._frames = self._frames, []
+        frames, self._frames, self.due_s = self._frames, [], math.inf
         return frames
 
 

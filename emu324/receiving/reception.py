@@ -55,17 +55,17 @@ class Reception:
         self.name = name
         self.history = History(name)
         self._detailed, self._listener = detailed, listener
+        self._projector = projector or UnscoredProjector(name)
         self._scoring = projector if isinstance(projector, Projector) else None
         # A scored stream is our own, so a header that our decoder refuses there is damage.
-        self.video = MeasuredVideo(
-            settings, projector or UnscoredProjector(name), baseline=baseline, foreign=self._scoring is None
-        )
+        self.video = MeasuredVideo(settings, self._projector, baseline=baseline, foreign=self._scoring is None)
         hearing = hearing or Hearing()
         self._announces_sound = hearing.announced and listener is not None
         on_sound = self._pass_on_sound if keep is not None or self._announces_sound else None
         self._sound = MeasuredSound(hearing, settings.playout_ms / 1000, on_sound, detailed=detailed)
         self.video.on_picture = self._sound.lip_sync.note_picture
         self._kept = None if keep is None else KeptFiles(keep, fps)
+        self.keeps_bearer = keep is not None
         self._video_number: int | None = None
         self._audio_number: int | None = None
         self._may_lack_video = False
@@ -115,7 +115,8 @@ class Reception:
         self.video.receive(video_sdus, now_s, held)
         if now_s >= sound.due_s:
             sound.advance(now_s)
-        self._show(now_s)
+        if now_s >= self._projector.due_s:
+            self._show(now_s)
 
     def finish(self, now_s: float, *, cut_short: bool = False) -> None:
         """The bearer has ended: shows what is still waiting."""

@@ -42,6 +42,7 @@ class MeasuredVideo:
         self._video = VideoSummary()
         self._lag_sum_s = 0.0
         self._pictures = 0
+        self._shape: tuple[int, ...] = ()
 
     def open(self, channel: Channel, now_s: float) -> None:
         """A channel that reopens as it was keeps its receiver; any other keeps only the counts."""
@@ -75,14 +76,14 @@ class MeasuredVideo:
     ) -> None:
         """Takes the SDUs of one instant, if any, and lets time pass. `held` is from `SdusHeld`."""
         if self._baseline is not None:
-            self._project_baseline(self._baseline, _step(self._baseline, sdus, now_s))
+            self._project_baseline(self._baseline, self._baseline.step(sdus, now_s))
         if self._receiver is not None:
             started_s = perf_counter()
             if (foreign := self._foreign) is not None and foreign.is_showing:
                 pictures = foreign.receive(sdus, now_s)
             else:
                 if self._mending is None:
-                    pictures = _step(self._receiver, sdus, now_s)
+                    pictures = self._receiver.step(sdus, now_s)
                 else:
                     pictures = self._mending.step(sdus, held, now_s)
                 if foreign is not None and (sdus or pictures):
@@ -177,14 +178,16 @@ class MeasuredVideo:
         self._workload.bill(len(pictures))
         for picture in pictures:
             is_new = not (picture.invented or picture.revised)
-            self._video.late += picture.late and is_new
+            if is_new and picture.late:
+                self._video.late += 1
             if picture.healing is not None and not picture.revised:
                 counts = np.bincount(picture.healing.ravel(), minlength=len(Healing) + 1).tolist()
                 self._video.macroblocks_refreshed += counts[Healing.REFRESHED]
                 self._video.macroblocks_mended_late += counts[Healing.MENDED_LATE]
             for repair in picture.repairs:
                 self.audit.note_repair(repair)
-            if has_even_sides(picture.pixels):
+            if picture.pixels.shape != self._shape and has_even_sides(picture.pixels):
+                self._shape = picture.pixels.shape
                 self._video.width, self._video.height = picture_size(picture.pixels)
             self._projector.add(picture, receiver.wrap_s)
             if is_new:
@@ -196,10 +199,3 @@ class MeasuredVideo:
     def _project_baseline(self, receiver: VideoReceiver, pictures: list[PictureDecoded]) -> None:
         for picture in pictures:
             self._projector.add(picture, receiver.wrap_s, baseline=True)
-
-
-def _step(receiver: VideoReceiver, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
-    pictures = []
-    for sdu in sdus:
-        pictures += receiver.receive(sdu, now_s)
-    return pictures + receiver.advance(now_s)

@@ -4,6 +4,7 @@ A call's frames are matched by temporal reference. Real gateways send references
 here a picture is matched by its place in the recording: by when its first octets were captured.
 """
 
+import math
 from collections import deque
 
 from codec.pixels import has_even_sides
@@ -54,6 +55,7 @@ class References:
 
     def __init__(self) -> None:
         self.pictures: deque[PictureDecoded] = deque(maxlen=MAX_WAITING)
+        self.due_s = math.inf
 
     def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
         if has_even_sides(picture.pixels) and not (picture.invented or picture.revised):
@@ -68,6 +70,7 @@ class PairingProjector:
 
     def __init__(self, stream: str, references: References) -> None:
         self._stream, self._references = stream, references.pictures
+        self.due_s = -math.inf
         self._ours = _Follower()
         self._baseline: _Follower | None = None
         self._shown = 0

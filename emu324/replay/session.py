@@ -15,6 +15,7 @@ from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude
 from emu324.errors import InputError
 from emu324.events import Progressed
+from emu324.garbage import rare_collections
 from emu324.metrics.history import FINEST_STEP_S, MAX_STEPS
 from emu324.replay.checks import Checks
 from emu324.replay.receivers import Receivers
@@ -27,6 +28,7 @@ PROGRESS_STEPS = 100
 """Where no timeline is kept, reports only move a progress bar."""
 
 
+@rare_collections()
 def replay(
     trace: Trace | str | Path | Sequence[str | Path],
     scenario: Scenario,

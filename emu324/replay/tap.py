@@ -67,11 +67,11 @@ class Tap:
         now_s = self._block * BLOCK_S
         if self._record is not None:
             self._record([arrival])
-        if isinstance(arrival, Block):
-            self.reception.keep_bearer(arrival.octets)
-        else:
+        if not isinstance(arrival, Block):
             self.catch_up()
             self.reception.note_gap()
+        elif self.reception.keeps_bearer:
+            self.reception.keep_bearer(arrival.octets)
         if self._side is not None:
             self._events += self._side.receive(arrival, now_s)
         elif isinstance(arrival, Block):

@@ -44,7 +44,7 @@ class Assembler:
 
     def add(self, piece: Piece) -> list[Assembly]:
         """Returns the pictures that this piece shows to be over."""
-        pieces = self.pending.pieces
+        pieces, data = self.pending.pieces, piece.data
         if pieces and pieces[-1].stray:
             self._drop_strays()
         if self._mb_count != self._decoder.mb_count:
@@ -52,19 +52,25 @@ class Assembler:
             if self._mb_count:
                 self._progress.marks = [m for m in self._progress.marks if m.first_mb == PICTURE_START]
             self._mb_count = self._decoder.mb_count
-        if self._octets + len(piece.data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
-            self._counts.octets_dropped += len(piece.data)
+        if self._octets + len(data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
+            self._counts.octets_dropped += len(data)
             return self.close()
         if pieces and 0 in pieces[-1].data[-START_CODE_OCTETS:]:
             self._adopt_straddling_start(pieces[-1], piece)
-        bits = Bits(piece.data)
-        markers = self._decoder.find_markers(bits, 0, bits.size_bits)
+            data = piece.data
+        markers = self._decoder.markers_in(data)
         pieces.append(piece)
-        self._octets += len(piece.data)
-        self._seen_gap |= piece.after_gap
-        if piece.intact and self._simply_continues(markers):
+        self._octets += len(data)
+        if piece.after_gap:
+            self._seen_gap = True
+        if piece.intact and (not markers or self._simply_continues(markers)):
             return []
-        if not piece.intact and resembles(piece.data, self._config_prefix):
+        bits = Bits(data)
+        if piece.intact and self._simply_opens(markers[0], bits):
+            if self._simply_continues(markers[1:]):
+                return [self._closed.pop()]
+            markers = markers[1:]
+        elif not piece.intact and resembles(piece.data, self._config_prefix):
             self._cut(len(self.pending.pieces) - 1)
         elif not piece.intact and self._opens_like_picture(piece, markers):
             self._cut(len(self.pending.pieces) - 1)
@@ -106,6 +112,18 @@ class Assembler:
             if address <= earlier or marker.kind != _SEGMENT:
                 return False
         marks.append(Mark(len(self.pending.pieces) - 1, address, True))
+        return True
+
+    def _simply_opens(self, marker: Marker, bits: Bits) -> bool:
+        """The other usual case: an intact piece opens with a picture's start code, and ends the last picture."""
+        progress = self._progress
+        if marker.bit or marker.kind != _PICTURE or self._decoder.headers_in_every_segment:
+            return False
+        if not progress.marks or len(self.pending.pieces) == 1:
+            return False
+        progress.marks = []
+        self._cut(len(self.pending.pieces) - 1, self._read_header(marker, bits), force=True)
+        progress.marks = [Mark(0, PICTURE_START, True)]
         return True
 
     def _adopt_straddling_start(self, previous: Piece, piece: Piece) -> None:
@@ -215,7 +233,7 @@ class Assembler:
     def _cut(self, index: int, following: PictureHeader | None = None, *, force: bool = False) -> None:
         """Closes a picture of the pieces before `index`."""
         old = self.pending
-        if not old.pieces[:index] or not (force or self._holds_macroblocks(index)):
+        if not (index and old.pieces) or not (force or self._holds_macroblocks(index)):
             return
         old.pieces, rest = old.pieces[:index], old.pieces[index:]
         old.following = following
@@ -226,8 +244,10 @@ class Assembler:
         old.after_idle = silence_s > IDLE_S and not old.after_loss
         self._last_closed_s = old.pieces[-1].arrival_s
         self._closed.append(old)
-        self.pending = Assembly(rest, ordered=old.ordered)
-        self._progress.keep_from(index)
+        self.pending = Assembly(rest)
+        self.pending.ordered = old.ordered
+        if self._progress.marks:
+            self._progress.keep_from(index)
         self._octets, self._seen_gap = 0, False
         for piece in rest:
             self._octets += len(piece.data)

@@ -60,7 +60,10 @@ class Assembly:
 
     @property
     def intact(self) -> bool:
-        return all(piece.intact and not piece.after_gap for piece in self.pieces)
+        for piece in self.pieces:  # noqa: SIM110 - a generator takes twice as long, and every picture asks
+            if piece.after_gap or not piece.intact:
+                return False
+        return True
 
 
 def prefix_distance(data: bytes, prefix: tuple[bytes, bytes]) -> int:
