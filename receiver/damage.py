@@ -1,11 +1,9 @@
 """What the receiver can tell the sender of the damage that it was left with."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import compress, count, pairwise
 
 from receiver.pictures import PictureDecoded, Verdict
 
@@ -19,6 +17,7 @@ MAX_DOUBT = 4.0
 """Most unproven repairs are harmless, so a macroblock is reported only after this many of them."""
 DOUBT_PER_PICTURE = 1 / 30
 """What a doubt gains while no intra picture ends it, so that even a single one is reported in the end."""
+_IS_DOUBTFUL = bytes(verdict >= Verdict.SUSPECT for verdict in range(256))
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +33,8 @@ class DamageLog:
         self.is_beyond_tracking = True
         """Only an intra picture will do: most of one has yet to come, or too much has been lost since."""
         self._waiting: deque[PictureDamage] = deque(maxlen=MAX_WAITING)
-        self._doubts: NDArray[np.float64] | None = None
+        self._doubts: dict[int, float] = {}
+        self._macroblocks = 0
 
     def note(self, picture: PictureDecoded) -> None:
         if picture.invented:
@@ -43,16 +43,14 @@ class DamageLog:
             self.is_beyond_tracking &= (
                 picture.verdicts is not None and 2 * picture.unusable > picture.verdicts.size
             )
-            self._doubts = None
+            self._doubts = {}
         if picture.verdicts is not None:
-            self._add_doubts(picture, picture.verdicts.ravel() >= Verdict.SUSPECT.value)
-        if self._doubts is None:
+            self._add_doubts(picture, picture.verdicts.tobytes())
+        if not self._doubts:
             return
-        due = self._doubts >= MAX_DOUBT
-        if due.any():
-            self._waiting.append(PictureDamage(picture.reference, _runs(np.flatnonzero(due).tolist())))
-        left = (self._doubts > 0) & ~due
-        self._doubts = (self._doubts + DOUBT_PER_PICTURE) * left if left.any() else None
+        if due := sorted([mb for mb, doubt in self._doubts.items() if doubt >= MAX_DOUBT]):
+            self._waiting.append(PictureDamage(picture.reference, _runs(due)))
+        self._doubts = {mb: doubt + DOUBT_PER_PICTURE for mb, doubt in self._doubts.items() if doubt < MAX_DOUBT}
 
     def note_lost(self, references: Sequence[int], macroblocks: int) -> None:
         if len(references) > MAX_LOST_PICTURES:
@@ -67,17 +65,21 @@ class DamageLog:
         self._waiting.clear()
         return taken
 
-    def _add_doubts(self, picture: PictureDecoded, doubtful: NDArray[np.bool_]) -> None:
-        if self._doubts is None or self._doubts.size != doubtful.size:
-            self._doubts = np.zeros(doubtful.size)
-        self._doubts[doubtful] += 1 if picture.repairs and not picture.unusable else MAX_DOUBT
+    def _add_doubts(self, picture: PictureDecoded, verdicts: bytes) -> None:
+        if len(verdicts) != self._macroblocks:
+            self._macroblocks, self._doubts = len(verdicts), {}
+        doubts, more = self._doubts, 1 if picture.repairs and not picture.unusable else MAX_DOUBT
+        for mb in compress(count(), verdicts.translate(_IS_DOUBTFUL)):
+            doubts[mb] = doubts.get(mb, 0.0) + more
 
 
-def _runs(macroblocks: Iterable[int]) -> tuple[range, ...]:
-    runs: list[range] = []
-    for each in macroblocks:
-        start = runs.pop().start if runs and each - runs[-1].stop <= JOINED_WITHIN else each
-        runs.append(range(start, each + 1))
+def _runs(macroblocks: Sequence[int]) -> tuple[range, ...]:
+    runs, start = [], macroblocks[0]
+    for each, following in pairwise(macroblocks):
+        if following - each - 1 > JOINED_WITHIN:
+            runs.append(range(start, each + 1))
+            start = following
+    runs.append(range(start, macroblocks[-1] + 1))
     while len(runs) > MAX_RUNS:
         index = min(range(len(runs) - 1), key=lambda place: runs[place + 1].start - runs[place].stop)
         runs[index : index + 2] = [range(runs[index].start, runs[index + 1].stop)]

@@ -15,11 +15,11 @@ from emu324.call.cache import MediaCache
 from emu324.call.connecting import Recorder, connect, other_bit_order
 from emu324.call.live import Pacer
 from emu324.call.options import RunOptions
-from emu324.call.outcome import conclude, setup_failure
+from emu324.call.outcome import conclude
 from emu324.call.presence import Presence
 from emu324.call.sender import Sender
 from emu324.call.session import BLOCKS_PER_REPORT, phase_name
-from emu324.call.terminal import Terminal
+from emu324.call.terminal import Terminal, setup_failure
 from emu324.controls import Controls
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck

@@ -15,8 +15,9 @@ from channel.blocks import BLOCK_S, DIRECTIONS, Arrival
 from channel.line import BlockHit, ChannelCounts
 from emu324.call.capture import LineCapture
 from emu324.call.options import RunOptions
-from emu324.call.outcome import conclude, repeat_command, setup_failure
+from emu324.call.outcome import conclude, repeat_command
 from emu324.call.parties import open_terminals
+from emu324.call.terminal import setup_failure
 from emu324.controls import ChangeChannel, FireBurst, SwitchMethod, SwitchRecovery
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck

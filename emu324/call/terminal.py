@@ -10,6 +10,7 @@ from emu324.call.recovery import Recovery
 from emu324.call.sender import Sender
 from emu324.receiving.reception import Reception
 from h223 import events
+from h223.alignment import WRONG_BIT_ORDER
 from h223.channels import VIDEO_CODECS
 from h223.endpoint import Endpoint
 from h223.sdu import SduReceived
@@ -135,6 +136,17 @@ class Terminal:
                 self.round_trip_ms = round(1000 * event.delay_s, 1)
             case events.SessionEnded(by_peer=True):
                 self.peer_hung_up = True
+
+
+def setup_failure(*terminals: Terminal) -> str | None:
+    for terminal in terminals:
+        if failed := terminal.setup_failure:
+            what = f"set-up failed at {failed.step} after {failed.time_s:.1f} s: {failed.reason}"
+            is_silent = failed.reason != WRONG_BIT_ORDER and not any(
+                each.endpoint.counts.h245.received for each in terminals
+            )
+            return f"nothing was received; {what}" if is_silent else what
+    return None
 
 
 def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> EndpointSettings:

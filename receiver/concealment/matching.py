@@ -9,7 +9,7 @@ Where no vector fits, as at a scene cut, spatial interpolation takes over.
 import cython
 from cython.cimports.codec.decoder import CONCEALED, INTER, INTRA, MISSING, Decoder, Macroblock
 from cython.cimports.libc.stdlib import abs
-from cython.cimports.libc.string import memset
+from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.receiver.concealment.preference import VECTOR_FEATURES
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
 from cython.cimports.receiver.concealment.spatial import interpolate
@@ -180,8 +180,9 @@ class MatchingConcealment:
         totals = cython.declare(cython.float[256])
         shares = cython.declare(cython.float[256])
         predicted = cython.declare(cython.uchar[256])
-        memset(totals, 0, cython.sizeof(totals))
-        memset(shares, 0, cython.sizeof(shares))
+        own, rises = cython.declare(cython.float[256]), cython.declare(cython.float[16])
+        memset(totals, 0, size * size * cython.sizeof(cython.float))
+        memset(shares, 0, size * size * cython.sizeof(cython.float))
         left: cython.int = size * (mb % decoder.mb_width)
         top: cython.int = size * (mb // decoder.mb_width)
         index: cython.int
@@ -202,20 +203,24 @@ class MatchingConcealment:
             fetch(window, size, size, predicted)
             slope_x: cython.float = (weight[3] - weight[1]) / (size - 1)
             slope_y: cython.float = (weight[2] - weight[0]) / (size - 1)
+            # Each of these loops is one that a compiler vectorises.
+            for x in range(size):
+                rises[x] = slope_x * x
             for y in range(size):
                 row_start: cython.float = weight[0] + weight[1] + slope_y * y + 1e-6
+                row: cython.p_float = own + y * size
                 for x in range(size):
-                    share: cython.float = row_start + slope_x * x
-                    totals[y * size + x] += share * predicted[y * size + x]
-                    shares[y * size + x] += share
+                    row[x] = row_start + rises[x]
+            for x in range(size * size):
+                totals[x] += own[x] * predicted[x]
+                shares[x] += own[x]
+        for x in range(size * size):
+            shares[x] = max(shares[x], cython.cast(cython.float, 1e-9))
+        for x in range(size * size):
+            predicted[x] = cython.cast(cython.int, totals[x] / shares[x] + cython.cast(cython.float, 0.5))
         origin: cython.p_uchar = block_origin(decoder, decoder.current, plane, mb)
-        stride: cython.int = decoder.current.strides[plane]
         for y in range(size):
-            for x in range(size):
-                mean: cython.float = totals[y * size + x] / max(
-                    shares[y * size + x], cython.cast(cython.float, 1e-9)
-                )
-                origin[y * stride + x] = cython.cast(cython.int, mean + cython.cast(cython.float, 0.5))
+            memcpy(origin + y * decoder.current.strides[plane], predicted + y * size, size)
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -6,6 +6,11 @@ from libc.string cimport memcpy
 
 from codec.frame cimport LUMA_PAD, Frame
 
+cdef extern from "receiver/concealment/bilinear.h" nogil:
+    void bilinear(
+        uint8_t* target, const uint8_t* origin, int stride, int width, int height, int fraction_x, int fraction_y
+    )
+
 
 cdef struct Window:
     # A rectangle of one plane, with the fractional part of its offset in eighths of a sample.
@@ -28,20 +33,7 @@ cdef inline Window displaced(Frame frame, int plane, int x, int y, int mv_x, int
 
 cdef inline void fetch(Window window, int width, int height, uint8_t* target) noexcept nogil:
     """Bilinear samples, packed `width` to a row."""
-    cdef unsigned short right = window.fraction_x * (8 - window.fraction_y)
-    cdef unsigned short below = (8 - window.fraction_x) * window.fraction_y
-    cdef unsigned short corner = window.fraction_x * window.fraction_y
-    cdef unsigned short own = 64 - right - below - corner
-    cdef const uint8_t* top
-    cdef const uint8_t* bottom
-    cdef int x, y
-    for y in range(height):
-        top = window.origin + y * window.stride
-        bottom = top + window.stride
-        for x in range(width):
-            target[y * width + x] = <unsigned short>(
-                own * top[x] + right * top[x + 1] + below * bottom[x] + corner * bottom[x + 1] + 32
-            ) >> 6
+    bilinear(target, window.origin, window.stride, width, height, window.fraction_x, window.fraction_y)
 
 
 cdef inline int sum_of_differences(

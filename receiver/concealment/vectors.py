@@ -11,6 +11,7 @@ from cython.cimports.codec.decoder import INTRA, MISSING
 from cython.cimports.libc.math import fabsf, lroundf
 from cython.cimports.libc.stdlib import abs
 from cython.cimports.libc.string import memcpy
+from cython.cimports.libc.string import memcpy
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
 from cython.cimports.receiver.grid import LEFT, as_table, neighbour
 from cython.cimports.receiver.open_picture import is_sound
@@ -241,7 +242,8 @@ class VectorSearch:
     @cython.exceptval(check=False)
     def _score(self, mb: cython.int, candidate: cython.pointer[Candidate]) -> cython.void:
         decoder: Decoder = self.decoder
-        band = cython.declare(cython.uchar[64])
+        band, packed = cython.declare(cython.uchar[64]), cython.declare(cython.uchar[64])
+        row: cython.int
         stride: cython.int = decoder.current.strides[0]
         total: cython.float = 0
         side: cython.int
@@ -257,7 +259,9 @@ class VectorSearch:
             # Two calls with literal sizes, so that each is unrolled.
             if side & 1:
                 fetch(window, 4, 16, band)
-                candidate.sides[side] = sum_of_differences(actual, stride, band, 4, 4, 16) / 64.0
+                for row in range(16):
+                    memcpy(packed + 4 * row, actual + row * stride, 4)
+                candidate.sides[side] = sum_of_differences(packed, 0, band, 0, 64, 1) / 64.0
             else:
                 fetch(window, 16, 4, band)
                 candidate.sides[side] = sum_of_differences(actual, stride, band, 16, 16, 4) / 64.0

@@ -55,7 +55,8 @@ class DamageLocator:
             for run in find_runs(picture, self.screening.survey(picture))
             if not self.is_excused(picture, run)
         ]
-        circumstances, doubts = Circumstances(picture, self._channel), dict[int, _Doubt]()
+        circumstances = Circumstances(picture, self._channel)
+        doubts: dict[int, _Doubt] = {}
         self._screen(picture, runs, circumstances, doubts)
         if self._picks_up and picture.decoder.resumable:
             for tail in islice(find_tails(picture), MAX_TAILS):

@@ -5,6 +5,7 @@ from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from struct import Struct
 
 from codec.decoder import Fault, Status
@@ -37,23 +38,28 @@ class Run:
 
 def find_runs(picture: OpenPicture, changes: Sequence[float]) -> Iterator[Run]:
     """Errors come together, so an SDU amid damage is doubted even if it passed its CRC."""
-    verdicts, table = picture.verdict_array(), picture.decoder.macroblocks
-    if verdicts is None:
+    if (verdicts := picture.verdict_array()) is None:
         return
+    macroblocks = picture.decoder.macroblocks
+    table = {name: macroblocks[name].tolist() for name in ("status", "first_bit", "end_bit", "backward")}
     spans, segments = picture.spans, picture.segments
     span_starts, segment_starts = [s.start_bit for s in spans], [s.start_bit for s in segments]
-    shady = [_is_shady(spans, index) for index in range(len(spans))]
+    shady: dict[int, bool] = {}
     members: dict[tuple[int, bool], list[int]] = {}
-    fields = table[["status", "first_bit", "end_bit", "backward"]].tolist()
-    for mb, (verdict, (status, first_bit, end_bit, backward)) in enumerate(
-        zip(verdicts.tobytes(), fields, strict=True)
-    ):
-        if status != _DECODED or (verdict != _SUSPECT and changes[mb] < STANDS_OUT):
+    judged = verdicts.tobytes()
+    for mb in [mb for mb, change in enumerate(changes) if change >= STANDS_OUT or judged[mb] == _SUSPECT]:
+        if table["status"][mb] != _DECODED:
             continue
-        if verdict or shady[bisect_right(span_starts, end_bit - 1) - 1]:
-            members.setdefault((bisect_right(segment_starts, first_bit) - 1, bool(backward)), []).append(mb)
-    for (index, backward), macroblocks in members.items():
-        yield (_backward_run if backward else _forward_run)(picture, segments[index], macroblocks)
+        if not judged[mb]:
+            index = bisect_right(span_starts, table["end_bit"][mb] - 1) - 1
+            if index not in shady:
+                shady[index] = _is_shady(spans, index % len(spans))
+            if not shady[index]:
+                continue
+        place = bisect_right(segment_starts, table["first_bit"][mb]) - 1, bool(table["backward"][mb])
+        members.setdefault(place, []).append(mb)
+    for (index, backward), run in members.items():
+        yield (_backward_run if backward else _forward_run)(picture, segments[index], run)
 
 
 def _is_shady(spans: Sequence[Span], index: int) -> bool:
@@ -61,7 +67,7 @@ def _is_shady(spans: Sequence[Span], index: int) -> bool:
     if sdu is None:
         return False
     beside = [span.piece for span in spans[max(index - 1, 0) : index + 2]]
-    signs = sum(not piece.intact for piece in beside) + sdu.framing_damaged + (sdu.audio_before_ok is False)
+    signs = [piece.intact for piece in beside].count(False) + sdu.framing_damaged + (sdu.audio_before_ok is False)
     return signs >= 2
 
 
@@ -90,13 +96,14 @@ class Circumstances:
 
     def __init__(self, picture: OpenPicture, channel: ChannelModel) -> None:
         self._picture, decoder, spans = picture, picture.decoder, picture.spans
-        self._starts = [span.start_bit for span in spans]
+        self._pieces = [span.piece for span in spans]
+        self._starts = [*[span.start_bit for span in spans], spans[-1].end_bit]
         self._of_picture = (
             decoder.header.intra,
             not picture.has_reference,
             channel.burstiness,
             (math.log10(channel.event_rate) + 4) / 2,
-            sum(not span.piece.intact for span in spans) / len(spans),
+            [piece.intact for piece in self._pieces].count(False) / len(spans),
             decoder.resumable,
             decoder.headers_in_every_segment,
             # Among intra pictures this tells H.263, whose DC values are not predicted, from the rest.
@@ -106,29 +113,31 @@ class Circumstances:
 
     def of(self, run: Run) -> bytes:
         """A row of float32s for each macroblock."""
-        picture, segment, rows = self._picture, run.segment, list[bytes]()
+        picture, segment = self._picture, run.segment
+        rows: list[bytes] = []
         is_cut = segment is not None and segment.cut
         shared = _packed(*self._of_picture, run.faulted, run.shifted, run.backward, segment is None, is_cut)
         table = picture.decoder.macroblocks
         first_bits, end_bits = table["texture_bit"].tolist(), table["end_bit"].tolist()
-        risk_before = 0.0
+        starts, pieces, reasons, risk_before = self._starts, self._pieces, picture.reasons, 0.0
         for mb in run.macroblocks:
             first_bit, end_bit = first_bits[mb], end_bits[mb]
-            index = max(bisect_right(self._starts, end_bit - 1) - 1, 0)
-            span = picture.spans[index]
-            if first_bit < span.start_bit and index and span.piece.intact and not span.piece.repaired:
-                index, span = index - 1, picture.spans[index - 1]
-            risk = 0.0
-            for bit, chance in span.piece.doubts:
-                risk += chance if first_bit <= span.start_bit + bit < end_bit else 0
+            index = bisect_right(starts, end_bit - 1, 1, len(pieces)) - 1
+            if first_bit < starts[index] and index and pieces[index].intact and not pieces[index].repaired:
+                index -= 1
+            start_bit, risk = starts[index], 0.0
+            for bit, chance in pieces[index].doubts:
+                if first_bit <= start_bit + bit < end_bit:
+                    risk += chance
             read_bit = first_bit if run.backward else end_bit
+            share = (read_bit - start_bit) / (starts[index + 1] - start_bit or 1)
             own = _OF_MACROBLOCK.pack(
                 _scale(run.end_bit - read_bit),
                 _scale(read_bit - run.start_bit),
-                min((read_bit - span.start_bit) / (span.end_bit - span.start_bit or 1), 1),
-                min(risk, 1),
-                min(risk_before, 1),
-                mb in picture.reasons,
+                share if share < 1.0 else 1.0,
+                risk if risk < 1.0 else 1.0,
+                risk_before if risk_before < 1.0 else 1.0,
+                mb in reasons,
             )
             rows += (shared, self._of_pieces.get(index) or self._describe_piece(index), own)
             risk_before += risk
@@ -172,5 +181,6 @@ def _soundness(piece: Piece | None) -> float:
     return 0 if piece is None else 0.5 if piece.repaired else _sign(piece.intact)
 
 
+@lru_cache(maxsize=4096)
 def _scale(bits: int) -> float:
     return math.log2(1 + abs(bits) / 16) / 3

@@ -2,7 +2,6 @@
 
 import math
 import operator
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -75,6 +74,8 @@ def choose(candidates: Sequence[Candidate]) -> tuple[Candidate, float]:
 
 def doubts(candidates: Sequence[Candidate], chosen: Candidate) -> tuple[tuple[int, float], ...]:
     """The bits that may well be wrong after that choice, each with its chance."""
+    if len(candidates) == 1:
+        return ()
     wrong = _chances(candidates)[1]
     left = ((flip, 1 - chance if flip in chosen.flips else chance) for flip, chance in wrong.items())
     return tuple(each for each in left if each[1] > NEGLIGIBLE_CHANCE)
@@ -82,14 +83,15 @@ def doubts(candidates: Sequence[Candidate], chosen: Candidate) -> tuple[tuple[in
 
 def _chances(candidates: Sequence[Candidate]) -> tuple[list[float], dict[int, float]]:
     """That each candidate is the truth, and that each bit arrived wrong."""
-    lowest = min(candidate.cost for candidate in candidates)
-    weights = [2 ** (lowest - candidate.cost) for candidate in candidates]
+    lowest = min([candidate.cost for candidate in candidates])
+    weights = [2.0 ** (lowest - candidate.cost) for candidate in candidates]
     total = sum(weights)
-    wrong: dict[int, float] = defaultdict(float)
-    for candidate, weight in zip(candidates, weights, strict=True):
+    chances = [weight / total for weight in weights]
+    wrong: dict[int, float] = {}
+    for candidate, chance in zip(candidates, chances, strict=True):
         for flip in candidate.flips:
-            wrong[flip] += weight / total
-    return [weight / total for weight in weights], wrong
+            wrong[flip] = wrong.get(flip, 0.0) + chance
+    return chances, wrong
 
 
 def rivals(candidates: Sequence[Candidate], chosen: Candidate) -> list[Candidate]:

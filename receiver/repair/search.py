@@ -71,10 +71,11 @@ class PatternSearch:
         self.syndromes = cython.cast(cython.p_int, cython.cast(cython.p_char, self.syndrome_storage))
         self.same_bucket = self.syndromes + self.size
         memset(self.buckets, -1, cython.sizeof(self.buckets))
+        sent: tuple = tuple(syndromes)
         position: cython.int
         for position in range(self.size):
             # H.223 sends each octet's low bit first; video reads its high bit first.
-            self.syndromes[position] = syndromes[position ^ 7]
+            self.syndromes[position] = sent[position ^ 7]
             self.same_bucket[position] = self.buckets[self.syndromes[position] & 255]
             self.buckets[self.syndromes[position] & 255] = position
 

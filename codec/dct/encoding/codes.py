@@ -13,6 +13,8 @@ from codec.mpeg4 import tables as mpeg4_tables
 _LEVELS = _RUNS = 64
 _H263_ESCAPE_BITS = 22
 _MPEG4_ESCAPE_BITS = 30
+_NO_CODE_BITS = 1e20
+"""For a level of zero, so that it is never chosen."""
 
 
 @cache
@@ -35,9 +37,11 @@ def packed_codes(mpeg4: bool) -> bytes:
 
 def _event_bits(events: list[int]) -> bytes:
     lengths = np.moveaxis(np.reshape(events, (2, 2, _LEVELS, _RUNS)) & 0xFF, 1, -1)
+    lengths = lengths.astype(np.float32)
+    lengths[:, 0] = _NO_CODE_BITS
     levels = np.arange(_LEVELS + 1)
     pairs = [lengths.take(levels - below, axis=1, mode="clip") for below in (0, 1)]
-    return np.concatenate(pairs, axis=-1).astype(np.float32).tobytes()
+    return np.concatenate(pairs, axis=-1).tobytes()
 
 
 def _packed(bits: str) -> int:

@@ -16,7 +16,9 @@ typedef __m128 Lanes;
 
 static inline Lanes lanes_load(const float *values) { return _mm_loadu_ps(values); }
 static inline Lanes lanes_pairs(float one, float other) { return _mm_setr_ps(one, one, other, other); }
+static inline void lanes_store(float *values, Lanes a) { _mm_storeu_ps(values, a); }
 static inline Lanes lanes_add(Lanes a, Lanes b) { return _mm_add_ps(a, b); }
+static inline Lanes lanes_subtract(Lanes a, Lanes b) { return _mm_sub_ps(a, b); }
 static inline Lanes lanes_multiply(Lanes a, Lanes b) { return _mm_mul_ps(a, b); }
 static inline Lanes lanes_least(Lanes a, Lanes b) { return _mm_min_ps(a, b); }
 static inline Lanes lanes_above(Lanes a, Lanes limit, Lanes value) { return _mm_and_ps(_mm_cmpgt_ps(a, limit), value); }
@@ -25,6 +27,8 @@ static inline Lanes lanes_first(Lanes a) { return _mm_shuffle_ps(a, a, 0); }
 static inline float lanes_second(Lanes a) { return _mm_cvtss_f32(_mm_shuffle_ps(a, a, 1)); }
 
 #else
+
+#include <string.h>
 
 typedef struct {
     float at[4];
@@ -38,7 +42,9 @@ typedef struct {
 
 static inline Lanes lanes_load(const float *values) { EACH_LANE(values[k]); }
 static inline Lanes lanes_pairs(float one, float other) { EACH_LANE(k < 2 ? one : other); }
+static inline void lanes_store(float *values, Lanes a) { memcpy(values, a.at, sizeof a.at); }
 static inline Lanes lanes_add(Lanes a, Lanes b) { EACH_LANE(a.at[k] + b.at[k]); }
+static inline Lanes lanes_subtract(Lanes a, Lanes b) { EACH_LANE(a.at[k] - b.at[k]); }
 static inline Lanes lanes_multiply(Lanes a, Lanes b) { EACH_LANE(a.at[k] * b.at[k]); }
 static inline Lanes lanes_least(Lanes a, Lanes b) { EACH_LANE(a.at[k] < b.at[k] ? a.at[k] : b.at[k]); }
 static inline Lanes lanes_above(Lanes a, Lanes limit, Lanes value) { EACH_LANE(a.at[k] > limit.at[k] ? value.at[k] : 0); }

@@ -32,6 +32,7 @@ cdef enum:
 
 cdef enum:
     MAX_COEFFICIENT = 2047
+    SCALE_BITS = 3
     SCALE = 8  # of the transform's output
     MAX_FCODE = 3
     LONGEST_DIFFERENCE = 256  # between two vectors at that fcode

@@ -21,11 +21,14 @@ from cython.cimports.codec.dct.encoding.lanes import (
     lanes_load,
     lanes_multiply,
     lanes_pairs,
+    lanes_store,
+    lanes_subtract,
     lanes_second,
 )
 from cython.cimports.codec.dct.encoding.records import (
     MAX_COEFFICIENT,
     SCALE,
+    SCALE_BITS,
     TABLED_LEVELS,
     dct_beyond,
     dct_lowest_bit,
@@ -42,8 +45,8 @@ MANY_NODES = cython.declare(cython.int, 12)
 Node = cython.struct(
     rank=cython.int,
     level=cython.int,
-    changes=cython.float[2],  # in squared error, for the level and the one below
-    bits=cython.p_const_float,  # by run
+    changes=Lanes,  # in squared error, for the level and the one below
+    bits=cython.p_const_float,  # less four times the rank of the node before
     costs=Lanes,  # of the best path to it, if it is not the last and if it is
     onward=Lanes,  # the first of these, until a later node costs less and makes this one useless
 )
@@ -52,18 +55,37 @@ Node = cython.struct(
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
-def _weigh_levels(
-    node: cython.pointer[Node], scaled: cython.int, quant: cython.int, highest: cython.int
-) -> cython.void:
+def _list_nodes(
+    picture: cython.pointer[cython.const[Picture]],
+    block: cython.pointer[cython.const[int16_t]],
+    ranks: uint64_t,
+    intra: cython.bint,
+    quant: cython.int,
+    node: cython.pointer[Node],
+) -> cython.pointer[Node]:
+    """Returns the end of the list. A level below is only tried where the nearest overshoots."""
+    scan: cython.p_const_uchar = picture.codes.scans[0]
+    bits: cython.p_const_float = cython.address(picture.codes.event_bits[intra][0][0][0])
     offset: cython.int = (quant - 1) | 1
-    # Exact for so small a dividend, and the division leaves the caller's loop.
-    nearest: cython.int = (min(scaled // SCALE + quant, MAX_COEFFICIENT) - offset) * ((1 << 17) // quant + 1) >> 18
-    node.level = max(min(nearest, highest), 1)
-    value: cython.int = 2 * quant * node.level + offset
-    lower: cython.int = value - 2 * quant
-    node.changes[0] = value * (4 * value - scaled) * cython.cast(cython.float, 0.25)
-    node.changes[1] = lower * (4 * lower - scaled) * cython.cast(cython.float, 0.25)
-    node.changes[1] += NEVER * ((node.level == 1) | (SCALE * value <= scaled))
+    highest: cython.int = min((MAX_COEFFICIENT - offset) // (2 * quant), MAX_COEFFICIENT if picture.mpeg4 else H263_MAX_LEVEL)
+    # Multiplying by this is exact for so small a dividend, and much quicker than dividing.
+    reciprocal: cython.int = (1 << 17) // quant + 1
+    unit: cython.float = 1.0 / cython.cast(cython.int, SCALE)
+    steps, offsets = lanes_pairs(2 * quant, 2 * quant), lanes_pairs(offset, offset - 2 * quant)
+    never, overshoots = lanes_pairs(NEVER, NEVER), lanes_pairs(NEVER, 2 * quant - unit / 2)
+    while ranks:
+        node.rank = dct_lowest_bit(ranks)
+        ranks &= ranks - 1
+        scaled: cython.int = magnitude(block[scan[node.rank]])
+        nearest: cython.int = ((scaled >> SCALE_BITS) + quant - offset) * reciprocal >> 18
+        node.level = max(min(nearest, highest), 1)
+        node.bits = bits + 4 * (64 * min(node.level, TABLED_LEVELS) + node.rank - 1)
+        sizes: Lanes = lanes_multiply(lanes_pairs(scaled, scaled), lanes_pairs(unit, unit))
+        values: Lanes = lanes_add(lanes_multiply(lanes_pairs(node.level, node.level), steps), offsets)
+        changes: Lanes = lanes_multiply(values, lanes_subtract(values, lanes_add(sizes, sizes)))
+        node.changes = lanes_add(changes, lanes_above(sizes, lanes_add(values, overshoots), never))
+        node += 1
+    return node
 
 
 @cython.cfunc
@@ -92,24 +114,15 @@ def quantise(
     if not places:
         return NEVER
     codes = picture.codes
-    ranks: uint64_t = ranks_of(codes, 0, places)
-    highest: cython.int = MAX_COEFFICIENT if picture.mpeg4 else H263_MAX_LEVEL
     never, price, newest = lanes_pairs(NEVER, NEVER), lanes_pairs(bit_cost, bit_cost), lanes_pairs(0, 0)
     final: Lanes = never
     nodes = cython.declare(Node[65])
     nodes[0].rank, nodes[0].costs, nodes[0].onward = intra - 1, newest, newest
-    end: cython.pointer[Node] = nodes + 1
-    while ranks:
-        end.rank = dct_lowest_bit(ranks)
-        ranks &= ranks - 1
-        _weigh_levels(end, magnitude(block[codes.scans[0][end.rank]]), quant, highest)
-        end.bits = codes.event_bits[intra][min(end.level, TABLED_LEVELS)][0]
-        end += 1
+    end: cython.pointer[Node] = _list_nodes(picture, block, ranks_of(codes, 0, places), intra, quant, nodes + 1)
     first: cython.pointer[Node] = nodes
     node: cython.pointer[Node] = nodes + 1
     while node != end:
-        changes: Lanes = lanes_pairs(node.changes[0], node.changes[1])
-        bits: cython.p_const_float = node.bits + 4 * (node.rank - 1)
+        changes, bits = node.changes, node.bits
         least: Lanes = never
         before: cython.pointer[Node] = first
         while before != node - 1:
@@ -149,15 +162,17 @@ def _retrace(
         level: cython.int = node.level
         below: cython.int
         before: cython.int
-        may_lower: cython.int = node.changes[1] < NEVER
+        changes = cython.declare(cython.float[4])
+        lanes_store(changes, node.changes)
+        may_lower: cython.int = node.level > 1 and changes[2] < NEVER
         for below in range(may_lower, -1, -1):
             cheapest: cython.float = NEVER
             for before in range(index - 1, -1, -1):
                 so_far: cython.float = lanes_second(lanes_first(nodes[before].costs))
                 if so_far <= cheapest:
                     cheapest = so_far
-                    bits: cython.float = node.bits[4 * (node.rank - nodes[before].rank - 1) + 2 * below + is_last]
-                    cost: cython.float = so_far + node.changes[below] + bit_cost * bits
+                    bits: cython.float = node.bits[2 * below + is_last - 4 * nodes[before].rank]
+                    cost: cython.float = so_far + changes[2 * below] + bit_cost * bits
                     if cost <= least:
                         least, chosen, level = cost, before, node.level - below
         levels[scan[node.rank]] = level if block[scan[node.rank]] > 0 else -level
