@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from channel.rtp import RtpPacket, parse_rtp
 from channel.traces import iax2
@@ -20,10 +21,14 @@ _SIP_STARTS = (b"INVITE ", b"SIP/2.0 ", b"BYE ")
 _SDP_AUDIO_PORT = re.compile(rb"\nm=audio (\d{1,5}) ")
 _CALL_ID = re.compile(rb"\n(?:call-id|i) *: *(\S{1,200})", re.IGNORECASE)
 
-_USUAL_IP_STARTS = {1: 14, 101: 0, 113: 16, 228: 0}
-"""By link type."""
-_USUAL_RTP = struct.Struct("!4s2xHxB2x12s4xBBHI4s")
-"""IPv4 without options, UDP, and RTP's fixed header."""
+_USUAL_FORMS = {
+    link_type: struct.Struct(f"!{opening}2xHxB2x12s4xBB6x4s")
+    for link_type, opening in {1: "12x6s", 101: "4s", 113: "14x6s", 228: "4s"}.items()
+}
+"""By link type: what stays the same in IPv4 without options, UDP, and RTP's fixed header."""
+_CLOCK = struct.Struct("!HI4x")
+"""The end of that header."""
+_Layout = tuple[int, tuple[Any, ...]]
 _MORE_FRAGMENTS_AND_OFFSET = 0x3FFF
 _PLAIN_RTP = 0x80
 
@@ -40,37 +45,27 @@ class PieceReader:
         self._releases: dict[Flow | int, int] = {}
         """The last packet to hang up each flow, or each SIP call's port."""
         self._iax2_ends: set[tuple[bytes, bytes]] = set()
-        self._usual: dict[tuple[object, ...], tuple[Flow, int]] = {}
+        self._usual: dict[_Layout, tuple[Flow, int, int, int, int]] = {}
+        """The flow, source and payload type of packets laid out so, and where their payload starts and ends."""
 
     def __iter__(self) -> Iterator[Piece]:
-        capture, usual = self.capture, self._usual
+        capture, usual, read_clock = self.capture, self._usual, _CLOCK.unpack_from
         for time_s, link_type, frame in capture:
             # Nearly every packet is laid out like an earlier one of its stream, and is read as that was.
-            start, layout = _USUAL_IP_STARTS.get(link_type), None
-            if start is not None and len(frame) >= (payload_start := start + _USUAL_RTP.size):
-                head, fragment, protocol, ends, flags, kind, sequence, timestamp, ssrc = (
-                    _USUAL_RTP.unpack_from(frame, start)
-                )
-                layout = (
-                    head,
-                    fragment,
-                    protocol,
-                    ends,
-                    flags,
-                    kind,
-                    ssrc,
-                    len(frame),
-                    frame[start - 2 : start],
-                )
+            form, layout = _USUAL_FORMS.get(link_type), None
+            if form is not None and (size := len(frame)) >= form.size:
+                layout = size, form.unpack_from(frame)
                 if (known := usual.get(layout)) is not None:
-                    flow, end = known
-                    packet = RtpPacket(sequence, timestamp, frame[payload_start:end], flow.ssrc, kind & 0x7F)
-                    yield Piece(flow, time_s, sequence, packet.payload, 0, packet, capture.packets)
+                    flow, ssrc, payload_type, start, end = known
+                    sequence, timestamp = read_clock(frame, start - _CLOCK.size)
+                    payload = frame[start:end]
+                    packet = RtpPacket(sequence, timestamp, payload, ssrc, payload_type)
+                    yield Piece(flow, time_s, sequence, payload, 0, packet, capture.packets)
                     continue
             for piece in self._pieces(link_type, frame, time_s):
                 piece.packet = capture.packets
-                if layout is not None and piece.rtp is not None:
-                    self._learn_layout(layout, piece, frame, payload_start)
+                if form is not None and layout is not None:
+                    self._learn_layout(layout, piece, form.size)
                 yield piece
 
     def released_after(self, flow: Flow, packet: int) -> bool:
@@ -80,17 +75,16 @@ class PieceReader:
             keys += int.from_bytes(flow.ports[:2]), int.from_bytes(flow.ports[2:])
         return any(self._releases.get(key, 0) > packet for key in keys)
 
-    def _learn_layout(
-        self, layout: tuple[object, ...], piece: Piece, frame: bytes, payload_start: int
-    ) -> None:
-        _, fragment, protocol, ends, flags, *_ = _USUAL_RTP.unpack_from(
-            frame, payload_start - _USUAL_RTP.size
-        )
+    def _learn_layout(self, layout: _Layout, piece: Piece, payload_start: int) -> None:
+        if piece.rtp is None:
+            return
+        _, fragment, protocol, ends, flags, *_ = layout[1]
         is_usual = (protocol, ends, flags) == (UDP, piece.flow.hosts + piece.flow.ports, _PLAIN_RTP)
         if is_usual and not fragment & _MORE_FRAGMENTS_AND_OFFSET and not piece.missing:
             if len(self._usual) >= MAX_REMEMBERED:
                 self._usual.clear()
-            self._usual[layout] = piece.flow, payload_start + len(piece.octets)
+            rtp, end = piece.rtp, payload_start + len(piece.octets)
+            self._usual[layout] = piece.flow, rtp.ssrc, rtp.payload_type, payload_start, end
 
     def _pieces(self, link_type: int, frame: bytes, time_s: float) -> list[Piece]:
         segment = self.network.segment(link_type, frame)

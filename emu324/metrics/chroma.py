@@ -54,10 +54,29 @@ class ChromaPair:
         row: cython.int
         column: cython.int
         for row in range((self.height + 7) >> 3):
+            if self._is_near(source, shown, 8 * row, margin):
+                continue
             for column in range((self.width + 7) >> 3):
                 if self._block_strays(source, shown, 8 * column, 8 * row, margin):
                     return True
         return False
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _is_near(
+        self, source: cython.p_const_uchar, shown: cython.p_const_uchar, top: cython.int, margin: cython.int
+    ) -> cython.bint:
+        """Whether each column of a row of blocks has a mean within the margin, which settles nearly all."""
+        width: cython.Py_ssize_t = self.width
+        if top + 8 > self.height:
+            return False
+        is_far: cython.short = 0
+        limit: cython.short = 8 * min(margin, 255)
+        x: cython.Py_ssize_t
+        for x in range(top * width, (top + 1) * width):
+            total: cython.short = _down(shown + x, width) - _down(source + x, width)
+            is_far |= (total > limit) | (total < -limit)
+        return not is_far
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -95,3 +114,12 @@ class ChromaPair:
             for x in range(y * width + max(0, left - 8), y * width + min(width, left + 16)):
                 lowest, highest = min(lowest, source[x]), max(highest, source[x])
         return not (lowest - margin) * count <= shown_sum <= (highest + margin) * count
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _down(top: cython.p_const_uchar, stride: cython.Py_ssize_t) -> cython.short:
+    """Eight samples, written out so that the caller's loop is vectorised."""
+    upper: cython.short = top[0] + top[stride] + top[2 * stride] + top[3 * stride]
+    return upper + top[4 * stride] + top[5 * stride] + top[6 * stride] + top[7 * stride]

@@ -73,4 +73,4 @@ class SymbolModel:
             if index & 7 == 7:
                 cost -= log2f(odds)
                 odds = 1
-        return cost - log2f(odds)
+        return cost - log2f(odds) if count & 7 else cost

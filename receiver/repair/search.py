@@ -185,7 +185,9 @@ class PatternSearch:
         self._add_flip(cython.address(pattern), position)
         if position < self.payload_bits:
             flip_bit(self.trial.bits, self.start_bit + position)
+            self.trial.needs_completion = True
             pattern.reach = self.trial.retry(self.start_bit + first_changed)
+            self.trial.needs_completion = False
             flip_bit(self.trial.bits, self.start_bit + position)
         self._keep(pattern, False)
 

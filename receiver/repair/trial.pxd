@@ -51,6 +51,7 @@ cdef class Trial:
     cdef bint ordered
     cdef Point root
     cdef bint reads_header
+    cdef bint needs_completion  # a parse that fails is of no use, and need not be weighed
     cdef int end_bit, stop_bit, sure_bit
     cdef bint ends_picture, ends_open
     cdef Point points[MAX_POINTS]

@@ -77,8 +77,11 @@ class Trial:
             self.decoder.decode_segment(self.bits, cython.address(attempt), cython.address(outcome))
             parsed: cython.int = max(outcome.bit - point.bit, 0)
             self.steps += CALL_STEPS + parsed
-            reach.surprise = point.surprise + self.model.surprise(self.decoder, parsed)
             reach.bit, reach.mb = outcome.bit, outcome.next_mb
+            if self.needs_completion and outcome.fault > TRUNCATED and outcome.bit + LOOKAHEAD_BITS <= self.sure_bit:
+                self.decoder.symbol_count = 0
+                return reach
+            reach.surprise = point.surprise + self.model.surprise(self.decoder, parsed)
             if point.mb < 0:
                 reach.segment_bit = point.bit
                 if point.segment >= 0 and outcome.first_mb != point.segment:

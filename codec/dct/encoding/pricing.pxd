@@ -1,6 +1,7 @@
 from libc.stdint cimport int16_t
 
 from codec.dct.encoding.records cimport Picture, Reach, Vector
+from codec.dct.encoding.trellis cimport Terms
 
 
 cdef struct Price:  # of a predicted block: its weighted error and bits
@@ -20,6 +21,7 @@ cdef struct Site:  # the macroblock being decided
     int x, y
     int offsets[6]
     float weights[6]
+    Terms terms[6]  # for the last quantiser tried
     bint may_code  # whether it may have inter coefficients
     Reach reach
     # The chroma prediction that is in the current frame, and its prices.
@@ -37,7 +39,7 @@ cdef void bare_macroblock(const Site* site, Vector mv, Price* luma, int* errors)
 cdef Price price_block(Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
 cdef void price_chroma(Site* site, const Vector* mv, int quant) noexcept
 cdef void choose_pattern(const Site* site, const Price* luma, Choice* choice) noexcept
-cdef bint intra_may_beat(const Site* site, int quant, float cost) noexcept
-cdef float code_intra(const Site* site, int quant) noexcept
+cdef bint intra_may_beat(Site* site, int quant, float cost) noexcept
+cdef float code_intra(Site* site, int quant) noexcept
 cdef void code_inter(Site* site, const Choice* choice) noexcept
 cdef void reconstruct(const Site* site) noexcept

@@ -9,6 +9,7 @@ are measured on the coefficients, so that only the winner need be reconstructed.
 
 import cython
 from cython.cimports.codec.dct.encoding.records import (
+    CHROMA_BLOCKS,
     FREE,
     INTRA,
     MAX_COEFFICIENT,
@@ -28,11 +29,13 @@ from cython.cimports.codec.dct.encoding.records import (
     same,
 )
 from cython.cimports.codec.dct.encoding.syntax import intra_bits
-from cython.cimports.codec.dct.encoding.trellis import least_worthwhile, quantise
+from cython.cimports.codec.dct.encoding.trellis import quantise, terms_of
 from cython.cimports.libc.string import memcpy, memset
 
 NEVER = cython.declare(cython.float, 1e30)
 BLACK = cython.declare(cython.uchar[8])
+# Multiplying by these spares a branch that cannot be foreseen.
+SET = cython.declare(cython.float[2], [0, 1])
 NO_VECTOR = cython.declare(cython.int, 0x7FFF)
 # A block's error is seldom so concentrated that one coefficient has more than one part in this many.
 CONCENTRATION = cython.declare(cython.float, 3)
@@ -59,6 +62,16 @@ def enter(site: cython.pointer[Site], picture: cython.pointer[Picture], mb: cyth
     site.chroma_mv.x = NO_VECTOR
     for block in range(6):
         site.residual_mv[block] = Vector(NO_VECTOR, 0)
+        site.terms[block].quant, site.terms[block].bit_cost = 0, picture.bit_cost / site.weights[block]
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _use_quant(site: cython.pointer[Site], quant: cython.int) -> cython.void:
+    if quant != site.terms[0].quant:
+        for block in range(6):
+            site.terms[block] = terms_of(quant, site.terms[block].bit_cost)
 
 
 @cython.cfunc
@@ -117,7 +130,7 @@ def bare_macroblock(
 @cython.cfunc
 @cython.exceptval(check=False)
 def _residual_change(
-    site: cython.pointer[Site], block: cython.int, mv: Vector, quant: cython.int, levels: cython.pointer[int16_t]
+    site: cython.pointer[Site], block: cython.int, mv: Vector, levels: cython.pointer[int16_t]
 ) -> cython.float:
     """A chroma block's prediction must be in the current frame."""
     picture, offset = site.picture, site.offsets[block]
@@ -130,8 +143,7 @@ def _residual_change(
         if not plane:
             prediction = moved_luma(picture, offset, mv)
         dct_transform(residual, picture.source[plane] + offset, stride, prediction, stride)
-    weight: cython.float = site.weights[block]
-    return weight * quantise(picture, residual, False, quant, picture.bit_cost / weight, levels)
+    return site.weights[block] * quantise(picture, residual, False, site.terms + block, levels)
 
 
 @cython.cfunc
@@ -145,10 +157,11 @@ def price_block(
     error: cython.int,
 ) -> Price:
     """Takes the cost of its prediction alone, and the squared error in that."""
-    least: cython.float = least_worthwhile(quant, site.picture.bit_cost / site.weights[block])
+    _use_quant(site, quant)
+    least: cython.float = site.terms[block].least
     if not site.may_code or error < CONCENTRATION * least * least:
         return Price(bare, NEVER)
-    return Price(bare, bare + _residual_change(site, block, mv, quant, cython.NULL))
+    return Price(bare, bare + _residual_change(site, block, mv, cython.NULL))
 
 
 @cython.cfunc
@@ -217,11 +230,11 @@ def choose_pattern(
     while pattern:
         cost = bit_cost * code_length(codes.luma_patterns[15 - pattern])
         for block in range(4):
-            cost += changes[block] if pattern >> block & 1 else 0
-        if cost < luma_cost:
-            luma_pattern, luma_cost = pattern, cost
+            cost += SET[pattern >> block & 1] * changes[block]
+        luma_pattern = pattern if cost < luma_cost else luma_pattern
+        luma_cost = min(cost, luma_cost)
         pattern = (pattern - 1) & useful
-    for chroma in range(4):
+    for chroma in range(4 if useful & CHROMA_BLOCKS else 1):
         pattern = chroma << 4
         if not pattern & ~useful and pattern | luma_pattern:
             cost = luma_cost + bit_cost * (
@@ -237,12 +250,13 @@ def choose_pattern(
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def intra_may_beat(site: cython.pointer[cython.const[Site]], quant: cython.int, cost: cython.float) -> cython.bint:
+def intra_may_beat(site: cython.pointer[Site], quant: cython.int, cost: cython.float) -> cython.bint:
     """False if it cannot, which a block or two usually shows without any levels being chosen."""
     picture = site.picture
     if picture.mpeg4:
         # It predicts levels from one block to the next, so their own bits are no bound.
         return True
+    _use_quant(site, quant)
     least: cython.float = picture.bit_cost * LEAST_INTRA_BITS
     transformed = cython.declare(int16_t[64])
     for block in range(6):
@@ -250,7 +264,7 @@ def intra_may_beat(site: cython.pointer[cython.const[Site]], quant: cython.int, 
         source, stride = picture.source[plane] + site.offsets[block], picture.strides[plane]
         weight: cython.float = site.weights[block]
         dct_transform(transformed, source, stride, BLACK, 0)
-        change: cython.float = quantise(picture, transformed, True, quant, picture.bit_cost / weight, cython.NULL)
+        change: cython.float = quantise(picture, transformed, True, site.terms + block, cython.NULL)
         total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
         flat_error: cython.int = dct_squared_error(source, stride, BLACK, 0) - (total * total + 63 >> 6)
         least += weight * (flat_error + min(change, 0))
@@ -261,12 +275,13 @@ def intra_may_beat(site: cython.pointer[cython.const[Site]], quant: cython.int, 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def code_intra(site: cython.pointer[cython.const[Site]], quant: cython.int) -> cython.float:
+def code_intra(site: cython.pointer[Site], quant: cython.int) -> cython.float:
     """Fills the macroblock's record, and returns its cost."""
     picture = site.picture
     record = picture.records + site.mb
     memset(record, 0, cython.sizeof(record[0]))
     record.kind, record.quant = INTRA, quant
+    _use_quant(site, quant)
     transformed = cython.declare(int16_t[64])
     cost: cython.float = 0
     for block in range(6):
@@ -275,7 +290,7 @@ def code_intra(site: cython.pointer[cython.const[Site]], quant: cython.int) -> c
         levels: cython.pointer[int16_t] = record.levels[block]
         weight: cython.float = site.weights[block]
         dct_transform(transformed, source, stride, BLACK, 0)
-        if quantise(picture, transformed, True, quant, picture.bit_cost / weight, levels) < 0:
+        if quantise(picture, transformed, True, site.terms + block, levels) < 0:
             record.pattern |= 1 << block
         else:
             memset(levels, 0, cython.sizeof(transformed))
@@ -312,7 +327,8 @@ def code_inter(site: cython.pointer[Site], choice: cython.pointer[cython.const[C
         if choice.pattern >> block & 1:
             memset(record.levels[block], 0, cython.sizeof(record.levels[block]))
             mv: Vector = choice.mv[block] if block < 4 else site.chroma_mv
-            _residual_change(site, block, mv, choice.quant, record.levels[block])
+            _use_quant(site, choice.quant)
+            _residual_change(site, block, mv, record.levels[block])
 
 
 @cython.cfunc

@@ -1,4 +1,10 @@
+from libc.stdint cimport uint32_t
+from libc.string cimport memset
+
 from codec.dct.encoding.records cimport Picture, Reach, Vector
+
+cdef enum:
+    NEAR = 32
 
 
 cdef struct Hunt:
@@ -9,6 +15,7 @@ cdef struct Hunt:
     int bit_cost  # in absolute differences
     Vector best
     int cost
+    uint32_t tried[NEAR]  # a bit for each vector near the predicted one
 
 
 cdef void consider(Hunt* hunt, Vector mv) noexcept
@@ -19,7 +26,11 @@ cdef void search_picture(Picture* picture, int bit_cost) noexcept
 cdef inline Hunt start_hunt(
     const Picture* picture, int offset, int size, Reach reach, Vector predicted, int bit_cost
 ) noexcept:
-    return Hunt(picture, offset, size, reach, predicted, bit_cost, Vector(0, 0), 0x7FFFFFFF)
+    cdef Hunt hunt
+    hunt.picture, hunt.offset, hunt.size, hunt.reach = picture, offset, size, reach
+    hunt.predicted, hunt.bit_cost, hunt.best, hunt.cost = predicted, bit_cost, Vector(0, 0), 0x7FFFFFFF
+    memset(hunt.tried, 0, sizeof(hunt.tried))
+    return hunt
 
 
 cdef inline Vector beside(Vector centre, int direction, int step) noexcept nogil:

@@ -27,8 +27,14 @@ STILL = cython.declare(cython.int, 256)
 def consider(hunt: cython.pointer[Hunt], mv: Vector) -> cython.void:
     picture = hunt.picture
     mv = within(cython.address(hunt.reach), mv)
+    column: cython.uint = mv.x - hunt.predicted.x + NEAR // 2
+    row: cython.uint = mv.y - hunt.predicted.y + NEAR // 2
+    if (column | row) < NEAR:
+        if hunt.tried[row] >> column & 1:
+            return
+        hunt.tried[row] |= cython.cast(cython.uint, 1) << column
     cost: cython.int = hunt.bit_cost * vector_bits(picture, mv, hunt.predicted)
-    if cost >= hunt.cost or (same(mv, hunt.best) and hunt.cost != 0x7FFFFFFF):
+    if cost >= hunt.cost:
         return
     stride: cython.int = picture.strides[0]
     source, moved = picture.source[0] + hunt.offset, moved_luma(picture, hunt.offset, mv)

@@ -101,19 +101,18 @@ def quantise(
     picture: cython.pointer[cython.const[Picture]],
     block: cython.pointer[cython.const[int16_t]],
     intra: cython.bint,
-    quant: cython.int,
-    bit_cost: cython.float,
+    terms: cython.pointer[cython.const[Terms]],
     levels: cython.pointer[int16_t],
 ) -> cython.float:
     """The change in cost with at least one level, which is huge if none is worth trying.
 
     The levels go into the cleared block `levels`, unless that is null.
     """
-    threshold: cython.float = min(least_worthwhile(quant, bit_cost), MAX_COEFFICIENT)
+    threshold: cython.float = min(terms.least, MAX_COEFFICIENT)
     places: uint64_t = dct_beyond(block, cython.cast(int16_t, SCALE * threshold)) >> intra << intra
     if not places:
         return NEVER
-    codes = picture.codes
+    codes, quant, bit_cost = picture.codes, terms.quant, terms.bit_cost
     never, price, newest = lanes_pairs(NEVER, NEVER), lanes_pairs(bit_cost, bit_cost), lanes_pairs(0, 0)
     final: Lanes = never
     nodes = cython.declare(Node[65])
