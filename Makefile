@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := h223 codec channel receiver scenarios emu324
 
 .PHONY: call test lint build bench fuzz clean
 
@@ -23,9 +24,11 @@ bench: build
 fuzz: build .venv/fuzzer-installed
 	$(BIN)/python -m fuzz $(FUZZ)
 
-# Recompiles what changed; ONLY=codec/h264 narrows it to one folder.
+# Recompiles what changed; ONLY=codec/h264 narrows it to one folder. The bytecode is for where Python may
+# not write its own, as in many containers.
 build: .venv/installed
 	EMU324_COMPILE=$(ONLY) $(BIN)/python setup.py -q build_ext --inplace
+	$(BIN)/python -m compileall -q $(PACKAGES)
 
 # Compiling is left to `build`, which can do it incrementally.
 .venv/installed: pyproject.toml
@@ -39,4 +42,4 @@ build: .venv/installed
 
 clean:
 	rm -rf build dist
-	find h223 codec channel receiver emu324 -name '*.so' -delete
+	find $(PACKAGES) -name '*.so' -delete

@@ -1,13 +1,11 @@
 """Whole commands as users type them, timed in turns with the first release's."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.cost import cost_of
-from benchmarks.release import CHECKOUT, built_release
+from benchmarks.release import built_release, seconds_then_and_now
 from benchmarks.replay import generate
 
 ROUNDS = 2
@@ -24,7 +22,7 @@ class Timed:
 
 
 def timed_commands() -> Iterator[Timed]:
-    """In processor time, a soak's worker included. The least of a few runs counts."""
+    """In processor time, a soak's worker included."""
     with built_release() as release, TemporaryDirectory() as scratch:
         capture, out = Path(scratch, "long.pcap"), ("--out", Path(scratch, "out"), "--force")
         generate(capture, REPLAYED_MINUTES)
@@ -37,9 +35,4 @@ def timed_commands() -> Iterator[Timed]:
             "call --fast --keep of 30 s": (2, ("call", "--fast", "--keep", "--duration", "30", *out)),
         }
         for work, (bar, words) in commands.items():
-            command = (sys.executable, "-P", "-m", "emu324", *words)
-            rounds = [
-                [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
-                for _ in range(ROUNDS)
-            ]
-            yield Timed(work, bar, *map(min, zip(*rounds, strict=True)))
+            yield Timed(work, bar, *seconds_then_and_now(release, *words, rounds=ROUNDS))

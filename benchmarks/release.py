@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from benchmarks.cost import cost_of
+
 COMMIT = "4cba71d"
 CHECKOUT = Path(__file__).parents[1]
 
@@ -32,7 +34,19 @@ def built_release() -> Iterator[Path]:
         archive = subprocess.run(["git", "archive", COMMIT], cwd=CHECKOUT, check=True, stdout=subprocess.PIPE)
         subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive.stdout)
         subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=folder, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", "."], cwd=folder, check=True)
         yield Path(folder)
+
+
+def seconds_then_and_now(release: Path, *words: str | Path, rounds: int) -> tuple[float, float]:
+    """The processor time of an emu324 command: the least of a few runs in turn, as a busy machine slows either."""
+    command = sys.executable, "-P", "-m", "emu324", *words
+    seconds = [
+        [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
+        for _ in range(rounds)
+    ]
+    then_s, now_s = map(min, zip(*seconds, strict=True))
+    return then_s, now_s
 
 
 def environment(tree: Path) -> dict[str, str]:

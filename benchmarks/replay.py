@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.cost import cost_of
-from benchmarks.release import CHECKOUT, built_release
+from benchmarks.release import built_release, seconds_then_and_now
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS, Block, block_octets
 from channel.line import Channel, Line
 from channel.settings import ChannelSettings
@@ -79,17 +79,6 @@ def channel_microseconds(settings: ChannelSettings) -> float:
     return (time.process_time() - started_s) / CHANNEL_BLOCKS * 1e6
 
 
-def release_ratio(release: Path, path: Path) -> float:
-    """The least of a few runs in turn, as a busy machine slows either by a third."""
-    command = sys.executable, "-P", "-m", "emu324", "replay", path
-    rounds = [
-        [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
-        for _ in range(ROUNDS)
-    ]
-    before_s, now_s = map(min, zip(*rounds, strict=True))
-    return before_s / now_s
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
@@ -106,7 +95,8 @@ def main() -> None:
             ours = cost_of(sys.executable, "-m", "emu324", "replay", path)
             print(f"{minutes:g} minutes, emu324 replay: {ours}")
             if release is not None:
-                print(f"  the first release takes {release_ratio(release, path):.2f} times as long")
+                then_s, now_s = seconds_then_and_now(release, "replay", path, rounds=ROUNDS)
+                print(f"  the first release takes {then_s / now_s:.2f} times as long")
             for options in TSHARK_OPTIONS:
                 theirs = cost_of("tshark", "-n", "-r", path, *options.split())
                 print(f"  tshark {options}: {theirs}; {theirs.cpu_s / ours.cpu_s:.2f} times ours")

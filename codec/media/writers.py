@@ -138,6 +138,8 @@ class Mp4Writer(_Writer):
         self._video = cast(VideoStream, self._container.add_stream(name, Fraction(fps), options))
         encoder = self._video.codec_context
         encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
+        # Whole pictures on other threads, while this one draws the next.
+        encoder.thread_type = "FRAME"
         # At this rate the fast coder is also the more faithful.
         aac = {"aac_coder": "fast"}
         self._audio = self._container.add_stream("aac", SAMPLE_RATE, aac, layout="mono") if sound else None

@@ -1,8 +1,10 @@
 """Keeps source frames, encoded video and audio, so that another direction or call can reuse them."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Hashable
+from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, islice
 from typing import Any, TypeVar
 
 MAX_RECORDING_OCTETS = 140 << 20
@@ -10,6 +12,7 @@ MAX_RECORDING_OCTETS = 140 << 20
 MAX_CACHE_OCTETS = 3 * MAX_RECORDING_OCTETS
 
 Item = TypeVar("Item")
+Turn = TypeVar("Turn")
 Stream = Generator[Item, None, None]
 
 
@@ -28,6 +31,8 @@ class MediaCache:
 
     def __init__(self) -> None:
         self._recordings: dict[Hashable, _Recording] = {}
+        self._turn: Any = None
+        """The answer for the steered item that is being asked for."""
 
     def stream(self, key: Hashable, octets: int, make: Callable[[], Stream[Item]]) -> Stream[Item]:
         """What `make` would give. `octets` estimates the memory that all of it takes."""
@@ -38,6 +43,37 @@ class MediaCache:
             del self._recordings[next(iter(self._recordings))]
         self._recordings[key] = recording
         return self._play(key, recording)
+
+    def steered(
+        self,
+        key: Hashable,
+        octets: int,
+        make: Callable[[Callable[[], Turn]], Stream[Item]],
+        steer: Callable[[], Turn],
+    ) -> Stream[Item]:
+        """What `make(steer)` would give, where that asks `steer` once before each item.
+
+        Items are shared for as long as the answers are those of whoever came first. Then they are made
+        afresh from the start, which in all takes no longer than never sharing, but takes it at once.
+        """
+        if octets > MAX_RECORDING_OCTETS:
+            yield from make(steer)
+            return
+
+        def record() -> Stream[tuple[Turn, Item]]:
+            with closing(make(lambda: self._turn)) as items:
+                yield from ((self._turn, item) for item in items)
+
+        turns = deque([steer()])
+        self._turn = turns[-1]
+        for recorded, item in self.stream(key, octets, record):
+            if recorded != turns[-1]:
+                with closing(make(lambda: turns.popleft() if turns else steer())) as own:
+                    yield from islice(own, len(turns) - 1, None)
+                return
+            yield item
+            turns.append(steer())
+            self._turn = turns[-1]
 
     def close(self) -> None:
         while self._recordings:

@@ -28,7 +28,7 @@ class Pacer:
 
 async def run_live(scenario: Scenario, options: RunOptions) -> Summary:
     """If the channel process dies, the summary has the results so far and says so."""
-    with Session(scenario, options) as session:
+    with Session(scenario, options, live=True) as session:
         a_to_b, b_to_a = session.channels
         async with open_channel_process(
             a_to_b, b_to_a, scenario.seed, bitrate=scenario.bearer.bitrate, record=options.keep

@@ -20,14 +20,14 @@ from scenarios import Scenario
 
 
 def open_terminals(
-    scenario: Scenario, options: RunOptions, resources: ExitStack
+    scenario: Scenario, options: RunOptions, resources: ExitStack, *, live: bool
 ) -> tuple[Terminal, Terminal]:
     """A and B. Their sources and files close with `resources`."""
     cache = options.cache or resources.enter_context(closing(MediaCache()))
-    a_sender = resources.enter_context(closing(Sender(scenario, cache)))
+    a_sender = resources.enter_context(closing(Sender(scenario, cache, live=live)))
     b_sender = None
     if not scenario.call.one_way:
-        b_sender = resources.enter_context(closing(Sender(_for_second_sender(scenario), cache)))
+        b_sender = resources.enter_context(closing(Sender(_for_second_sender(scenario), cache, live=live)))
     at_b, at_a = (
         resources.enter_context(_reception(name, sender, scenario, options))
         for name, sender in zip(DIRECTIONS, (a_sender, b_sender), strict=True)

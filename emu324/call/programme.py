@@ -52,11 +52,14 @@ def video_programme(
     audio: AudioFormat | None,
     cache: MediaCache,
     steering: Callable[[], Steering],
+    *,
     outside: bool = False,
+    live: bool = False,
 ) -> VideoProgramme:
-    """`steering` is asked before each frame. Where the line cannot steer the encoder, its work is reused.
+    """`steering` is asked before each frame. The encoder's work is reused while it is steered alike.
 
-    An `outside` peer may steer it whatever the scenario says.
+    An `outside` peer may steer it whatever the scenario says. A `live` call has no time to catch up once it
+    is steered its own way, so it reuses only what cannot be steered.
     """
     video, max_sdu = scenario.video, scenario.h223.max_sdu
     if video.passthrough:
@@ -87,10 +90,12 @@ def video_programme(
                 next_s = math.inf if last else (index + 1) / video.fps
                 yield _shot(codec, encoder.config, coded, max_sdu, truth, next_s, steered.tracks_errors)
 
-    if outside or scenario.call.feedback or scenario.h223.video_layer.retransmits:
+    if not (outside or scenario.call.feedback or scenario.h223.video_layer.retransmits):
+        shots = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
+    elif outside or live:
         shots = encode(steering)
     else:
-        shots = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
+        shots = cache.steered(("steered", frames_key, codec, settings), 2 * octets, encode, steering)
     return VideoProgramme(codec, (settings.width, settings.height), video.fps, bitrate, Source(shots))
 
 

@@ -36,7 +36,7 @@ HANG_UP_S = 0.5
 class Session:
     """Lists have an item for each of `DIRECTIONS`. Repeat `transmit` and `receive` until `ended`."""
 
-    def __init__(self, scenario: Scenario, options: RunOptions) -> None:
+    def __init__(self, scenario: Scenario, options: RunOptions, *, live: bool = False) -> None:
         self.channels = [scenario.channel.direction(name) for name in DIRECTIONS]
         self.now_s = 0.0
         self.ended = False
@@ -50,7 +50,7 @@ class Session:
         is_checked = options.checked or scenario.expect.limits_findings
         self._check = CallCheck(bitrate=scenario.bearer.bitrate) if is_checked else None
         with ExitStack() as resources:
-            self._a, self._b = open_terminals(scenario, options, resources)
+            self._a, self._b = open_terminals(scenario, options, resources, live=live)
             self._capture = None
             if options.keep and options.folder is not None:
                 streams = DIRECTIONS[:1] if scenario.call.one_way else DIRECTIONS
