@@ -18,9 +18,9 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 # Damaged streams overflow intermediate sums by design, so signed arithmetic must wrap.
-FLAGS = (
-    [] if sys.platform == "win32" else ["-O2", "-ftree-vectorize", "-g0", "-fwrapv", "-Wno-unused-function"]
-)
+# Nothing reads errno or the floating-point flags, and saying so lets more loops be vectorised.
+GNU_FLAGS = "-O2 -ftree-vectorize -g0 -fwrapv -fno-math-errno -fno-trapping-math -Wno-unused-function"
+FLAGS = [] if sys.platform == "win32" else GNU_FLAGS.split()
 
 
 def compiled_sources() -> list[Path]:

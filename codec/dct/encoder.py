@@ -56,8 +56,7 @@ class DctEncoder(ABC):
         self._key_due: float = 0
         self._wary_until = -1.0
         self._round_down = False
-        self._most_updates = (_MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD).astype(np.int16)
-        self._updates = np.zeros(count, np.int16)
+        self._most_updates = (_MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD).astype(np.uint8)
         self._whole_picture = self._coder.reconstruction(16 * columns, 16 * rows)
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
@@ -121,7 +120,7 @@ class DctEncoder(ABC):
     def _plan(self, key: bool, weights: Floats, prefix_octets: int) -> Plan:
         quant = self._settings.quant
         # True is `Rule.NO_INTER_COEFFICIENTS`.
-        rules = (self._updates >= self._most_updates).view(np.uint8)
+        rules = (self._coder.updates >= self._most_updates).view(np.uint8)
         for mb in self._tracker.due(math.inf if quant else self._rate.room_bits):
             rules[mb] = Rule.MUST_BE_INTRA
         octets = self._segment_octets()
@@ -140,12 +139,9 @@ class DctEncoder(ABC):
 
     def _accept(self) -> None:
         self._coder.accept()
-        table = self._coder.macroblocks()
-        self._updates = (self._updates + table[:, 1]) * (1 - table[:, 0])
         height, width = 16 * self._shape[0], 16 * self._shape[1]
         self._whole_picture = self._coder.reconstruction(width, height)
-        motion = Motion(table[:, 0].astype(np.bool_), table[:, 2:].reshape(-1, 4, 2).copy())
-        self._tracker.note_picture(self._index, self._whole_picture[:height], motion)
+        self._tracker.note_picture(self._index, self._whole_picture[:height], Motion(*self._coder.prediction()))
 
     def _grow_wary(self) -> None:
         self._wary_until = self._index + _WARY_S * float(self._settings.fps)

@@ -7,6 +7,7 @@ there once are worth more than bits spent on what the next picture will replace.
 import numpy as np
 
 from codec.dct.encoding.plan import Floats
+from codec.dct.encoding.statistics import lifetimes, smoothed
 
 _MEMORY = 0.4
 """The weight of the past in a block's novelty."""
@@ -26,20 +27,15 @@ class Importance:
 
     def observe(self, novelty: Floats) -> None:
         """Takes the squared error of each luma block when predicted from the source before."""
-        novelty = _OWN_SHARE * novelty + (1 - _OWN_SHARE) / 4 * novelty.sum(1, keepdims=True)
-        self._novelty = novelty if self._novelty is None else novelty + _MEMORY * (self._novelty - novelty)
+        self._novelty = smoothed(novelty, self._novelty, _OWN_SHARE, _MEMORY)
 
     def weights(self, bit_cost: float, pictures_to_key: float) -> Floats:
         """Their mean is 1, or less near a key picture. `pictures_to_key` counts those before the next."""
         if self._novelty is None:
             return self._even
-        turnover = self._novelty / (_REPLACING_BITS * bit_cost)
-        weights = usual = _worth(turnover, _LONGEST_LIFE_PICTURES)
+        replacing = _REPLACING_BITS * bit_cost
+        weights = usual = lifetimes(self._novelty, replacing, _LONGEST_LIFE_PICTURES, _STRENGTH)
         if pictures_to_key < _LONGEST_LIFE_PICTURES:
-            weights = _worth(turnover, pictures_to_key)
-        return np.asarray(weights * (usual.size / usual.sum()), np.float32)
-
-
-def _worth(turnover: Floats, most_pictures: float) -> Floats:
-    life_pictures = most_pictures / (1 + most_pictures * turnover)
-    return np.asarray((1 + life_pictures) ** _STRENGTH, np.float32)
+            weights = lifetimes(self._novelty, replacing, pictures_to_key, _STRENGTH)
+        weights *= usual.size / np.add.reduce(usual, None)
+        return weights

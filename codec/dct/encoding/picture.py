@@ -25,10 +25,10 @@ from cython.cimports.codec.dct.encoding.search import search_picture
 from cython.cimports.codec.dct.encoding.syntax import Outlets, tabulate_vector_bits, write_macroblock
 from cython.cimports.codec.encoding.writer import Writer, open_writer, put
 from cython.cimports.codec.frame import Frame
-from cython.cimports.libc.math import log
 
 from codec.dct.encoding.codes import packed_codes
 
+BOOL, INT16, FLOAT32 = map(np.dtype, (np.bool_, np.int16, np.float32))
 # Above six blocks of escapes, with the headers of the macroblock and of a segment.
 MACROBLOCK_OCTETS = cython.declare(cython.int, 1500)
 DC_MARKER = cython.declare(cython.uint, 0b110_1011_0000_0000_0001)
@@ -54,6 +54,9 @@ class PictureCoder:
     writers: Writer[3]
     header: object
     drift: bytearray
+    update_storage: bytearray
+    updates = cython.declare(object, visibility="readonly")
+    """How often each macroblock has had coefficients since it was intra."""
     bit_storage: bytearray
     bits: cython.p_int
     """What each macroblock took when it was last coded."""
@@ -71,6 +74,8 @@ class PictureCoder:
         assert len(self.codes) == cython.sizeof(Codes)
         self.records = bytearray(count * cython.sizeof(Record))
         self.motion = bytearray(count * cython.sizeof(Vector))
+        self.update_storage = bytearray(count)
+        self.updates = np.frombuffer(self.update_storage, np.uint8)
         self.bit_storage = bytearray(count * cython.sizeof(cython.int))
         picture.drift_stride = (self.source.width >> 2) + 2 * DRIFT_MARGIN
         drift_rows: cython.int = (self.source.height >> 2) + 2 * DRIFT_MARGIN
@@ -90,7 +95,7 @@ class PictureCoder:
     def load(self, pixels: object) -> None:
         self.source.load(pixels)
 
-    def analyse(self, bit_cost: cython.int, round_down: cython.bint) -> object:
+    def analyse(self, bit_cost: cython.int, round_down: cython.bint) -> tuple:
         """Finds the motion, with a bit worth `bit_cost` in absolute error, and chooses `fcode`.
 
         Returns each luma block's squared error when predicted from the last source, and from the reference.
@@ -122,7 +127,8 @@ class PictureCoder:
                 moved = moved_luma(picture, offset, mv)
                 residue = min(residue, dct_squared_error(source, stride, moved, stride))
             errors[index], errors[4 * picture.mb_count + index] = error, residue
-        return np.frombuffer(octets, np.float32).reshape(2, -1, 4)
+        shape = picture.mb_count, 4
+        return np.ndarray(shape, FLOAT32, octets), np.ndarray(shape, FLOAT32, octets, len(octets) // 2)
 
     def code(self, plan: object, header: Callable[[int, int], str], bit_cost: float) -> bytes:
         """`header(first_mb, quant)` gives the binary digits that open the picture or a later segment.
@@ -155,6 +161,10 @@ class PictureCoder:
         return self.writers[0].data[: self.writers[0].position >> 3]
 
     def accept(self) -> None:
+        updates: cython.p_uchar = self.update_storage
+        for mb in range(self.picture.mb_count):
+            record = self.picture.records + mb
+            updates[mb] = 0 if record.kind == INTRA else min(updates[mb] + (record.pattern != 0), 255)
         self.current.extend_edges()
         self.source.extend_edges()
         self.current, self.reference = self.reference, self.current
@@ -164,17 +174,19 @@ class PictureCoder:
     def reconstruction(self, width: int, height: int) -> object:
         return self.reference.to_array(0, 0, width, height)
 
-    def macroblocks(self) -> object:
-        """A row each: whether it is intra, whether it has coefficients, four vectors in quarter pixels."""
-        octets = bytearray(10 * self.picture.mb_count * cython.sizeof(cython.short))
-        row = cython.cast(cython.p_short, cython.cast(cython.p_char, octets))
-        for mb in range(self.picture.mb_count):
+    def prediction(self) -> tuple:
+        """Whether each macroblock is intra, and its four vectors in quarter pixels."""
+        count: cython.int = self.picture.mb_count
+        flags, octets = bytearray(count), bytearray(8 * count * cython.sizeof(cython.short))
+        intra: cython.p_uchar = flags
+        pair = cython.cast(cython.p_short, cython.cast(cython.p_char, octets))
+        for mb in range(count):
             record = self.picture.records + mb
-            row[0], row[1] = record.kind == INTRA, record.pattern != 0
+            intra[mb] = record.kind == INTRA
             for block in range(4):
-                row[2 + 2 * block], row[3 + 2 * block] = 2 * record.mv[block].x, 2 * record.mv[block].y
-            row += 10
-        return np.frombuffer(octets, np.int16).reshape(-1, 10)
+                pair[0], pair[1] = 2 * record.mv[block].x, 2 * record.mv[block].y
+                pair += 2
+        return np.ndarray(count, BOOL, flags), np.ndarray((count, 4, 2), INT16, octets)
 
     @cython.cfunc
     def _point_at_frames(self) -> cython.void:
@@ -330,24 +342,6 @@ class PictureCoder:
         stuffing_bits: cython.int = 8 - (writer.position & 7)
         put(writer, (1 << stuffing_bits - 1) - 1, stuffing_bits)
         return mb
-
-
-def excess(errors: object, thresholds: list) -> list:
-    """For each threshold, the sum of log(1 + (error / threshold) ^ 3)."""
-    octets: bytes = errors.astype(np.float32, copy=False).tobytes()
-    values = cython.cast(cython.p_float, cython.cast(cython.p_char, octets))
-    sums = []
-    for threshold in thresholds:
-        scale: cython.double = 1 / threshold
-        total: cython.double = 0
-        product: cython.double = 1
-        for index in range(len(octets) // 4):
-            ratio: cython.double = values[index] * scale
-            product *= 1 + ratio * ratio * ratio
-            if product > 1e150:
-                total, product = total + log(product), 1
-        sums.append(total + log(product))
-    return sums
 
 
 @cython.cfunc

@@ -9,8 +9,8 @@ import math
 from bisect import bisect
 from collections.abc import Callable
 
-from codec.dct.encoding.picture import excess
 from codec.dct.encoding.plan import Floats
+from codec.dct.encoding.statistics import excess
 from codec.encoder import EncoderSettings
 
 Encode = Callable[[float], bytes]
