@@ -23,15 +23,23 @@ GNU_FLAGS = "-O2 -ftree-vectorize -g0 -fwrapv -fno-math-errno -fno-trapping-math
 FLAGS = [] if sys.platform == "win32" else GNU_FLAGS.split()
 
 
+def is_compiled(source: Path) -> bool:
+    return source.exists() and "\nimport cython\n" in source.read_text(encoding="utf-8")
+
+
 def compiled_sources() -> list[Path]:
     """The modules that import cython; EMU324_COMPILE narrows them to a path prefix."""
     prefix = os.environ.get("EMU324_COMPILE", "")
     sources = (path for package in PACKAGES for path in sorted(Path(package).rglob("*.py")))
-    return [
-        path
-        for path in sources
-        if path.as_posix().startswith(prefix) and "\nimport cython\n" in path.read_text(encoding="utf-8")
-    ]
+    return [path for path in sources if path.as_posix().startswith(prefix) and is_compiled(path)]
+
+
+def remove_stale_products() -> None:
+    """What an earlier build left would hide a module that has since become plain Python."""
+    for root in (Path(), *Path("build").glob("lib*")):
+        for product in (path for package in PACKAGES for path in (root / package).rglob("*.so")):
+            if not is_compiled(product.relative_to(root).with_suffix("").with_suffix(".py")):
+                product.unlink()
 
 
 def extension(source: Path, extra_flags: Sequence[str]) -> Extension:
@@ -40,6 +48,7 @@ def extension(source: Path, extra_flags: Sequence[str]) -> Extension:
 
 
 def compile_modules(sources: list[Path], extra_flags: Sequence[str] = ()) -> None:
+    remove_stale_products()
     extensions = [extension(source, extra_flags) for source in sources]
     setup(
         ext_modules=cythonize(

@@ -39,7 +39,7 @@ def built_release() -> Iterator[Path]:
 
 
 def seconds_then_and_now(release: Path, *words: str | Path, rounds: int) -> tuple[float, float]:
-    """The processor time of an emu324 command: the least of a few runs in turn, as a busy machine slows either."""
+    """A command's processor time: the least of a few runs in turn, as a busy machine slows either."""
     command = sys.executable, "-P", "-m", "emu324", *words
     seconds = [
         [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]

@@ -37,6 +37,11 @@ class EncoderSettings:
     own: bool = False
     """For H.263 and MPEG-4: our encoder instead of FFmpeg's."""
 
+    @property
+    def size_in_macroblocks(self) -> tuple[int, int]:
+        """Across and down."""
+        return -(-self.width // 16), -(-self.height // 16)
+
 
 @dataclass(frozen=True, slots=True)
 class CodedPicture:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 
 def _unaligned_gob(zeros: int) -> bytes:
-    """What follows the zero octet of a start code that begins with the last `zeros` bits of the one before."""
+    """What follows a start code's zero octet, if the code begins `zeros` bits before that."""
     before, after = range(0, 256, 1 << zeros), range(1 << zeros - 1, 1 << zeros)
     return b"[%b](?<=[%b]..)" % (re.escape(bytes(after)), re.escape(bytes(before)))
 

@@ -1,111 +1,34 @@
-# mypy: ignore-errors
 """Decodes an elementary stream with no transport around it."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
-import cython
-from cython.cimports.codec.bits import Bits
-from cython.cimports.codec.decoder import (
-    CONFIG,
-    DECODED,
-    MISSING,
-    OTHER,
-    PICTURE,
-    Attempt,
-    Decoder,
-    Marker,
-    Outcome,
-    PictureHeader,
-    whole_segment,
-)
+from codec.coded_order import coded_order
+from codec.decoder import Decoder
+from codec.encoder import Pixels
 
 
-def decode_stream(decoder: Decoder, chunks: Iterable[bytes], on_damage: object = None) -> Iterator[object]:
+def decode_stream(
+    decoder: Decoder, chunks: Iterable[bytes], on_damage: Callable[[int], None] | None = None
+) -> Iterator[Pixels]:
     """Yields I420 pictures in display order. Each chunk must end where a marker begins.
 
     What cannot be decoded is copied from the reference picture. `on_damage` is told how many macroblocks
     of a picture were not decoded whole, or 0 for a header that could not be read.
     """
-    held = None
-    waiting = []
-    for number, (bidirectional, pixels) in enumerate(_coded_order(decoder, chunks, on_damage)):
-        place = decoder.display_place()
-        if place is not None:
-            heapq.heappush(waiting, (place[0], number, pixels))
-            pixels = heapq.heappop(waiting)[2] if len(waiting) > place[1] else None
+    held: list[Pixels] = []
+    waiting: list[tuple[Any, int, Pixels]] = []
+    for number, (bidirectional, pixels) in enumerate(coded_order(decoder, chunks, on_damage)):
+        if (place := decoder.display_place()) is not None:
+            key, depth = place
+            heapq.heappush(waiting, (key, number, pixels))
+            if len(waiting) > depth:
+                yield heapq.heappop(waiting)[2]
         elif decoder.reorders and not bidirectional:
-            held, pixels = pixels, held
-        if pixels is not None:
+            yield from held
+            held = [pixels]
+        else:
             yield pixels
-    if held is not None:
-        yield held
-    for _, _, pixels in sorted(waiting):
-        yield pixels
-
-
-def _coded_order(
-    decoder: Decoder, chunks: Iterable[bytes], on_damage: object
-) -> Iterator[tuple[bool, object]]:
-    is_open: cython.bint = False
-    marker: Marker
-    header: PictureHeader
-    for chunk in chunks:
-        bits: Bits = Bits(chunk)
-        markers: list = decoder.find_markers(bits, 0, bits.size_bits)
-        index: cython.int
-        for index in range(len(markers)):
-            marker = markers[index]
-            if marker.kind == OTHER:
-                continue
-            end_bit: cython.int = bits.size_bits
-            if index + 1 < len(markers):
-                end_bit = cython.cast(Marker, markers[index + 1]).bit
-            header = None
-            if marker.kind == PICTURE or (marker.kind != CONFIG and decoder.headers_in_every_segment):
-                header = decoder.read_header(bits, marker.bit, end_bit)
-                if header is None and on_damage is not None:
-                    on_damage(0)
-            if is_open and _ends_picture(decoder, marker, header):
-                yield _finish(decoder, on_damage)
-                is_open = False
-            if marker.kind == CONFIG:
-                decoder.configure(bits, marker.bit, end_bit)
-                continue
-            if not is_open and header is not None:
-                decoder.begin_picture(header)
-                is_open = True
-            if is_open:
-                _decode(decoder, bits, marker.bit, end_bit)
-    if is_open:
-        yield _finish(decoder, on_damage)
-
-
-@cython.cfunc
-def _ends_picture(decoder: Decoder, marker: Marker, header: PictureHeader | None) -> cython.bint:
-    if marker.kind == CONFIG:
-        return True
-    if decoder.headers_in_every_segment:
-        return header is not None and header.identity != decoder.header.identity
-    return marker.kind == PICTURE
-
-
-@cython.cfunc
-def _decode(decoder: Decoder, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> cython.void:
-    attempt: Attempt = whole_segment(start_bit, end_bit)
-    attempt.salvage = True
-    outcome = cython.declare(Outcome)
-    decoder.decode_segment(bits, cython.address(attempt), cython.address(outcome))
-
-
-@cython.cfunc
-def _finish(decoder: Decoder, on_damage: object) -> tuple:
-    mb: cython.int
-    concealed: cython.int = 0
-    for mb in range(decoder.mb_count):
-        concealed += decoder.table[mb].status != DECODED
-        if decoder.table[mb].status == MISSING:
-            decoder.predict_skipped(mb)
-    if concealed and on_damage is not None:
-        on_damage(concealed)
-    return decoder.header.bidirectional, decoder.finish_picture()
+    yield from held
+    yield from (pixels for _, _, pixels in sorted(waiting))

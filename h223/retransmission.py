@@ -38,7 +38,9 @@ def information_pdu(layer: Layer, sequence: int, sdu: bytes) -> bytes:
     if layer.number == 2:
         numbered = OCTETS[sequence] + sdu if layer.header_octets else sdu
         return numbered + OCTETS[crc8(numbered)]
-    return with_crc(layer, _control_field(layer, sequence, information=True) + sdu if layer.retransmits else sdu)
+    return with_crc(
+        layer, _control_field(layer, sequence, information=True) + sdu if layer.retransmits else sdu
+    )
 
 
 def supervisory_pdu(layer: Layer, sequence: int, code: int) -> bytes:

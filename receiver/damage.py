@@ -50,7 +50,9 @@ class DamageLog:
             return
         if due := sorted([mb for mb, doubt in self._doubts.items() if doubt >= MAX_DOUBT]):
             self._waiting.append(PictureDamage(picture.reference, _runs(due)))
-        self._doubts = {mb: doubt + DOUBT_PER_PICTURE for mb, doubt in self._doubts.items() if doubt < MAX_DOUBT}
+        self._doubts = {
+            mb: doubt + DOUBT_PER_PICTURE for mb, doubt in self._doubts.items() if doubt < MAX_DOUBT
+        }
 
     def note_lost(self, references: Sequence[int], macroblocks: int) -> None:
         if len(references) > MAX_LOST_PICTURES:

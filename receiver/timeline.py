@@ -219,11 +219,7 @@ class Timeline:
         if room is not None:
             latest = round(room / step) - 1
             is_in_reach = self.seconds(room) < self.seconds(step) * elapsed + MAX_QUEUE_S / 2
-            steps = (
-                latest
-                if arrival.after_loss and abuts_following and is_in_reach
-                else min(steps, latest)
-            )
+            steps = latest if arrival.after_loss and abuts_following and is_in_reach else min(steps, latest)
         # With no room left, it is more of the last picture, or the last was guessed too late.
         return self._last_ticks + max(steps, int(self._last_intact and room != step)) * step
 

@@ -46,7 +46,7 @@ class PieceReader:
         """The last packet to hang up each flow, or each SIP call's port."""
         self._iax2_ends: set[tuple[bytes, bytes]] = set()
         self._usual: dict[_Layout, tuple[Flow, int, int, int, int]] = {}
-        """The flow, source and payload type of packets laid out so, and where their payload starts and ends."""
+        """The flow, source and payload type of such packets, and where their payload starts and ends."""
 
     def __iter__(self) -> Iterator[Piece]:
         capture, usual, read_clock = self.capture, self._usual, _CLOCK.unpack_from

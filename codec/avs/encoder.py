@@ -8,6 +8,8 @@ from codec.avs.decoder import AvsDecoder
 from codec.avs.encoding.picture import commit, encode_slices
 from codec.bits import Bits
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.checks import check_even_sides, check_quant
+from codec.encoding.keys import KeySchedule
 from codec.encoding.padding import pad_to_macroblocks
 from codec.encoding.rate import PictureKind, QuantScale, RateControl
 from codec.errors import MediaError
@@ -38,7 +40,7 @@ class AvsEncoder:
         self._rate = RateControl(settings, _SCALE)
         self._held: list[tuple[int, Pixels]] = []
         self._next_index = 0
-        self._intra_due_index = 0
+        self._keys = KeySchedule(settings.keyframe_interval)
         self._after_intra = False
 
     @property
@@ -49,9 +51,7 @@ class AvsEncoder:
         self._rate.note_queue(queued_bits)
         index = self._next_index
         self._next_index += 1
-        if intra:
-            self._intra_due_index = min(self._intra_due_index, index)
-        intra = index >= self._intra_due_index
+        intra = self._keys.is_due(index, asked=intra)
         if not intra and len(self._held) < self._settings.b_pictures:
             self._held.append((index, pixels.copy()))
             return []
@@ -68,7 +68,7 @@ class AvsEncoder:
         pictures = [self._code(index, pixels, kind)]
         self._after_intra = kind == "I"
         if kind == "I":
-            self._intra_due_index = index + self._settings.keyframe_interval
+            self._keys.note_key(index)
         for held_index, held_pixels in self._held:
             if self._rate.full:
                 self._rate.skip()
@@ -96,9 +96,7 @@ class AvsEncoder:
 
 
 def _check(settings: EncoderSettings) -> None:
-    if settings.width % 2 or settings.height % 2:
-        raise MediaError(f"AVS needs even sides, not {settings.width}x{settings.height}")
-    if settings.quant is not None and not 0 <= settings.quant <= _SCALE.highest:
-        raise MediaError(f"the AVS quantiser runs from 0 to {_SCALE.highest}, not {settings.quant}")
+    check_even_sides(settings, "AVS")
+    check_quant(settings, "AVS", 0, _SCALE.highest)
     if settings.slice_rows < 1:
         raise MediaError(f"an AVS slice needs at least one row, not {settings.slice_rows}")

@@ -1,6 +1,7 @@
 from libc.stdint cimport uint8_t
 
-from codec.avs.records cimport Picture, Unit, clamp
+from codec.arithmetic cimport clamp
+from codec.avs.records cimport Picture, Unit
 
 cdef enum:
     # A block this far outside the picture sees only repeated edge samples, and stays in the frame's border.

@@ -4,7 +4,8 @@
 """The loop filter, over the 8x8 block edges of a finished picture. It does not cross slices."""
 
 import cython
-from cython.cimports.codec.avs.records import COLUMNS, MAX_QUANT, ROWS, Prediction, Vector, clamp
+from cython.cimports.codec.arithmetic import clamp
+from cython.cimports.codec.avs.records import COLUMNS, MAX_QUANT, ROWS, Prediction, Vector
 
 from codec.avs import tables
 

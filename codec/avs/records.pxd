@@ -126,10 +126,6 @@ cdef inline uint8_t* block_pixels(const Picture* picture, const Unit* unit, int 
     return picture.planes[plane_of(block)] + block_offset(picture, unit, block)
 
 
-cdef inline int clamp(int value, int lowest, int highest) noexcept nogil:
-    return min(max(value, lowest), highest)
-
-
 cdef inline uint8_t clip_sample(int16_t value) noexcept nogil:
     """In 16 bits throughout, which vector code can do in two instructions."""
     value = value if value > 0 else 0

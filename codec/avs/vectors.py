@@ -7,6 +7,7 @@
 """
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.avs.records import (
     ABOVE,
     ABOVE_LEFT,
@@ -18,7 +19,6 @@ from cython.cimports.codec.avs.records import (
     ROWS,
     UNUSED,
     WHOLE,
-    clamp,
 )
 
 # Far beyond any picture, and small enough that scaling by a ratio of distances cannot overflow.

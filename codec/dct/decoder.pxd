@@ -74,10 +74,6 @@ cdef class DctDecoder(Decoder):
     cdef void forget(self, int first_mb, int end_mb) noexcept
 
 
-cdef inline int clamp(int value, int low, int high) noexcept nogil:
-    return max(low, min(value, high))
-
-
 cdef inline int bit_length(unsigned int value) noexcept nogil:
     cdef int length = 0
     while value:

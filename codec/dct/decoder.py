@@ -8,7 +8,9 @@ that an attempt to `salvage` pardons them if the segment then reaches its proper
 """
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.bits import open_reader, overrun
+from cython.cimports.codec.dct.rules import chroma_component
 from cython.cimports.codec.decoder import (
     BAD_HEADER,
     BAD_MACROBLOCK_COUNT,
@@ -240,7 +242,7 @@ class DctDecoder(Decoder):
                 sum_y += dy
         plane: cython.int
         for plane in range(1, 3):
-            _compensate(self, plane, x >> 1, y >> 1, 8, _chroma_vector(sum_x), _chroma_vector(sum_y))
+            _compensate(self, plane, x >> 1, y >> 1, 8, chroma_component(sum_x), chroma_component(sum_y))
 
 
 @cython.cfunc
@@ -264,15 +266,6 @@ def _decode_macroblock(decoder: DctDecoder, mb: cython.int, first_bit: cython.in
     if decoder.pixels:
         decoder.reconstruct(mb)
     return NO_FAULT
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _chroma_vector(luma_sum: cython.int) -> cython.int:
-    """Half pixels, from the sum of four luma vectors: sixteenths 3 to 13 go to the half."""
-    sixteenths: cython.int = luma_sum & 15
-    return 2 * (luma_sum >> 4) + (sixteenths >= 3) + (sixteenths >= 14)
 
 
 @cython.cfunc

@@ -12,9 +12,9 @@ from codec.dct.encoding.picture import PictureCoder
 from codec.dct.encoding.plan import Floats, Plan, Rule
 from codec.dct.encoding.rate import ShortQueueRate
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.checks import check_quant
 from codec.encoding.padding import pad_to_macroblocks
-from codec.encoding.tracking import DamageTracker, Motion
-from codec.errors import MediaError
+from codec.encoding.refreshing import TrackingEncoder
 
 _MAX_QUANT = 31
 _BIT_COST_PER_SQUARED_QUANT = 0.85
@@ -35,29 +35,24 @@ _BLIND_GOBS_SHARE = 0.5
 """The same for H.263 where there is no feedback to say whether the line is clean."""
 
 
-class DctEncoder(ABC):
+class DctEncoder(TrackingEncoder, ABC):
     config = b""
 
     def __init__(self, settings: EncoderSettings, *, mpeg4: bool) -> None:
-        if settings.quant is not None and not 1 <= settings.quant <= _MAX_QUANT:
-            raise MediaError(f"the quantiser must be 1 to {_MAX_QUANT}, not {settings.quant}")
-        self._settings, self._mpeg4 = settings, mpeg4
-        self._shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
-        self._mb_count = count = rows * columns
+        check_quant(settings, "MPEG-4" if mpeg4 else "H.263", 1, _MAX_QUANT)
+        self._mpeg4 = mpeg4
+        self._mb_count = count = math.prod(settings.size_in_macroblocks)
         self._coder = PictureCoder(
             settings.width, settings.height, mpeg4, mpeg4 and settings.data_partitioning
         )
+        super().__init__(settings)
         self._rate = ShortQueueRate(settings, count)
         self._importance = Importance(count)
-        self._tracker = DamageTracker(settings)
-        self._index = -1
         self._last_index: int | None = None
         """Of the last picture sent."""
-        self._key_due: float = 0
         self._wary_until = -1.0
         self._round_down = False
         self._most_updates = (_MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD).astype(np.uint8)
-        self._whole_picture = self._coder.reconstruction(16 * columns, 16 * rows)
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
         settings = self._settings
@@ -65,38 +60,22 @@ class DctEncoder(ABC):
         self._index += 1
         self._rate.start_frame(queued_bits)
         if intra:
-            self._key_due = self._index
             self._grow_wary()
-        key = self._index >= self._key_due
+        key = self._keys.is_due(self._index, asked=intra)
         if not (self._can_stamp() and (settings.quant or self._rate.has_room(key))):
             return []
-        interval = settings.keyframe_interval if settings.keyframe_interval > 0 else math.inf
-        key_due = self._index + interval if key else self._key_due
         # Alternate rounding keeps half-pixel interpolation from brightening the picture.
         round_down = self._mpeg4 and not key and not self._round_down
         self._coder.load(pixels)
-        data = self._code(key, round_down, key_due - self._index)
+        data = self._code(key, round_down, self._keys.interval if key else self._keys.due - self._index)
         if data is None:
             return []
-        self._accept()
-        self._key_due, self._round_down, self._last_index = key_due, round_down, self._index
-        return [CodedPicture(self._index, data, key)]
-
-    def flush(self) -> list[CodedPicture]:
-        return []
-
-    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
-        self._tracker.report(index, macroblocks)
+        self._round_down, self._last_index = round_down, self._index
+        return self._accept(self._coder, data, key=key)
 
     def refresh(self, macroblocks: Sequence[int]) -> None:
         if self._tracker.request(macroblocks):
             self._grow_wary()
-
-    @property
-    def reconstruction(self) -> Pixels:
-        """What a decoder makes of the last picture."""
-        width, height = self._settings.width, self._settings.height
-        return self._coder.reconstruction(width, height) if (width | height) % 16 else self._whole_picture
 
     def _code(self, key: bool, round_down: bool, frames_to_key: float) -> bytes | None:
         quant, rate = self._settings.quant, self._rate
@@ -136,12 +115,6 @@ class DctEncoder(ABC):
             segment_octets=octets,
             first_segment_octets=octets - prefix_octets if 2 * prefix_octets < octets else octets,
         )
-
-    def _accept(self) -> None:
-        self._coder.accept()
-        height, width = 16 * self._shape[0], 16 * self._shape[1]
-        self._whole_picture = self._coder.reconstruction(width, height)
-        self._tracker.note_picture(self._index, self._whole_picture[:height], Motion(*self._coder.prediction()))
 
     def _grow_wary(self) -> None:
         self._wary_until = self._index + _WARY_S * float(self._settings.fps)

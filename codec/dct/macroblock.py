@@ -7,6 +7,7 @@ picture, never from other segments, so they do not depend on the order of decodi
 """
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.bits import peek32, read
 from cython.cimports.codec.dct.decoder import (
     COEFFICIENT_CONTEXTS,
@@ -15,7 +16,6 @@ from cython.cimports.codec.dct.decoder import (
     QUANT_CONTEXTS,
     TYPE_CONTEXTS,
     VECTOR_CONTEXTS,
-    clamp,
     doubt,
 )
 from cython.cimports.codec.decoder import (

@@ -44,7 +44,9 @@ def carried(
             for column in range(left, left + 2):
                 cell: cython.float = drift.cells[row * columns + column]
                 if x | y:
-                    cell = inherited(cython.address(drift), CELL_QUARTERS * column + x, CELL_QUARTERS * row + y, 1)
+                    cell = inherited(
+                        cython.address(drift), CELL_QUARTERS * column + x, CELL_QUARTERS * row + y, 1
+                    )
                 after[row * columns + column] = gain * cell
     return np.ndarray((rows, columns), np.float32, octets)
 
@@ -60,7 +62,11 @@ def mismatch(luma: object, reference: object, vectors: object, others: object = 
     known: bytes = reference.tobytes()
     moves: bytes = vectors.astype(np.int16, copy=False).tobytes()
     other_moves: bytes = moves if others is None else others.astype(np.int16, copy=False).tobytes()
-    if (width | height) & 15 or len(moves) != len(other_moves) or not len(wanted) == len(known) == 64 * len(moves) == width * height:
+    if (
+        (width | height) & 15
+        or len(moves) != len(other_moves)
+        or not len(wanted) == len(known) == 64 * len(moves) == width * height
+    ):
         raise ValueError("expected two planes of whole macroblocks, and a vector for each")
     octets = bytearray(width * height // 16 * cython.sizeof(cython.float))
     cells = cython.cast(cython.p_float, cython.cast(cython.p_char, octets))
@@ -102,9 +108,14 @@ def _fetch(patch: cython.p_uchar, plane: Plane, left: cython.int, top: cython.in
 @cython.cfunc
 @cython.exceptval(check=False)
 def _compare(
-    cells: cython.p_int, pixels: cython.p_uchar, plane: Plane, left: cython.int, top: cython.int, mv: cython.p_short
+    cells: cython.p_int,
+    pixels: cython.p_uchar,
+    plane: Plane,
+    left: cython.int,
+    top: cython.int,
+    mv: cython.p_short,
 ) -> cython.int:
-    """Fills a macroblock's sixteen cells, and returns their sum. Each loop is one that a compiler vectorises."""
+    """Fills a macroblock's sixteen cells, and returns their sum. A compiler vectorises each loop."""
     left, top = left + (mv[0] >> 2), top + (mv[1] >> 2)
     right: cython.short = mv[0] & 3
     down: cython.short = mv[1] & 3

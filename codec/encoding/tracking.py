@@ -90,7 +90,7 @@ class DamageTracker:
     """Work and memory are bounded by the history's length, however many reports come."""
 
     def __init__(self, settings: EncoderSettings) -> None:
-        self._shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
+        self._shape = rows, columns = settings.size_in_macroblocks[::-1]
         self._count = count = rows * columns
         self._fps = float(settings.fps)
         still = Motion(np.zeros(count, np.bool_), np.zeros((count, 4, 2), np.int16))

@@ -4,15 +4,14 @@ Only the first picture is an IDR picture. Later intra pictures refresh everythin
 reference, but the order count runs on with the source frames, so a picture's time survives any loss.
 """
 
-import math
 from collections import Counter
-from collections.abc import Sequence
 from functools import partial
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.checks import check_even_sides, check_quant
 from codec.encoding.padding import pad_to_macroblocks
 from codec.encoding.rate import QuantScale, RateControl
-from codec.encoding.tracking import DamageTracker, Motion
+from codec.encoding.refreshing import TrackingEncoder
 from codec.errors import MediaError
 from codec.h264 import header_writer
 from codec.h264.embedding import CarrierPlan, coding_order
@@ -28,13 +27,12 @@ _MAX_FRAMES_APART = (1 << header_writer.ORDER_BITS) // 4 - 1
 _START_OCTETS = len(START_CODE) + 1
 
 
-class H264Encoder:
+class H264Encoder(TrackingEncoder):
     """`slice_rows` rows' worth of macroblocks make a slice; with 0, as many as fit `segment_octets`."""
 
     def __init__(self, settings: EncoderSettings) -> None:
         _check(settings)
-        self._settings = settings
-        self._mb_width, self._mb_height = size = header_writer.size_in_macroblocks(settings)
+        self._mb_width, self._mb_height = size = settings.size_in_macroblocks
         groups = group_map(SliceGroups(settings.slice_groups, MapType.DISPERSED), *size)
         order = coding_order(groups)
         slice_octets = 0 if settings.slice_rows else max(settings.segment_octets - _START_OCTETS, 1)
@@ -44,7 +42,7 @@ class H264Encoder:
         )
         self._plan = CarrierPlan(order, self._mb_width)
         self._rate = RateControl(settings, _SCALE)
-        self._tracker = DamageTracker(settings)
+        super().__init__(settings)
         self._base_quant = _SCALE.typical if settings.quant is None else settings.quant
         self.config = header_writer.sequence_set(settings) + header_writer.picture_set(
             settings, self._base_quant
@@ -55,47 +53,27 @@ class H264Encoder:
         """Of the last picture's macroblocks, if embedding: what the next picture will try to carry."""
         self.carried: dict[int, Feature] = {}
         """Those of the picture before that the last picture carries whole, by macroblock."""
-        self._index = self._last_index = -1
-        self._intra_due: float = 0
+        self._last_index = -1
         self._frame_num = 0
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
         self._rate.note_queue(queued_bits)
         self._index += 1
-        if intra:
-            self._intra_due = self._index
+        intra = self._keys.is_due(self._index, asked=intra)
         if self._rate.full and self._index - self._last_index < _MAX_FRAMES_APART:
             self._rate.skip()
             return []
-        intra = self._index >= self._intra_due
         pixels = pad_to_macroblocks(pixels, self._settings.width, self._settings.height)
         self._coder.load(pixels)
         self._coder.steer(self._tracker.costs(), self._tracker.due(self._rate.room_bits))
         cargoes = self._plan.cargoes(self.features)
         data = self._rate.code("I" if intra else "P", partial(self._code, intra, cargoes))
-        self._accept()
+        pictures = self._accept(self._coder, data, key=intra)
         if self._settings.embedding:
             self._take_features(pixels, intra)
-        if intra:
-            interval = self._settings.keyframe_interval
-            self._intra_due = self._index + interval if interval > 0 else math.inf
         self._last_index = self._index
         self._frame_num += 1
-        return [CodedPicture(self._index, data, intra)]
-
-    def flush(self) -> list[CodedPicture]:
-        return []
-
-    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
-        self._tracker.report(index, macroblocks)
-
-    def refresh(self, macroblocks: Sequence[int]) -> None:
-        self._tracker.request(macroblocks)
-
-    @property
-    def reconstruction(self) -> Pixels:
-        """What a decoder makes of the last picture."""
-        return self._coder.reconstruction(self._settings.width, self._settings.height)
+        return pictures
 
     def _code(self, intra: bool, cargoes: list[bytes], quant: int) -> bytes:
         header = partial(
@@ -109,12 +87,6 @@ class H264Encoder:
         opening = self.config + RECOVERY_POINT * (self._index > 0) if intra else b"\0"
         return opening + b"".join(START_CODE + escape(payload) for payload in slices)
 
-    def _accept(self) -> None:
-        table = self._coder.motion()
-        self._coder.accept()
-        luma = self._coder.reconstruction(16 * self._mb_width, 16 * self._mb_height)[: 16 * self._mb_height]
-        self._tracker.note_picture(self._index, luma, Motion(table[:, 0] > 0, table[:, 1:].reshape(-1, 4, 2)))
-
     def _take_features(self, pixels: Pixels, intra: bool) -> None:
         self.carried = self._plan.carried(self.features, self._coder.embedded)
         if intra:
@@ -124,10 +96,8 @@ class H264Encoder:
 
 
 def _check(settings: EncoderSettings) -> None:
-    if settings.width % 2 or settings.height % 2:
-        raise MediaError(f"H.264 needs an even picture size, not {settings.width}x{settings.height}")
-    if settings.quant is not None and not 0 <= settings.quant <= _SCALE.highest:
-        raise MediaError(f"the H.264 quantiser runs from 0 to {_SCALE.highest}, not {settings.quant}")
+    check_even_sides(settings, "H.264")
+    check_quant(settings, "H.264", 0, _SCALE.highest)
     if not 1 <= settings.slice_groups <= MAX_GROUPS:
         raise MediaError(f"H.264 has 1 to {MAX_GROUPS} slice groups, not {settings.slice_groups}")
 

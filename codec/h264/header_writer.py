@@ -26,19 +26,15 @@ _LEVELS = (
 _HIGHEST_LEVEL = 51
 
 
-def size_in_macroblocks(settings: EncoderSettings) -> tuple[int, int]:
-    return -(-settings.width // 16), -(-settings.height // 16)
-
-
 def _level(settings: EncoderSettings) -> int:
-    mb_width, mb_height = size_in_macroblocks(settings)
+    mb_width, mb_height = settings.size_in_macroblocks
     needs = (mb_width * mb_height * float(settings.fps), mb_width * mb_height, settings.bitrate / 1000)
     fitting = (level for level, *limits in _LEVELS if all(a <= b for a, b in zip(needs, limits, strict=True)))
     return next(fitting, _HIGHEST_LEVEL)
 
 
 def sequence_set(settings: EncoderSettings) -> bytes:
-    mb_width, mb_height = size_in_macroblocks(settings)
+    mb_width, mb_height = settings.size_in_macroblocks
     fields = UnitWriter()
     fields.fixed(_REFERENCE | SEQUENCE_SET_TYPE, 8)
     fields.fixed(BASELINE, 8)

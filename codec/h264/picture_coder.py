@@ -153,18 +153,19 @@ class PictureCoder:
             found.append((info.kind, info.slice, vectors))
         return found
 
-    def motion(self) -> object:
-        """A row for each macroblock: whether it is intra, and four vectors in quarter pixels."""
-        octets = bytearray(9 * len(self.order) * cython.sizeof(cython.short))
+    def prediction(self) -> tuple:
+        """Whether each macroblock is intra, and its four vectors in quarter pixels."""
+        count: cython.int = len(self.order)
+        flags, octets = bytearray(count), bytearray(8 * count * cython.sizeof(cython.short))
         row = cython.cast(cython.p_short, cython.cast(cython.p_char, octets))
-        for mb in range(len(self.order)):
+        for mb in range(count):
             info = self.surface.canvas.infos + mb
-            row[0] = info.kind >= I_4X4
-            for index in range(0 if row[0] else 4):
+            flags[mb] = intra = info.kind >= I_4X4
+            for index in range(0 if intra else 4):
                 mv = info.mv[corner_block(index)]
-                row[1 + 2 * index], row[2 + 2 * index] = mv.x, mv.y
-            row += 9
-        return np.frombuffer(octets, np.int16).reshape(-1, 9)
+                row[2 * index], row[1 + 2 * index] = mv.x, mv.y
+            row += 8
+        return np.ndarray(count, np.bool_, flags), np.ndarray((count, 4, 2), np.int16, octets)
 
     def accept(self) -> None:
         deblock(cython.address(self.surface.canvas))

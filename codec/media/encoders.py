@@ -19,12 +19,14 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.checks import check_quant
+from codec.encoding.keys import KeySchedule
 from codec.errors import MediaError
+from codec.h263.baseline import Clock, check_size
 from codec.media.conversion import video_frame
 from codec.media.queue import QueueModel
-from codec.media.stamps import H263_TICK_S, delay_mpeg4, with_h263_reference
+from codec.media.stamps import delay_mpeg4, with_h263_reference
 
-_H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 _QCIF_AREA = 176 * 144
 _MAX_QUANT = 31
 # Quantiser 1 clips large coefficients in H.263.
@@ -68,8 +70,7 @@ class _FfmpegEncoder(ABC):
     _NAME: ClassVar[str]
 
     def __init__(self, settings: EncoderSettings) -> None:
-        if settings.quant is not None and not 1 <= settings.quant <= _MAX_QUANT:
-            raise MediaError(f"the {self._NAME} quantiser must be 1 to {_MAX_QUANT}, not {settings.quant}")
+        check_quant(settings, self._NAME, 1, _MAX_QUANT)
         self._settings = settings
         self._queue = QueueModel(settings)
         self._squeeze = 0
@@ -78,8 +79,7 @@ class _FfmpegEncoder(ABC):
         self._withheld_key_bits = 0
         self._index = -1
         self._origin = 0
-        self._interval = settings.keyframe_interval if settings.keyframe_interval > 0 else _NEVER
-        self._next_key_index = 0
+        self._keys = KeySchedule(settings.keyframe_interval)
         self._key_wanted = True
         self._context = self._open()
         self._config = bytes(self._context.extradata or b"")
@@ -91,7 +91,7 @@ class _FfmpegEncoder(ABC):
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
         self._index += 1
-        self._key_wanted |= intra or self._index >= self._next_key_index
+        self._key_wanted |= self._keys.is_due(self._index, asked=intra)
         self._queue.drain_one_frame()
         self._queue.note_queue(queued_bits)
         if not self._can_stamp(self._index):
@@ -100,7 +100,8 @@ class _FfmpegEncoder(ABC):
         if picture is None:
             return []
         if picture.intra:
-            self._next_key_index, self._key_wanted = self._index + self._interval, False
+            self._keys.note_key(self._index)
+            self._key_wanted = False
         return [picture]
 
     def flush(self) -> list[CodedPicture]:
@@ -161,7 +162,7 @@ class _FfmpegEncoder(ABC):
     def _quant_floor(self) -> int:
         if self._key_wanted:
             return _MIN_QUANT
-        floor = _FLOOR_SHARE * self._queue.clearing_quant(self._next_key_index - self._index)
+        floor = _FLOOR_SHARE * self._queue.clearing_quant(self._keys.due - self._index)
         return int(min(max(floor, _MIN_QUANT), _MAX_QUANT))
 
     def _open(self) -> VideoCodecContext:
@@ -224,23 +225,21 @@ class H263Encoder(_FfmpegEncoder):
     _NAME = "h263"
 
     def __init__(self, settings: EncoderSettings) -> None:
-        if (settings.width, settings.height) not in _H263_SIZES:
-            raise MediaError(f"baseline H.263 has no picture size of {settings.width}x{settings.height}")
-        self._ticks_per_frame = 1 / (settings.fps * H263_TICK_S)
+        check_size(settings)
+        self._clock = Clock(settings.fps)
         super().__init__(settings)
 
     def _codec_options(self) -> dict[str, str]:
         return {"flags": "+bitexact", "ps": "1"}
 
     def _can_stamp(self, index: int) -> bool:
-        """Above 29.97 frames/s two frames can fall on one tick, which goes to the nearer."""
-        return round(round(index * self._ticks_per_frame) / self._ticks_per_frame) == index
+        return self._clock.can_stamp(index)
 
     def _latest_origin(self) -> int:
         return self._index
 
     def _stamp(self, data: bytes) -> bytes:
-        return with_h263_reference(data, round(self._index * self._ticks_per_frame))
+        return with_h263_reference(data, self._clock.ticks(self._index))
 
 
 class Mpeg4Encoder(_FfmpegEncoder):

@@ -34,7 +34,7 @@ class QueueModel:
         """A picture's bits times its quantiser stay much the same within a scene."""
         self._complexity += _SMOOTHING * (predicted_bits * quant - self._complexity)
 
-    def clearing_quant(self, frames_to_key: int) -> float:
+    def clearing_quant(self, frames_to_key: float) -> float:
         """The quantiser at which pictures like the recent ones would empty the queue in time."""
         frames = max(1.0, min(frames_to_key, self._clearing_frames))
         allowed_bits = self.bits_per_frame - (self.capacity_bits - self.room_bits) / frames

@@ -2,6 +2,7 @@
 
 from codec.dct.encoder import DctEncoder
 from codec.encoder import EncoderSettings
+from codec.encoding.checks import check_even_sides
 from codec.errors import MediaError
 
 _START_CODE = b"\0\0\1"
@@ -15,8 +16,7 @@ class Mpeg4Encoder(DctEncoder):
     """The configuration and a group header precede each key picture."""
 
     def __init__(self, settings: EncoderSettings) -> None:
-        if settings.width % 2 or settings.height % 2:
-            raise MediaError(f"MPEG-4 needs an even picture size, not {settings.width}x{settings.height}")
+        check_even_sides(settings, "MPEG-4")
         if settings.fps.numerator > _MAX_TICKS_PER_S:
             raise MediaError(f"MPEG-4's clock cannot count {settings.fps} frames/s")
         super().__init__(settings, mpeg4=True)

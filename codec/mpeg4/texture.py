@@ -3,12 +3,12 @@
 """Intra blocks with DC and AC prediction, the escape codes, and reversible codes read backwards."""
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.bits import Reader, peek, read, skip
 from cython.cimports.codec.dct.decoder import (
     COEFFICIENT_CONTEXTS,
     DC_CONTEXTS,
     PATTERN_CONTEXTS,
-    clamp,
     doubt,
     note_magnitude,
 )
@@ -26,6 +26,7 @@ from cython.cimports.codec.dct.macroblock import (
     signed_field,
     zigzag,
 )
+from cython.cimports.codec.dct.rules import mpeg4_dc_scaler
 from cython.cimports.codec.decoder import (
     BAD_COEFFICIENT_COUNT,
     BAD_COEFFICIENT_RANGE,
@@ -213,7 +214,7 @@ def read_intra_block(
         if fault != NO_FAULT:
             return fault
 
-    scaler: cython.int = _dc_scaler(decoder.quant, block)
+    scaler: cython.int = mpeg4_dc_scaler(decoder.quant, block)
     dc: cython.int = (levels[0] + (source.dc + (scaler >> 1)) // scaler) * scaler
     if predicts_ac:
         _predict_ac(levels, source, from_above, decoder.quant)
@@ -265,17 +266,6 @@ def _scan(predicts_ac: cython.bint, from_above: cython.bint) -> cython.pointer[c
     if from_above:
         return HORIZONTAL_SCAN
     return VERTICAL_SCAN
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _dc_scaler(quant: cython.int, block: cython.int) -> cython.int:
-    if quant <= 4:
-        return 8
-    if block > 3:
-        return (quant + 13) >> 1 if quant <= 24 else quant - 6
-    return 2 * quant if quant <= 8 else max(quant + 8, 2 * quant - 16)
 
 
 @cython.cfunc

@@ -39,7 +39,11 @@ class Reconstructions:
         if not coded:
             return []
         time_s, reference = self._encoder.stamp
-        return [PictureDecoded(self._encoder.reconstruction, time_s, now_s, now_s, coded[0].intra, reference=reference)]
+        return [
+            PictureDecoded(
+                self._encoder.reconstruction, time_s, now_s, now_s, coded[0].intra, reference=reference
+            )
+        ]
 
 
 def error_free_pictures(codec: str, encoder: VideoEncoder) -> ErrorFreeDecoder | Reconstructions:

@@ -25,7 +25,9 @@ _ROUNDING_S = 1e-9
 class Sender:
     """Opens its sources at once, so that a bad one is refused before the call begins."""
 
-    def __init__(self, scenario: Scenario, cache: MediaCache, *, outside: bool = False, live: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, cache: MediaCache, *, outside: bool = False, live: bool = False
+    ) -> None:
         """`outside`: the peer is other people's equipment. `live`: the call is in real time."""
         self.sent = SentSummary()
         self.started_s: float | None = None
@@ -115,7 +117,14 @@ class Sender:
         self._video_origin_s = self._video_due_s = media_s
 
     def _video_programme(self, scenario: Scenario) -> VideoProgramme:
-        return video_programme(scenario, self.audio_format, self._cache, self._take_steering, outside=self._outside, live=self._live)
+        return video_programme(
+            scenario,
+            self.audio_format,
+            self._cache,
+            self._take_steering,
+            outside=self._outside,
+            live=self._live,
+        )
 
     def _rest_of(self, scenario: Scenario, media_s: float) -> Scenario:
         return scenario.with_keys({"call.duration_s": max(scenario.call.duration_s - media_s, BLOCK_S)})

@@ -58,7 +58,9 @@ class Reception:
         self._projector = projector or UnscoredProjector(name)
         self._scoring = projector if isinstance(projector, Projector) else None
         # A scored stream is our own, so a header that our decoder refuses there is damage.
-        self.video = MeasuredVideo(settings, self._projector, baseline=baseline, foreign=self._scoring is None)
+        self.video = MeasuredVideo(
+            settings, self._projector, baseline=baseline, foreign=self._scoring is None
+        )
         hearing = hearing or Hearing()
         self._announces_sound = hearing.announced and listener is not None
         on_sound = self._pass_on_sound if keep is not None or self._announces_sound else None

@@ -39,7 +39,9 @@ class Screen:
         for count, picture in enumerate(self._waiting, 1):
             if picture.time_s > time_s + SAME_MOMENT_S:
                 break
-            if picture.ready_s <= picture.due_s or picture.ready_s <= picture.due_s + (time_s - picture.time_s):
+            if picture.ready_s <= picture.due_s or picture.ready_s <= picture.due_s + (
+                time_s - picture.time_s
+            ):
                 self._shown, passed = picture, count
         del self._waiting[:passed]
         return self._shown

@@ -11,7 +11,6 @@ from cython.cimports.codec.decoder import INTRA, MISSING
 from cython.cimports.libc.math import fabsf, lroundf
 from cython.cimports.libc.stdlib import abs
 from cython.cimports.libc.string import memcpy
-from cython.cimports.libc.string import memcpy
 from cython.cimports.receiver.concealment.sampling import displaced, fetch, sum_of_differences
 from cython.cimports.receiver.grid import LEFT, as_table, neighbour
 from cython.cimports.receiver.open_picture import is_sound

@@ -67,7 +67,9 @@ def _is_shady(spans: Sequence[Span], index: int) -> bool:
     if sdu is None:
         return False
     beside = [span.piece for span in spans[max(index - 1, 0) : index + 2]]
-    signs = [piece.intact for piece in beside].count(False) + sdu.framing_damaged + (sdu.audio_before_ok is False)
+    signs = (
+        [piece.intact for piece in beside].count(False) + sdu.framing_damaged + (sdu.audio_before_ok is False)
+    )
     return signs >= 2
 
 

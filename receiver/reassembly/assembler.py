@@ -115,7 +115,7 @@ class Assembler:
         return True
 
     def _simply_opens(self, marker: Marker, bits: Bits) -> bool:
-        """The other usual case: an intact piece opens with a picture's start code, and ends the last picture."""
+        """The other usual case: an intact piece opens with a start code, and so ends the last picture."""
         progress = self._progress
         if marker.bit or marker.kind != _PICTURE or self._decoder.headers_in_every_segment:
             return False

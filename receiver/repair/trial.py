@@ -78,7 +78,11 @@ class Trial:
             parsed: cython.int = max(outcome.bit - point.bit, 0)
             self.steps += CALL_STEPS + parsed
             reach.bit, reach.mb = outcome.bit, outcome.next_mb
-            if self.needs_completion and outcome.fault > TRUNCATED and outcome.bit + LOOKAHEAD_BITS <= self.sure_bit:
+            if (
+                self.needs_completion
+                and outcome.fault > TRUNCATED
+                and outcome.bit + LOOKAHEAD_BITS <= self.sure_bit
+            ):
                 self.decoder.symbol_count = 0
                 return reach
             reach.surprise = point.surprise + self.model.surprise(self.decoder, parsed)

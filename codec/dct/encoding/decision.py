@@ -7,6 +7,8 @@ The cost of a bare prediction shortlists the vectors, since at these rates most 
 """
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
+from cython.cimports.codec.dct.encoding.coding import code_inter, code_intra, intra_may_beat, reconstruct
 from cython.cimports.codec.dct.encoding.pricing import (
     Choice,
     Price,
@@ -14,13 +16,9 @@ from cython.cimports.codec.dct.encoding.pricing import (
     bare_luma,
     bare_macroblock,
     choose_pattern,
-    code_inter,
-    code_intra,
     enter,
-    intra_may_beat,
     price_block,
     price_chroma,
-    reconstruct,
 )
 from cython.cimports.codec.dct.encoding.records import (
     FOUR_VECTORS,
@@ -28,7 +26,6 @@ from cython.cimports.codec.dct.encoding.records import (
     NOT_CODED,
     ONE_VECTOR,
     Vector,
-    clamp,
     dct_absolute_error,
     dct_squared_error,
     same,
@@ -263,7 +260,9 @@ def encode_macroblock(picture: cython.pointer[Picture], mb: cython.int) -> cytho
         code_intra(site, quant)
     else:
         _choose_inter(site, quant, cython.address(best))
-        may_win: cython.bint = _may_be_intra(site, cython.address(best)) and intra_may_beat(site, quant, best.cost)
+        may_win: cython.bint = _may_be_intra(site, cython.address(best)) and intra_may_beat(
+            site, quant, best.cost
+        )
         if not (may_win and code_intra(site, quant) < best.cost):
             code_inter(site, cython.address(best))
     reconstruct(site)

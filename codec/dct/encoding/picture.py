@@ -203,7 +203,9 @@ class PictureCoder:
         picture = cython.address(self.picture)
         columns: cython.int = self.source.width >> 2
         rows: cython.int = self.source.height >> 2
-        line = cython.cast(cython.p_float, cython.cast(cython.p_char, self.drift)) + cython.cast(cython.int, DRIFT_MARGIN)
+        line = cython.cast(cython.p_float, cython.cast(cython.p_char, self.drift)) + cython.cast(
+            cython.int, DRIFT_MARGIN
+        )
         picture.drift = line + DRIFT_MARGIN * picture.drift_stride
         place: cython.int
         for place in range(rows + 2 * DRIFT_MARGIN):

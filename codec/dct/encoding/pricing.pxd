@@ -1,7 +1,7 @@
 from libc.stdint cimport int16_t
 
 from codec.dct.encoding.records cimport Picture, Reach, Vector
-from codec.dct.encoding.trellis cimport Terms
+from codec.dct.encoding.trellis cimport Terms, terms_of
 
 
 cdef struct Price:  # of a predicted block: its weighted error and bits
@@ -39,7 +39,11 @@ cdef void bare_macroblock(const Site* site, Vector mv, Price* luma, int* errors)
 cdef Price price_block(Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
 cdef void price_chroma(Site* site, const Vector* mv, int quant) noexcept
 cdef void choose_pattern(const Site* site, const Price* luma, Choice* choice) noexcept
-cdef bint intra_may_beat(Site* site, int quant, float cost) noexcept
-cdef float code_intra(Site* site, int quant) noexcept
-cdef void code_inter(Site* site, const Choice* choice) noexcept
-cdef void reconstruct(const Site* site) noexcept
+cdef float residual_change(Site* site, int block, Vector mv, int16_t* levels) noexcept
+
+
+cdef inline void use_quant(Site* site, int quant) noexcept:
+    cdef int block
+    if quant != site.terms[0].quant:
+        for block in range(6):
+            site.terms[block] = terms_of(quant, site.terms[block].bit_cost)

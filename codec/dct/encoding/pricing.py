@@ -1,7 +1,7 @@
 # mypy: ignore-errors
 # ruff: noqa: F821
 # cython: infer_types=True
-"""What one way of coding a macroblock costs, and the coding itself.
+"""What one way of predicting a macroblock costs.
 
 A cost is weighted squared error, plus the drift inherited from the reference, plus weighted bits. Errors
 are measured on the coefficients, so that only the winner need be reconstructed.
@@ -11,16 +11,10 @@ import cython
 from cython.cimports.codec.dct.encoding.records import (
     CHROMA_BLOCKS,
     FREE,
-    INTRA,
-    MAX_COEFFICIENT,
     QUANT_CHANGE,
     block_offset,
-    clamp,
     code_length,
-    dc_scaler,
-    dct_absolute_error,
     dct_compensate,
-    dct_reconstruct,
     dct_squared_error,
     dct_squared_errors,
     dct_transform,
@@ -28,21 +22,15 @@ from cython.cimports.codec.dct.encoding.records import (
     reach_of,
     same,
 )
-from cython.cimports.codec.dct.encoding.syntax import intra_bits
-from cython.cimports.codec.dct.encoding.trellis import quantise, terms_of
-from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.codec.dct.encoding.trellis import quantise
+from cython.cimports.codec.dct.rules import chroma_component
 
 NEVER = cython.declare(cython.float, 1e30)
-BLACK = cython.declare(cython.uchar[8])
 # Multiplying by these spares a branch that cannot be foreseen.
 SET = cython.declare(cython.float[2], [0, 1])
 NO_VECTOR = cython.declare(cython.int, 0x7FFF)
 # A block's error is seldom so concentrated that one coefficient has more than one part in this many.
 CONCENTRATION = cython.declare(cython.float, 3)
-# The header and the DC levels of H.263's intra macroblocks take at least this many bits.
-LEAST_INTRA_BITS = cython.declare(cython.int, 56)
-# Allows for sums that are rounded differently.
-ROUNDING_MARGIN = cython.declare(cython.float, 1.001)
 
 
 @cython.cfunc
@@ -63,15 +51,6 @@ def enter(site: cython.pointer[Site], picture: cython.pointer[Picture], mb: cyth
     for block in range(6):
         site.residual_mv[block] = Vector(NO_VECTOR, 0)
         site.terms[block].quant, site.terms[block].bit_cost = 0, picture.bit_cost / site.weights[block]
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _use_quant(site: cython.pointer[Site], quant: cython.int) -> cython.void:
-    if quant != site.terms[0].quant:
-        for block in range(6):
-            site.terms[block] = terms_of(quant, site.terms[block].bit_cost)
 
 
 @cython.cfunc
@@ -119,7 +98,9 @@ def bare_macroblock(
 ) -> cython.void:
     """`bare_luma` for all four blocks."""
     picture, offset = site.picture, site.offsets[0]
-    dct_squared_errors(errors, picture.source[0] + offset, moved_luma(picture, offset, mv), picture.strides[0])
+    dct_squared_errors(
+        errors, picture.source[0] + offset, moved_luma(picture, offset, mv), picture.strides[0]
+    )
     for block in range(4):
         luma[block].bare = site.weights[block] * errors[block]
     if picture.drift:
@@ -129,7 +110,7 @@ def bare_macroblock(
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _residual_change(
+def residual_change(
     site: cython.pointer[Site], block: cython.int, mv: Vector, levels: cython.pointer[int16_t]
 ) -> cython.float:
     """A chroma block's prediction must be in the current frame."""
@@ -157,19 +138,11 @@ def price_block(
     error: cython.int,
 ) -> Price:
     """Takes the cost of its prediction alone, and the squared error in that."""
-    _use_quant(site, quant)
+    use_quant(site, quant)
     least: cython.float = site.terms[block].least
     if not site.may_code or error < CONCENTRATION * least * least:
         return Price(bare, NEVER)
-    return Price(bare, bare + _residual_change(site, block, mv, cython.NULL))
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _chroma_component(luma_sum: cython.int) -> cython.int:
-    sixteenths: cython.int = luma_sum & 15
-    return 2 * (luma_sum >> 4) + (sixteenths >= 3) + (sixteenths >= 14)
+    return Price(bare, bare + residual_change(site, block, mv, cython.NULL))
 
 
 @cython.cfunc
@@ -180,8 +153,8 @@ def price_chroma(
     """Predicts into the current frame and sets `site.chroma`. A quantiser of 0 asks for bare prices only."""
     picture = site.picture
     moved: Vector = Vector(
-        _chroma_component(mv[0].x + mv[1].x + mv[2].x + mv[3].x),
-        _chroma_component(mv[0].y + mv[1].y + mv[2].y + mv[3].y),
+        chroma_component(mv[0].x + mv[1].x + mv[2].x + mv[3].x),
+        chroma_component(mv[0].y + mv[1].y + mv[2].y + mv[3].y),
     )
     is_predicted: cython.bint = same(moved, site.chroma_mv)
     if is_predicted and quant in (0, site.chroma_quant):
@@ -246,117 +219,3 @@ def choose_pattern(
     choice.cost += least
     if not choice.pattern:
         choice.quant = picture.quant
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def intra_may_beat(site: cython.pointer[Site], quant: cython.int, cost: cython.float) -> cython.bint:
-    """False if it cannot, which a block or two usually shows without any levels being chosen."""
-    picture = site.picture
-    if picture.mpeg4:
-        # It predicts levels from one block to the next, so their own bits are no bound.
-        return True
-    _use_quant(site, quant)
-    least: cython.float = picture.bit_cost * LEAST_INTRA_BITS
-    transformed = cython.declare(int16_t[64])
-    for block in range(6):
-        plane: cython.int = max(block - 3, 0)
-        source, stride = picture.source[plane] + site.offsets[block], picture.strides[plane]
-        weight: cython.float = site.weights[block]
-        dct_transform(transformed, source, stride, BLACK, 0)
-        change: cython.float = quantise(picture, transformed, True, site.terms + block, cython.NULL)
-        total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
-        flat_error: cython.int = dct_squared_error(source, stride, BLACK, 0) - (total * total + 63 >> 6)
-        least += weight * (flat_error + min(change, 0))
-        if least > ROUNDING_MARGIN * cost:
-            return False
-    return True
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def code_intra(site: cython.pointer[Site], quant: cython.int) -> cython.float:
-    """Fills the macroblock's record, and returns its cost."""
-    picture = site.picture
-    record = picture.records + site.mb
-    memset(record, 0, cython.sizeof(record[0]))
-    record.kind, record.quant = INTRA, quant
-    _use_quant(site, quant)
-    transformed = cython.declare(int16_t[64])
-    cost: cython.float = 0
-    for block in range(6):
-        plane: cython.int = max(block - 3, 0)
-        source, stride = picture.source[plane] + site.offsets[block], picture.strides[plane]
-        levels: cython.pointer[int16_t] = record.levels[block]
-        weight: cython.float = site.weights[block]
-        dct_transform(transformed, source, stride, BLACK, 0)
-        if quantise(picture, transformed, True, site.terms + block, levels) < 0:
-            record.pattern |= 1 << block
-        else:
-            memset(levels, 0, cython.sizeof(transformed))
-        total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
-        scaler: cython.int = dc_scaler(picture, quant, block)
-        level: cython.int = (total + 4 * scaler) // (8 * scaler)
-        levels[0] = min(level, MAX_COEFFICIENT // scaler) if picture.mpeg4 else clamp(level, 1, 254)
-        values = cython.declare(int16_t[64])
-        _dequantise(values, levels, quant)
-        values[0] = 0
-        dc: cython.int = levels[0] * scaler
-        # In quarters, which is the unit of twice a scaled coefficient.
-        error: cython.int = 4 * dct_squared_error(source, stride, BLACK, 0) + dc * (4 * dc - total)
-        for place in range(64):
-            error += values[place] * cython.cast(int16_t, 4 * values[place] - transformed[place])
-        cost += weight * error / 4
-    return cost + picture.bit_cost * intra_bits(picture, site.mb)
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def code_inter(site: cython.pointer[Site], choice: cython.pointer[cython.const[Choice]]) -> cython.void:
-    """Fills the macroblock's record, and leaves its prediction in the current frame."""
-    picture = site.picture
-    record = picture.records + site.mb
-    record.kind, record.quant, record.pattern = choice.kind, choice.quant, choice.pattern
-    memcpy(record.mv, choice.mv, cython.sizeof(record.mv))
-    price_chroma(site, choice.mv, 0)
-    for block in range(6):
-        target = picture.current[max(block - 3, 0)] + site.offsets[block]
-        if block < 4:
-            moved = moved_luma(picture, site.offsets[block], choice.mv[block])
-            dct_compensate(target, moved, picture.strides[0], 8, 0, 0, 0)
-        if choice.pattern >> block & 1:
-            memset(record.levels[block], 0, cython.sizeof(record.levels[block]))
-            mv: Vector = choice.mv[block] if block < 4 else site.chroma_mv
-            _use_quant(site, choice.quant)
-            _residual_change(site, block, mv, record.levels[block])
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def _dequantise(
-    values: cython.pointer[int16_t], levels: cython.pointer[cython.const[int16_t]], quant: cython.int
-) -> cython.void:
-    step: int16_t = 2 * quant
-    offset: int16_t = (quant - 1) | 1
-    for place in range(64):
-        level: int16_t = levels[place]
-        values[place] = level * step + (-(level > 0) & offset) - (-(level < 0) & offset)
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def reconstruct(site: cython.pointer[cython.const[Site]]) -> cython.void:
-    picture = site.picture
-    record = picture.records + site.mb
-    intra: cython.bint = record.kind == INTRA
-    values = cython.declare(int16_t[64])
-    for block in range(6):
-        if intra or record.pattern >> block & 1:
-            _dequantise(values, record.levels[block], record.quant)
-            if intra:
-                values[0] = record.levels[block][0] * dc_scaler(picture, record.quant, block)
-            plane: cython.int = max(block - 3, 0)
-            dct_reconstruct(
-                picture.current[plane] + site.offsets[block], picture.strides[plane], values, not intra
-            )

@@ -1,6 +1,9 @@
 from libc.math cimport sqrtf
 from libc.stdint cimport int16_t, uint8_t, uint32_t, uint64_t
 
+from codec.arithmetic cimport clamp
+from codec.dct.rules cimport mpeg4_dc_scaler
+
 cdef extern from "codec/dct/encoding/kernels.h" nogil:
     void dct_reconstruct(uint8_t* target, int stride, const int16_t* block, bint add)
     void dct_compensate(
@@ -100,10 +103,6 @@ cdef struct Reach:
     Vector low, high
 
 
-cdef inline int clamp(int value, int low, int high) noexcept nogil:
-    return max(low, min(value, high))
-
-
 cdef inline bint same(Vector one, Vector other) noexcept nogil:
     return one.x == other.x and one.y == other.y
 
@@ -166,8 +165,4 @@ cdef inline int suited_quant(const Picture* picture, int mb) noexcept nogil:
 
 
 cdef inline int dc_scaler(const Picture* picture, int quant, int block) noexcept nogil:
-    if quant <= 4 or not picture.mpeg4:
-        return 8
-    if block > 3:
-        return (quant + 13) >> 1 if quant <= 24 else quant - 6
-    return 2 * quant if quant <= 8 else max(quant + 8, 2 * quant - 16)
+    return mpeg4_dc_scaler(quant, block) if picture.mpeg4 else 8

@@ -4,9 +4,9 @@
 """A predictive motion search to half a pixel, by absolute differences. Mode decision refines its vectors."""
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.dct.encoding.records import (
     block_offset,
-    clamp,
     dct_absolute_error,
     moved_luma,
     reach_of,

@@ -4,6 +4,7 @@
 """Writes a decided macroblock, with the predictions that its place in the segment allows."""
 
 import cython
+from cython.cimports.codec.arithmetic import clamp
 from cython.cimports.codec.dct.encoding.records import (
     CHROMA_BLOCKS,
     FOUR_VECTORS,
@@ -13,7 +14,6 @@ from cython.cimports.codec.dct.encoding.records import (
     QUANT_CHANGE,
     TABLED_LEVELS,
     Record,
-    clamp,
     code_length,
     dc_scaler,
     dct_beyond,

@@ -21,9 +21,9 @@ from cython.cimports.codec.dct.encoding.lanes import (
     lanes_load,
     lanes_multiply,
     lanes_pairs,
+    lanes_second,
     lanes_store,
     lanes_subtract,
-    lanes_second,
 )
 from cython.cimports.codec.dct.encoding.records import (
     MAX_COEFFICIENT,
@@ -67,7 +67,9 @@ def _list_nodes(
     scan: cython.p_const_uchar = picture.codes.scans[0]
     bits: cython.p_const_float = cython.address(picture.codes.event_bits[intra][0][0][0])
     offset: cython.int = (quant - 1) | 1
-    highest: cython.int = min((MAX_COEFFICIENT - offset) // (2 * quant), MAX_COEFFICIENT if picture.mpeg4 else H263_MAX_LEVEL)
+    highest: cython.int = min(
+        (MAX_COEFFICIENT - offset) // (2 * quant), MAX_COEFFICIENT if picture.mpeg4 else H263_MAX_LEVEL
+    )
     # Multiplying by this is exact for so small a dividend, and much quicker than dividing.
     reciprocal: cython.int = (1 << 17) // quant + 1
     unit: cython.float = 1.0 / cython.cast(cython.int, SCALE)
@@ -117,7 +119,9 @@ def quantise(
     final: Lanes = never
     nodes = cython.declare(Node[65])
     nodes[0].rank, nodes[0].costs, nodes[0].onward = intra - 1, newest, newest
-    end: cython.pointer[Node] = _list_nodes(picture, block, ranks_of(codes, 0, places), intra, quant, nodes + 1)
+    end: cython.pointer[Node] = _list_nodes(
+        picture, block, ranks_of(codes, 0, places), intra, quant, nodes + 1
+    )
     first: cython.pointer[Node] = nodes
     node: cython.pointer[Node] = nodes + 1
     while node != end:

@@ -1,0 +1,55 @@
+"""What our encoders that follow damage share."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.keys import KeySchedule
+from codec.encoding.tracking import DamageTracker, Motion
+from codec.frame import GREY
+
+
+class Coder(Protocol):
+    def prediction(self) -> tuple[NDArray[np.bool_], NDArray[np.int16]]: ...
+
+    def accept(self) -> None: ...
+
+    def reconstruction(self, width: int, height: int) -> Pixels: ...
+
+
+class TrackingEncoder:
+    """Most of a `RefreshingEncoder` that codes each frame at once or not at all."""
+
+    def __init__(self, settings: EncoderSettings) -> None:
+        self._settings = settings
+        self._keys = KeySchedule(settings.keyframe_interval)
+        self._tracker = DamageTracker(settings)
+        self._index = -1
+        """Of the latest source frame."""
+        self.reconstruction: Pixels = np.full((settings.height * 3 // 2, settings.width), GREY, np.uint8)
+        """What a decoder makes of the last picture."""
+
+    def flush(self) -> list[CodedPicture]:
+        return []
+
+    def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
+        self._tracker.report(index, macroblocks)
+
+    def refresh(self, macroblocks: Sequence[int]) -> None:
+        self._tracker.request(macroblocks)
+
+    def _accept(self, coder: Coder, data: bytes, *, key: bool) -> list[CodedPicture]:
+        """Makes the picture that was last coded the reference."""
+        width, height = self._settings.width, self._settings.height
+        columns, rows = self._settings.size_in_macroblocks
+        motion = Motion(*coder.prediction())
+        coder.accept()
+        whole = coder.reconstruction(16 * columns, 16 * rows)
+        self.reconstruction = coder.reconstruction(width, height) if (width | height) % 16 else whole
+        self._tracker.note_picture(self._index, whole[: 16 * rows], motion)
+        if key:
+            self._keys.note_key(self._index)
+        return [CodedPicture(self._index, data, key)]

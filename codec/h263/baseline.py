@@ -1,0 +1,26 @@
+"""The picture sizes and the clock of baseline H.263, as its encoders need them."""
+
+from fractions import Fraction
+
+from codec.encoder import EncoderSettings
+from codec.errors import MediaError
+from codec.media.stamps import H263_TICK_S
+
+SOURCE_FORMATS = {(128, 96): 1, (176, 144): 2, (352, 288): 3, (704, 576): 4, (1408, 1152): 5}
+
+
+def check_size(settings: EncoderSettings) -> None:
+    if (settings.width, settings.height) not in SOURCE_FORMATS:
+        raise MediaError(f"baseline H.263 has no picture size of {settings.width}x{settings.height}")
+
+
+class Clock:
+    def __init__(self, fps: Fraction) -> None:
+        self._ticks_per_frame = float(1 / (fps * H263_TICK_S))
+
+    def ticks(self, index: int) -> int:
+        return round(index * self._ticks_per_frame)
+
+    def can_stamp(self, index: int) -> bool:
+        """Above 29.97 frames/s two frames can fall on one tick, which goes to the nearer."""
+        return round(self.ticks(index) / self._ticks_per_frame) == index
