@@ -1,5 +1,7 @@
 """Our baseline H.263 encoder: the headers, around `DctEncoder`."""
 
+from functools import cache
+
 from codec.dct.encoder import DctEncoder
 from codec.encoder import EncoderSettings
 from codec.h263.baseline import SOURCE_FORMATS, Clock, check_size
@@ -26,10 +28,14 @@ class H263Encoder(DctEncoder):
         return self._clock.can_stamp(self._index)
 
     def _header(self, key: bool, round_down: bool, first_mb: int, quant: int) -> str:
-        opening = f"{_START_CODE}{first_mb // self._gob_size:05b}"
         if first_mb:
-            # GFID must change when the picture type does, and only then.
-            return f"{opening}{key:02b}{quant:05b}"
+            return _gob_header(first_mb // self._gob_size, key, quant)
         reference = self._clock.ticks(self._index) % 256
         # After the type come four options, and after the quantiser CPM and PEI.
-        return f"{opening}{reference:08b}10000{self._format:03b}{not key:b}0000{quant:05b}00"
+        return f"{_START_CODE}00000{reference:08b}10000{self._format:03b}{not key:b}0000{quant:05b}00"
+
+
+@cache
+def _gob_header(number: int, key: bool, quant: int) -> str:
+    """GFID must change when the picture type does, and only then."""
+    return f"{_START_CODE}{number:05b}{key:02b}{quant:05b}"

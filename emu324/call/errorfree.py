@@ -4,7 +4,8 @@ import math
 from collections import deque
 
 from codec.encoder import CodedPicture, Pixels, ReconstructingEncoder, VideoEncoder
-from emu324.metrics.scores import IDENTICAL, score
+from emu324.metrics.luma import psnr_y
+from emu324.metrics.scores import IDENTICAL
 from emu324.receiving.projector import ErrorFree, SourceFrame, screen_pixels
 from emu324.receiving.screen import SAME_MOMENT_S
 from h223.sdu import AL1, SduReceived
@@ -72,7 +73,7 @@ class ErrorFreeScores:
         while self._waiting and self._waiting[0][0] < end_s:
             time_s, pixels = self._waiting.popleft()
             clean = screen_pixels(shown, pixels)
-            error_free = ErrorFree(time_s if shown is None else shown.time_s, clean, score(pixels, clean))
+            error_free = ErrorFree(time_s if shown is None else shown.time_s, clean, psnr_y(pixels, clean))
             truth.append((SourceFrame(time_s, pixels, error_free), time_s))
         return truth
 
@@ -81,6 +82,6 @@ def as_own_source(pictures: list[PictureDecoded]) -> Truth:
     """For a file sent untouched, which has no source but its own error-free decode."""
     truth = []
     for picture in pictures:
-        error_free = ErrorFree(picture.time_s, picture.pixels, IDENTICAL)
+        error_free = ErrorFree(picture.time_s, picture.pixels, IDENTICAL.psnr_y, IDENTICAL)
         truth.append((SourceFrame(picture.time_s, picture.pixels, error_free), picture.ready_s))
     return truth

@@ -21,14 +21,16 @@ CLOCK_SLACK_S = 0.2
 """How much sooner than the channel's longest delay a picture is allowed to have come."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ErrorFree:
     """What a receiver would show for a source frame had nothing gone wrong, and how that scores."""
 
     time_s: float
     """Of that picture: earlier than the frame's own if the encoder skipped it."""
     pixels: Pixels
-    scores: Scores
+    psnr_y: float
+    scores: Scores | None = None
+    """The rest are worked out when a receiver first shows this very picture."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,9 +117,10 @@ class Projector:
         self._shown += 1
         wanted_s, clean = source.time_s, source.error_free
         if clean is not None:
-            wanted_s, frame.psnr_y_clean = clean.time_s, clean.scores.psnr_y
+            wanted_s, frame.psnr_y_clean = clean.time_s, clean.psnr_y
         # Comparing costs a tenth of scoring, and most pictures arrive unharmed.
         if clean is not None and same_pixels(pixels, clean.pixels):
+            clean.scores = clean.scores or score(source.pixels, pixels)
             clean.scores.mark(frame)
         else:
             score(source.pixels, pixels).mark(frame)

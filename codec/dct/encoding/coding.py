@@ -26,8 +26,6 @@ from cython.cimports.libc.string import memcpy, memset
 BLACK = cython.declare(cython.uchar[8])
 # The header and the DC levels of H.263's intra macroblocks take at least this many bits.
 LEAST_INTRA_BITS = cython.declare(cython.int, 56)
-# Allows for sums that are rounded differently.
-ROUNDING_MARGIN = cython.declare(cython.float, 1.001)
 
 
 @cython.cfunc
@@ -50,7 +48,7 @@ def intra_may_beat(site: cython.pointer[Site], quant: cython.int, cost: cython.f
         total: cython.int = dct_absolute_error(source, stride, BLACK, 0, 8)
         flat_error: cython.int = dct_squared_error(source, stride, BLACK, 0) - (total * total + 63 >> 6)
         least += weight * (flat_error + min(change, 0))
-        if least > ROUNDING_MARGIN * cost:
+        if least > cost:
             return False
     return True
 

@@ -42,6 +42,8 @@ BLACK = cython.declare(cython.uchar[8])
 MAX_TRIED = cython.declare(cython.int, 32)
 # A vector is priced in full if its bare cost is within this factor of the least so far.
 SHORTLIST = cython.declare(cython.float, 1.12)
+# Allows for sums that are rounded differently.
+ROUNDING_MARGIN = cython.declare(cython.float, 1.001)
 # Intra coding is tried if flat blocks are within this factor of the best prediction.
 INTRA_MARGIN = cython.declare(cython.float, 2)
 # Costs, in bits, that are too low for any vector, for four vectors, and for intra coding to beat.
@@ -82,7 +84,7 @@ def _weigh_skip(site: cython.pointer[Site], choice: cython.pointer[Choice]) -> c
     luma, errors = cython.declare(Price[4]), cython.declare(cython.int[4])
     choice.kind, choice.quant, choice.pattern = NOT_CODED, site.picture.quant, 0
     choice.cost = site.picture.bit_cost
-    bare_macroblock(site, Vector(0, 0), luma, errors)
+    bare_macroblock(site, Vector(0, 0), NEVER, luma, errors)
     for block in range(4):
         choice.mv[block] = Vector(0, 0)
         choice.cost += luma[block].bare
@@ -103,7 +105,8 @@ def _weigh_vector(
     choice.cost = site.picture.bit_cost * vector_bits(site.picture, mv, trial.predicted)
     luma, errors = cython.declare(Price[4]), cython.declare(cython.int[4])
     total: cython.float = choice.cost
-    bare_macroblock(site, mv, luma, errors)
+    if not bare_macroblock(site, mv, ROUNDING_MARGIN * SHORTLIST * trial.least_bare - total, luma, errors):
+        return
     for block in range(4):
         total += luma[block].bare
     if total > SHORTLIST * trial.least_bare:
@@ -261,7 +264,7 @@ def encode_macroblock(picture: cython.pointer[Picture], mb: cython.int) -> cytho
     else:
         _choose_inter(site, quant, cython.address(best))
         may_win: cython.bint = _may_be_intra(site, cython.address(best)) and intra_may_beat(
-            site, quant, best.cost
+            site, quant, ROUNDING_MARGIN * best.cost
         )
         if not (may_win and code_intra(site, quant) < best.cost):
             code_inter(site, cython.address(best))

@@ -35,7 +35,7 @@ cdef struct Site:  # the macroblock being decided
 
 cdef void enter(Site* site, Picture* picture, int mb) noexcept
 cdef float bare_luma(const Site* site, int block, Vector mv, int* error) noexcept
-cdef void bare_macroblock(const Site* site, Vector mv, Price* luma, int* errors) noexcept
+cdef bint bare_macroblock(const Site* site, Vector mv, float most, Price* luma, int* errors) noexcept
 cdef Price price_block(Site* site, int block, Vector mv, int quant, float bare, int error) noexcept
 cdef void price_chroma(Site* site, const Vector* mv, int quant) noexcept
 cdef void choose_pattern(const Site* site, const Price* luma, Choice* choice) noexcept

@@ -94,18 +94,25 @@ def bare_luma(
 @cython.cfunc
 @cython.exceptval(check=False)
 def bare_macroblock(
-    site: cython.pointer[cython.const[Site]], mv: Vector, luma: cython.pointer[Price], errors: cython.p_int
-) -> cython.void:
-    """`bare_luma` for all four blocks."""
+    site: cython.pointer[cython.const[Site]],
+    mv: Vector,
+    most: cython.float,
+    luma: cython.pointer[Price],
+    errors: cython.p_int,
+) -> cython.bint:
+    """`bare_luma` for all four blocks. It may give up, and return false, if they cost more than `most`."""
     picture, offset = site.picture, site.offsets[0]
     dct_squared_errors(
         errors, picture.source[0] + offset, moved_luma(picture, offset, mv), picture.strides[0]
     )
     for block in range(4):
         luma[block].bare = site.weights[block] * errors[block]
+    if luma[0].bare + luma[1].bare + luma[2].bare + luma[3].bare > most:
+        return False
     if picture.drift:
         for block in range(4):
             luma[block].bare += _inherited(site, block, mv)
+    return True
 
 
 @cython.cfunc
