@@ -31,20 +31,23 @@ class ErrorFreeDecoder:
 
 
 class Reconstructions:
-    """Takes the same pictures from an encoder that has them already."""
+    """Takes the same pictures from an encoder that has them already.
+
+    It lags as the decoder does, so that the streams of all encoders are measured alike.
+    """
 
     def __init__(self, encoder: ReconstructingEncoder) -> None:
         self._encoder = encoder
+        self._held: list[PictureDecoded] = []
 
     def decode(self, coded: list[CodedPicture], now_s: float, *, last: bool) -> list[PictureDecoded]:
-        if not coded:
-            return []
-        time_s, reference = self._encoder.stamp
-        return [
-            PictureDecoded(
-                self._encoder.reconstruction, time_s, now_s, now_s, coded[0].intra, reference=reference
-            )
-        ]
+        pictures = []
+        if coded:
+            time_s, reference = self._encoder.stamp
+            picture = PictureDecoded(self._encoder.reconstruction, time_s, now_s, now_s, coded[0].intra)
+            picture.reference = reference
+            pictures, self._held = self._held, [picture]
+        return pictures + self._held if last else pictures
 
 
 def error_free_pictures(codec: str, encoder: VideoEncoder) -> ErrorFreeDecoder | Reconstructions:

@@ -31,6 +31,7 @@ def test_the_encoders_own_pictures_and_times_are_an_error_free_receivers(codec, 
             coded = encoder.encode(pixels)
             for decoder, pictures in zip(decoders, results, strict=True):
                 pictures += decoder.decode(coded, float(index / settings.fps), last=index == 39)
+            assert len(results[0]) == len(results[1])
     assert len(results[0]) > 20
     for taken, decoded in zip(*results, strict=True):
         assert (taken.time_s, taken.reference, taken.intra) == (
