@@ -83,9 +83,17 @@ class Decoder:
         """Every marker that starts in the range, in order. Needs no picture to be open."""
         raise NotImplementedError
 
-    def markers_in(self, data: bytes | bytearray) -> list:
+    def last_address(self, data: bytes | bytearray, address: cython.int, skipped: cython.int) -> int | None:
+        """Where segments that rise from this address end; None if any other marker follows the `skipped`."""
         bits: Bits = Bits(data)
-        return self.find_markers(bits, 0, bits.size_bits)
+        markers: list = self.find_markers(bits, 0, bits.size_bits)
+        index: cython.int
+        for index in range(skipped, len(markers)):
+            marker: Marker = markers[index]
+            if marker.kind != SEGMENT or marker.first_mb <= address:
+                return None
+            address = marker.first_mb
+        return address
 
     @cython.ccall
     @cython.exceptval(-1, check=False)

@@ -197,20 +197,20 @@ class Sightings:
         self._known: dict[Flow, Sighting] = {}
         self._undecided: OrderedDict[Flow, Sighting] = OrderedDict()
         for number, piece in enumerate(pieces):
-            self._add(number, piece)
+            known = self._known.get(piece.flow)
+            if known is not None and not known.is_followed_by_another(piece):
+                known.add(number, piece)
+            else:
+                self._add_unknown(number, piece)
         for sighting in self._undecided.values():
             self._judge(sighting)
         for sighting in self.bearers:
             sighting.finish()
         self.bearers = _join_sources(sorted(self.bearers, key=lambda sighting: sighting.first_piece))
 
-    def _add(self, number: int, piece: Piece) -> None:
+    def _add_unknown(self, number: int, piece: Piece) -> None:
         flow = piece.flow
-        if known := self._known.get(flow):
-            if not known.is_followed_by_another(piece):
-                known.add(number, piece)
-                return
-            del self._known[flow]
+        self._known.pop(flow, None)
         sighting = self._undecided.pop(flow, None)
         if sighting is not None and sighting.is_followed_by_another(piece):
             self._judge(sighting)

@@ -58,18 +58,18 @@ class Assembler:
         if pieces and 0 in pieces[-1].data[-START_CODE_OCTETS:]:
             self._adopt_straddling_start(pieces[-1], piece)
             data = piece.data
-        markers = self._decoder.markers_in(data)
         pieces.append(piece)
         self._octets += len(data)
         if piece.after_gap:
             self._seen_gap = True
-        if piece.intact and (not markers or self._simply_continues(markers)):
+        if piece.intact and self._simply_continues(data, 0):
             return []
-        bits = Bits(data)
-        if piece.intact and self._simply_opens(markers[0], bits):
-            if self._simply_continues(markers[1:]):
+        bits, passed = Bits(data), 0
+        markers = self._decoder.find_markers(bits, 0, bits.size_bits)
+        if piece.intact and markers and self._simply_opens(markers[0], bits):
+            if len(markers) == 1 or self._simply_continues(data, 1):
                 return [self._closed.pop()]
-            markers = markers[1:]
+            passed = 1
         elif not piece.intact and resembles(piece.data, self._config_prefix):
             self._cut(len(self.pending.pieces) - 1)
         elif not piece.intact and self._opens_like_picture(piece, markers):
@@ -77,10 +77,11 @@ class Assembler:
             self._progress.add(Mark(len(self.pending.pieces) - 1, PICTURE_START, False))
             markers = [marker for marker in markers if marker.bit and marker.kind == _SEGMENT]
         taken_octets = 0
-        for count, marker in enumerate(markers, 1):
+        last_start = next((marker for marker in reversed(markers) if marker.kind == _PICTURE), None)
+        for count, marker in enumerate(markers[passed:], 1 + passed):
             if marker.kind != _OTHER:
                 taken_octets += self._consider(marker, bits, (marker.bit >> 3) - taken_octets)
-            if marker.kind == _PICTURE and piece.intact and self._simply_continues(markers[count:]):
+            if marker is last_start and piece.intact and self._simply_continues(data, count):
                 break
         closed, self._closed = self._closed, []
         return closed
@@ -99,19 +100,16 @@ class Assembler:
         self._progress.marks = [mark for mark in self._progress.marks if mark.piece < len(pieces)]
         self._seen_gap = any(piece.after_gap for piece in pieces)
 
-    def _simply_continues(self, markers: list[Marker]) -> bool:
+    def _simply_continues(self, data: bytes, passed_markers: int) -> bool:
         """The usual case, kept cheap: only segments, at rising addresses, straight after an intact one."""
-        if not markers:
-            return True
         marks = self._progress.marks
         if not (marks and marks[-1].intact) or self._decoder.headers_in_every_segment or self._seen_gap:
             return False
-        address = marks[-1].first_mb
-        for marker in markers:
-            earlier, address = address, marker.first_mb
-            if address <= earlier or marker.kind != _SEGMENT:
-                return False
-        marks.append(Mark(len(self.pending.pieces) - 1, address, True))
+        earlier = marks[-1].first_mb
+        if (address := self._decoder.last_address(data, earlier, passed_markers)) is None:
+            return False
+        if address != earlier:
+            marks.append(Mark(len(self.pending.pieces) - 1, address, True))
         return True
 
     def _simply_opens(self, marker: Marker, bits: Bits) -> bool:
