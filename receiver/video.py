@@ -58,7 +58,7 @@ class VideoReceiver:
         self._is_hanging_up = self._is_cut_off = False
         self._uncounted = 0
         """Macroblocks of a picture that stopped short, until it is known whether the call ended there."""
-        self._is_ahead = False
+        self._counts_before_ahead: VideoCounts | None = None
         self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
         self._decoder = open_decoder(codec)
@@ -83,6 +83,11 @@ class VideoReceiver:
         return self._decoder.mb_width, self._decoder.mb_height
 
     @property
+    def lasting_counts(self) -> VideoCounts:
+        """Without what `restore` would take back, so that they never fall."""
+        return self._counts_before_ahead or self.counts
+
+    @property
     def can_go_back(self) -> bool:
         """FFmpeg's decoder cannot, and ours for AVS has not been taught to."""
         return self._ffmpeg is None and isinstance(self._decoder, Rewindable)
@@ -97,7 +102,7 @@ class VideoReceiver:
         for assembly in filter(None, (self._assembler.pending, self._held)):
             shared += [assembly.following, *(piece.sdu for piece in assembly.pieces)]
         vars(self).update(deepcopy(attributes, {id(each): each for each in shared}))
-        self._is_ahead = True
+        self._counts_before_ahead = memory.counts
         return memory
 
     def restore(self, memory: Memory) -> None:
@@ -106,7 +111,7 @@ class VideoReceiver:
             setattr(self.counts, field.name, getattr(memory.counts, field.name))
         for part, state in memory.parts:
             part.restore(state)
-        self._is_ahead = False
+        self._counts_before_ahead = None
 
     def pending_due_s(self) -> float:
         """When the picture that is still arriving is due; infinite if there is none."""
@@ -241,7 +246,7 @@ class VideoReceiver:
             picture.arrival_s = assembly.pieces[0].arrival_s
         if self._is_cut_off and decoded:
             decoded[-1].verdicts, decoded[-1].reasons, decoded[-1].concealed = None, None, 0
-        if not self._is_ahead:
+        if self._counts_before_ahead is None:
             self._note_damage(decoded, now_s)
         if decoded and now_s < self._damaged_s + REFRESH_WATCHED_S:
             self._mark_refreshed(decoded[-1])

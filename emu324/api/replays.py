@@ -16,7 +16,7 @@ from scenarios import Scenario, load_scenario
 
 def run_replay(
     trace: Trace | str | Path | Sequence[str | Path],
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | Path | None = None,
     *,
     stream: int | None = None,
     realtime: bool = False,
@@ -34,7 +34,7 @@ def run_replay(
     If the scenario's channel is not clean, or is to be `adjustable` by the controls, the streams go
     through it, and are scored against their own untouched decode.
     """
-    scenario = scenario or load_scenario("clean")
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario or "clean")
     with results_folder(out, force=force, keep=keep) as folder:
         options = RunOptions(folder, keep, baseline, listener, controls or Controls(), sound=sound)
         summary = replay(trace, scenario, options, stream=stream, realtime=realtime, adjustable=adjustable)

@@ -172,7 +172,7 @@ class MeasuredVideo:
             self._project(self._receiver, pictures)
 
     def _counts(self) -> VideoCounts:
-        return VideoCounts() if self._receiver is None else self._receiver.counts
+        return VideoCounts() if self._receiver is None else self._receiver.lasting_counts
 
     def _project(self, receiver: VideoReceiver, pictures: list[PictureDecoded]) -> None:
         self._workload.bill(len(pictures))

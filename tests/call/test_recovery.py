@@ -1,5 +1,6 @@
 import subprocess
 from dataclasses import replace
+from operator import attrgetter
 from random import Random
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from support.calls import CACHE, short
 
 from codec.encoder import EncoderSettings
-from emu324 import Controls, FrameShown, MessageArrived, run_call
+from emu324 import Controls, FrameShown, MessageArrived, Progressed, load_scenario, run_call, run_replay
 from emu324.call.sender import Sender
 from emu324.call.steering import SteeredEncoder, Steering
 from h223.control import messages
@@ -249,3 +250,15 @@ def test_a_flood_of_forged_feedback_does_not_starve_the_video(codec, asks_for_pi
     assert stream.video.pictures - stream.video.late >= 0.9 * stream.video.frames
     assert stream.video.psnr_y > all_intra.video.psnr_y
     assert stream.sent.intra_pictures <= 6
+
+
+def test_running_totals_never_fall_when_the_receiver_goes_back(tmp_path):
+    events = []
+    scenario = load_scenario("wcdma-edge").with_keys({"call.duration_s": 4})
+    run_call(scenario, out=tmp_path / "call", keep=True, listener=events.append)
+    streams = [event.streams[0] for event in events if isinstance(event, Progressed)]
+    assert streams[-1].video.macroblocks_mended_late
+    for count in map(attrgetter, ("sdus.received", "sdus.crc_failed", "video.pictures")):
+        assert list(map(count, streams)) == sorted(map(count, streams))
+    run_replay(tmp_path / "call" / "call.pcap", "conversation", out=tmp_path / "replay")
+    assert (tmp_path / "replay" / "report.html").is_file()

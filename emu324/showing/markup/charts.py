@@ -106,7 +106,7 @@ def errors_chart(
     """Rates, on a logarithmic scale, since a burst is a thousand times the usual."""
 
     def exponents(rates: Sequence[Point]) -> list[Point]:
-        return [(time_s, math.log10(rate) if rate else None) for time_s, rate in rates]
+        return [(time_s, math.log10(rate) if rate and rate > 0 else None) for time_s, rate in rates]
 
     ticks = [(power, f"1e{power}" if power else "1") for power in range(_LOWEST_RATE_EXPONENT, 1)]
     series = [
