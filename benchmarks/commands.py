@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.release import built_release, seconds_then_and_now
 from benchmarks.replay import generate
 
-ROUNDS = 2
+ROUNDS = 3
 REPLAYED_MINUTES = 20
 
 
@@ -26,13 +26,19 @@ def timed_commands() -> Iterator[Timed]:
     with built_release() as release, TemporaryDirectory() as scratch:
         capture, out = Path(scratch, "long.pcap"), ("--out", Path(scratch, "out"), "--force")
         generate(capture, REPLAYED_MINUTES)
+        kept_call = "call", "--fast", "--keep", "--duration", "30", *out
         commands: dict[str, tuple[float, tuple[str | Path, ...]]] = {
             "soak bursty --calls 30 --jobs 1": (
                 1.5,
                 ("soak", "bursty", "--calls", "30", "--jobs", "1", *out),
             ),
             f"replay of {REPLAYED_MINUTES} minutes": (2, ("replay", capture)),
-            "call --fast --keep of 30 s": (2, ("call", "--fast", "--keep", "--duration", "30", *out)),
+            "call --fast --keep of 30 s": (2, kept_call),
         }
         for work, (bar, words) in commands.items():
             yield Timed(work, bar, *seconds_then_and_now(release, *words, rounds=ROUNDS))
+        # As it is without the `speech` extra. The release has no speech score.
+        unscored = seconds_then_and_now(
+            release, *kept_call, rounds=ROUNDS, newer=("--set", "audio.score=false")
+        )
+        yield Timed("the same, with no speech score", 2, *unscored)

@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,12 +38,17 @@ def built_release() -> Iterator[Path]:
         yield Path(folder)
 
 
-def seconds_then_and_now(release: Path, *words: str | Path, rounds: int) -> tuple[float, float]:
-    """A command's processor time: the least of a few runs in turn, as a busy machine slows either."""
+def seconds_then_and_now(
+    release: Path, *words: str | Path, rounds: int, newer: Sequence[str] = ()
+) -> tuple[float, float]:
+    """A command's processor time: the least of a few runs in turn, as a busy machine slows either.
+
+    The release is not given the `newer` words.
+    """
     command = sys.executable, "-P", "-m", "emu324", *words
+    sides = (release, command), (CHECKOUT, (*command, *newer))
     seconds = [
-        [cost_of("env", f"PYTHONPATH={tree}", *command).cpu_s for tree in (release, CHECKOUT)]
-        for _ in range(rounds)
+        [cost_of("env", f"PYTHONPATH={tree}", *own).cpu_s for tree, own in sides] for _ in range(rounds)
     ]
     then_s, now_s = map(min, zip(*seconds, strict=True))
     return then_s, now_s
