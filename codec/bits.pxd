@@ -11,6 +11,15 @@ cdef class Bits:
     cdef uint8_t* data
     cdef readonly int size_bits
 
+    cdef int fill(self, const char* data, Py_ssize_t octets) except -1
+
+
+cdef inline Bits bits_of(bytes data):
+    """Quicker than calling the class."""
+    cdef Bits bits = Bits.__new__(Bits)
+    bits.fill(data, len(data))
+    return bits
+
 
 cdef struct Reader:
     const uint8_t* data

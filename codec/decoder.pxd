@@ -89,6 +89,13 @@ cdef class Marker:
     cdef readonly int first_mb
 
 
+cdef inline Marker new_marker(int bit, int kind, int first_mb):
+    """Several times quicker than calling the class."""
+    cdef Marker marker = Marker.__new__(Marker)
+    marker.bit, marker.kind, marker.first_mb = bit, kind, first_mb
+    return marker
+
+
 cdef class PictureHeader:
     cdef public bint intra
     cdef public bint bidirectional
@@ -112,6 +119,7 @@ cdef class Decoder:
     cdef readonly Frame reference
     cdef readonly PictureHeader header
     cdef bytearray table_storage
+    cdef object table_view
     cdef Macroblock* table
     cdef Symbol* symbols  # NULL unless someone listens
     cdef int symbol_count
@@ -140,8 +148,7 @@ cdef inline void note_symbol(Decoder decoder, int context, int value, int length
     Within one context a value always has the same length. Bits that are never noted (signs, escapes)
     count as coin flips.
     """
-    if decoder.symbols != NULL and decoder.symbol_count < MAX_SYMBOLS:
-        decoder.symbols[decoder.symbol_count] = Symbol(
-            context & (SYMBOL_CONTEXTS - 1), <uint8_t>value, <uint8_t>length
-        )
-        decoder.symbol_count += 1
+    cdef int count = decoder.symbol_count
+    if decoder.symbols != NULL and count < MAX_SYMBOLS:
+        decoder.symbols[count] = Symbol(context & (SYMBOL_CONTEXTS - 1), <uint8_t>value, <uint8_t>length)
+        decoder.symbol_count = count + 1

@@ -12,6 +12,7 @@ Invariants:
 
 import cython
 import numpy as np
+from cython.cimports.codec.bits import bits_of
 from cython.cimports.libc.string import memcpy, memset
 
 TABLE_DTYPE = np.dtype(
@@ -25,6 +26,7 @@ TABLE_DTYPE = np.dtype(
 
 
 @cython.final
+@cython.freelist(64)
 @cython.cclass
 class Marker:
     """A start code or resynchronisation marker. `first_mb` is -1 where no macroblocks follow it."""
@@ -65,7 +67,7 @@ class Decoder:
         self.mb_width = (width + 15) >> 4
         self.mb_height = (height + 15) >> 4
         self.mb_count = self.mb_width * self.mb_height
-        self.table_storage = bytearray(self.mb_count * cython.sizeof(Macroblock))
+        self.table_storage, self.table_view = bytearray(self.mb_count * cython.sizeof(Macroblock)), None
         self.table = cython.cast(cython.pointer[Macroblock], cython.cast(cython.p_char, self.table_storage))
 
     @cython.cfunc
@@ -76,16 +78,18 @@ class Decoder:
     @property
     def macroblocks(self) -> np.ndarray:
         """A writable view of the table, in raster order; it stays filled until the next picture begins."""
-        return np.frombuffer(self.table_storage or bytearray(), TABLE_DTYPE)
+        if self.table_view is None:
+            self.table_view = np.frombuffer(self.table_storage or bytearray(), TABLE_DTYPE)
+        return self.table_view
 
     @cython.ccall
     def find_markers(self, bits: Bits, start_bit: cython.int, end_bit: cython.int) -> list:
         """Every marker that starts in the range, in order. Needs no picture to be open."""
         raise NotImplementedError
 
-    def last_address(self, data: bytes | bytearray, address: cython.int, skipped: cython.int) -> int | None:
+    def last_address(self, data: bytes, address: cython.int, skipped: cython.int) -> int | None:
         """Where segments that rise from this address end; None if any other marker follows the `skipped`."""
-        bits: Bits = Bits(data)
+        bits: Bits = bits_of(data)
         markers: list = self.find_markers(bits, 0, bits.size_bits)
         index: cython.int
         for index in range(skipped, len(markers)):

@@ -9,6 +9,7 @@ pixel tests have good neighbours on every side. What coarse detection leaves for
 
 import cython
 import numpy as np
+from cython.cimports.codec.bits import bits_of
 from cython.cimports.codec.decoder import (
     BAD_MACROBLOCK_COUNT,
     CONFIG,
@@ -32,6 +33,8 @@ from cython.cimports.receiver.grid import as_table
 from codec.decoder import TABLE_DTYPE, Fault
 from receiver.reassembly.pieces import Assembly
 
+FAULT_WORDS = {fault.value: fault.name.lower().replace("_", " ") for fault in Fault}
+
 
 @cython.final
 @cython.cclass
@@ -47,13 +50,6 @@ class Segment:
     `damage_start_bit` is -1 if no damaged piece overlaps them. After decoding, `macroblocks` lists
     those read forward, in order, and the suspect region is `macroblocks[suspect_from:]`.
     """
-
-    def __init__(self, marker: Marker, end_bit: cython.int) -> None:
-        self.start_bit = marker.bit
-        self.end_bit = end_bit
-        self.kind = marker.kind
-        self.first_mb = marker.first_mb
-        self.damage_start_bit = self.damage_end_bit = self.motion_end_bit = -1
 
     def has_sound_motion(self) -> bool:
         """Whether it has a first partition, and the trouble lies behind that."""
@@ -82,7 +78,7 @@ class OpenPicture:
 
     def load(self, assembly: Assembly) -> None:
         """Finds the markers: `segments` carry macroblocks, `units` carry configuration."""
-        self.bits = Bits(assembly.data)
+        self.bits = bits_of(b"".join([piece.data for piece in assembly.pieces]))
         self.spans, self.segments, self.units, self.damaged, self.reasons = [], [], [], [], {}
         self.ordered, self.ends_whole = assembly.ordered, assembly.ends_whole
         self.upcoming = cython.NULL
@@ -122,9 +118,10 @@ class OpenPicture:
             if marker.kind == OTHER:
                 continue
             last: cython.bint = index + 1 == len(markers)
-            segment: Segment = Segment(
-                marker, end_bit if last else cython.cast(Marker, markers[index + 1]).bit
-            )
+            segment: Segment = Segment.__new__(Segment)
+            segment.start_bit, segment.kind, segment.first_mb = marker.bit, marker.kind, marker.first_mb
+            segment.end_bit = end_bit if last else cython.cast(Marker, markers[index + 1]).bit
+            segment.damage_start_bit = segment.damage_end_bit = segment.motion_end_bit = -1
             segment.cut = cut and last
             for span in doubtful:
                 if span.start_bit >= segment.end_bit or span.end_bit <= segment.start_bit:
@@ -280,9 +277,7 @@ class OpenPicture:
         if segment.fault == NO_FAULT or _is_cut_off(segment):
             return
         mb: cython.int = max(segment.next_mb, segment.first_mb, 0)
-        reason = (
-            f"syntax error at bit {segment.fault_bit}: {Fault(segment.fault).name.lower().replace('_', ' ')}"
-        )
+        reason = f"syntax error at bit {segment.fault_bit}: {FAULT_WORDS[segment.fault]}"
         while mb < self.decoder.mb_count and self.decoder.table[mb].status != DECODED:
             self.verdicts[mb] = BROKEN
             self.reasons[mb] = reason
@@ -323,8 +318,8 @@ class OpenPicture:
         """A copy shaped (rows, columns), or None if every macroblock is intact."""
         if self.verdict_storage.count(0) == len(self.verdict_storage):
             return None
-        verdicts = np.frombuffer(bytearray(self.verdict_storage), np.uint8)
-        return verdicts.reshape(self.decoder.mb_height, self.decoder.mb_width)
+        shape = self.decoder.mb_height, self.decoder.mb_width
+        return np.ndarray(shape, np.uint8, bytearray(self.verdict_storage))
 
     @property
     def previous_macroblocks(self) -> np.ndarray:

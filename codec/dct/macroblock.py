@@ -48,6 +48,8 @@ VECTOR_MAGNITUDES = cython.declare(bytes, lookup_table(tables.VECTOR_MAGNITUDES,
 COEFFICIENTS = cython.declare(bytes, lookup_table(tables.COEFFICIENTS, COEFFICIENT_WIDTH))
 ZIGZAG = cython.declare(bytes, tables.ZIGZAG)
 QUANT_CHANGES = cython.declare(cython.int[4], [-1, -2, 1, 2])
+BAND_CONTEXTS = cython.declare(cython.uchar[16], [0, 0, 0, 6, 6, 6, 12, 12, 12, 12, 12, 12, 12, 12, 12, 18])
+LEVEL_CONTEXTS = cython.declare(cython.uchar[4], [0, 6, 8, 10])
 NO_VECTOR = cython.declare(int16_t[2], [0, 0])
 
 
@@ -217,12 +219,13 @@ def read_coefficients(
     fault: cython.int = NO_FAULT
     run: cython.int = 0
     level: cython.int = 0
+    notes: cython.bint = decoder.symbols != cython.NULL
+    contexts: cython.int = COEFFICIENT_CONTEXTS + coding.contexts + (block > 3)
     while not run & LAST:
         window: cython.uint = peek32(cython.address(reader))
         code: Code = codes[window >> shift]
-        if decoder.symbols and code.value != INVALID:
-            context: cython.int = coding.contexts + _coefficient_context(block, index, level)
-            note_symbol(decoder, COEFFICIENT_CONTEXTS + context, code.value, code.length)
+        if notes and code.value != INVALID:
+            note_symbol(decoder, contexts + _coefficient_context(index, level), code.value, code.length)
         if code.level:
             run, level = code.run, code.level
             sign: cython.int = -cython.cast(cython.int, window << code.length >> 31)
@@ -330,7 +333,6 @@ def _pattern_context(decoder: DctDecoder, mb: cython.int) -> cython.int:
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
-def _coefficient_context(block: cython.int, index: cython.int, last_level: cython.int) -> cython.int:
-    """Below 30: five bands of the scan, three sizes of the level before, luma or chroma."""
-    band: cython.int = (last_level > 0) + (index > 2) + (index > 5) + (index > 14)
-    return 6 * band + 2 * ((last_level > 1) + (last_level > 2)) + (block > 3)
+def _coefficient_context(index: cython.int, last_level: cython.int) -> cython.int:
+    """Even, and below 30: five bands of the scan, and three sizes of the level before. Chroma adds one."""
+    return BAND_CONTEXTS[min(index, 15)] + LEVEL_CONTEXTS[min(last_level, 3)]

@@ -5,7 +5,7 @@
 import cython
 from cython.cimports.codec.bits import open_reader, overrun, peek, read, skip
 from cython.cimports.codec.dct.decoder import bit_length
-from cython.cimports.codec.decoder import OTHER, PICTURE, SEGMENT, Marker
+from cython.cimports.codec.decoder import OTHER, PICTURE, SEGMENT, new_marker
 from cython.cimports.libc.string import memchr
 
 from codec.errors import UnsupportedStreamError
@@ -99,11 +99,11 @@ def find_start_codes(
         number: cython.int = peek(cython.address(reader), GROUP_NUMBER_BITS)
         row: cython.int = number * gob_rows(height)
         if number == END_OF_SEQUENCE:
-            markers.append(Marker(bit, OTHER))
+            markers.append(new_marker(bit, OTHER, -1))
         elif number:
-            markers.append(Marker(bit, SEGMENT, row * (width >> 4) if row < height >> 4 else -1))
+            markers.append(new_marker(bit, SEGMENT, row * (width >> 4) if row < height >> 4 else -1))
         else:
-            markers.append(Marker(bit, PICTURE, 0))
+            markers.append(new_marker(bit, PICTURE, 0))
             source_format: cython.int = peek(cython.address(reader), GROUP_NUMBER_BITS + 16) & 7
             if not size_known and source_format in SIZES:
                 size_known = True

@@ -8,7 +8,7 @@ or VOP start code on, until a video object start code is followed directly by a 
 
 import cython
 from cython.cimports.codec.bits import open_reader, overrun, peek, read, skip
-from cython.cimports.codec.decoder import CONFIG, OTHER, PICTURE, SEGMENT, Marker
+from cython.cimports.codec.decoder import CONFIG, OTHER, PICTURE, SEGMENT, Marker, new_marker
 from cython.cimports.codec.h263.headers import PICTURE_START, PICTURE_START_BITS, find_start_codes
 from cython.cimports.libc.string import memchr
 
@@ -82,12 +82,12 @@ class _Scan:
         code: cython.uint = peek(cython.address(reader), 32)
         self.fcode, self.withheld = 1, None
         if code == VOP_CODE:
-            self.markers.append(Marker(bit, PICTURE, 0))
+            self.markers.append(new_marker(bit, PICTURE, 0))
             self.short_header = False
             self.fcode = _announced_fcode(reader, self.layer)
             return
         is_config: cython.bint = code <= LAST_LAYER_CODE or code in (SEQUENCE_CODE, VISUAL_OBJECT_CODE)
-        self.markers.append(Marker(bit, CONFIG if is_config else OTHER))
+        self.markers.append(new_marker(bit, CONFIG if is_config else OTHER, -1))
         if code <= LAST_OBJECT_CODE:
             self.short_header |= is_short_header(bits, bit + 32)
         elif code <= LAST_LAYER_CODE:
@@ -107,7 +107,7 @@ class _Scan:
             number: cython.int = read(cython.address(reader), field_length(count))
             if 0 < number < count and not overrun(cython.address(reader)):
                 first_mb = number
-        marker: Marker = Marker(bit, SEGMENT, first_mb)
+        marker: Marker = new_marker(bit, SEGMENT, first_mb)
         if fcode < self.fcode:
             if self.withheld is None or fcode != self.withheld_fcode:
                 self.withheld, self.withheld_fcode, self.withheld_index = marker, fcode, len(self.markers)

@@ -245,14 +245,16 @@ class VectorSearch:
         row: cython.int
         stride: cython.int = decoder.current.strides[0]
         total: cython.float = 0
+        left: cython.int = 16 * (mb % decoder.mb_width)
+        top: cython.int = 16 * (mb // decoder.mb_width)
         side: cython.int
         for side in range(4):
             candidate.sides[side] = 0
             if self.trust[side] == 0:
                 continue
             offset: cython.int = -BAND if side <= LEFT else 16
-            x: cython.int = 16 * (mb % decoder.mb_width) + (offset if side & 1 else 0)
-            y: cython.int = 16 * (mb // decoder.mb_width) + (0 if side & 1 else offset)
+            x: cython.int = left + (offset if side & 1 else 0)
+            y: cython.int = top + (0 if side & 1 else offset)
             actual: cython.p_uchar = decoder.current.planes[0] + y * stride + x
             window = displaced(decoder.reference, 0, x, y, candidate.x, candidate.y)
             # Two calls with literal sizes, so that each is unrolled.

@@ -8,6 +8,7 @@ from codec.decoder import Fault, Status
 from receiver.open_picture import OpenPicture
 
 SHORTEST_HEADER_BITS = 24
+_DECODED, _NO_FAULT = int(Status.DECODED), int(Fault.NO_FAULT)
 
 
 @dataclass(slots=True)
@@ -30,9 +31,10 @@ def find_tails(picture: OpenPicture) -> Iterator[Tail]:
 def _after_errors(picture: OpenPicture) -> Iterator[Tail]:
     table = picture.decoder.macroblocks
     for segment, following in zip_longest(picture.segments, picture.segments[1:]):
-        if segment.cut or segment.fault == Fault.NO_FAULT or segment.first_mb < 0:
+        if segment.cut or segment.fault == _NO_FAULT or segment.first_mb < 0:
             continue
-        kept = [mb for mb in segment.macroblocks or () if table["status"][mb] == Status.DECODED]
+        statuses = table["status"].tobytes()
+        kept = [mb for mb in segment.macroblocks or () if statuses[mb] == _DECODED]
         start_bit = int(table["end_bit"][kept[-1]]) if kept else segment.start_bit + SHORTEST_HEADER_BITS
         end_mb = picture.decoder.mb_count if following is None else following.first_mb
         quant = _quant(picture, segment.first_mb, end_mb)
@@ -60,5 +62,5 @@ def _after_gaps(picture: OpenPicture) -> Iterator[Tail]:
 def _quant(picture: OpenPicture, *witnesses: int) -> int:
     """Of the first of these macroblocks that was decoded, as a guessed header has the last picture's."""
     table = picture.decoder.macroblocks
-    decoded = (mb for mb in witnesses if 0 <= mb < len(table) and table["status"][mb] == Status.DECODED)
+    decoded = (mb for mb in witnesses if 0 <= mb < len(table) and table["status"][mb] == _DECODED)
     return next((int(table["quant"][mb]) for mb in decoded), picture.decoder.header.quant)

@@ -84,6 +84,6 @@ class Progress:
 
 def _sure_position(marks: Sequence[Mark]) -> int:
     """One damaged address may be too high; two hardly."""
-    addresses = sorted(mark.first_mb for mark in marks)
+    addresses = sorted([mark.first_mb for mark in marks])
     runner_up = addresses[-2] if len(addresses) > 1 else PICTURE_START
-    return max([runner_up, *(mark.first_mb for mark in marks if mark.intact)])
+    return max([runner_up, *[mark.first_mb for mark in marks if mark.intact]])

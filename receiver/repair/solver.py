@@ -24,6 +24,7 @@ HOPELESS_RATE = 5e-3
 HOPELESS_ERRORS = 8
 """The errors per bit, and per SDU, beyond which no search can succeed."""
 MAX_SDU_OCTETS = 4096
+_COST = attrgetter("cost")
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,12 +104,13 @@ class SduSolver:
         weights, span = ranking_weights(task.kind), task.picture.spans[task.index]
         for candidate in candidates:
             candidate.weigh(weights)
-        candidates.sort(key=attrgetter("cost"))
+        candidates.sort(key=_COST)
         likely = [c for c in candidates[:MAX_EXAMINED] if c.cost <= candidates[0].cost + HOPELESS_COST]
         if len(likely) > 1 and self._pixel_tests:
             payload_bits = span.end_bit - span.start_bit
-            flips = [[span.start_bit + flip for flip in c.flips if flip < payload_bits] for c in likely]
-            measures = self._examiner.examine(task.picture, flips, min(c.end_mb for c in likely))
+            start_bit = span.start_bit
+            flips = [[start_bit + flip for flip in c.flips if flip < payload_bits] for c in likely]
+            measures = self._examiner.examine(task.picture, flips, min([c.end_mb for c in likely]))
             for candidate, own in zip(likely, measures, strict=True):
                 candidate.measures = own
                 candidate.weigh(weights)
