@@ -14,6 +14,7 @@ from emu324 import MediaCache, load_scenario, run_call
 from emu324.call.cache import MAX_RECORDING_OCTETS
 from emu324.call.errorfree import ErrorFreeDecoder, Reconstructions, error_free_pictures
 from emu324.garbage import rare_collections
+from receiver.video import VideoReceiver
 
 
 @pytest.mark.parametrize("codec", ["h263", "mpeg4"])
@@ -98,3 +99,16 @@ def test_the_collector_gets_its_pace_back_even_after_an_error():
         assert gc.get_threshold() != usual
         raise KeyError
     assert gc.get_threshold() == usual
+
+
+def test_the_receivers_of_many_short_calls_do_not_pile_up():
+    scenario, cache = load_scenario("bursty").with_keys({"call.duration_s": 0.5}), MediaCache()
+
+    def receivers_after(seeds):
+        for seed in seeds:
+            run_call(scenario.with_keys({"seed": seed}), cache=cache)
+        return sum(type(each) is VideoReceiver for each in gc.get_objects())
+
+    gc.collect()
+    after_two = receivers_after(range(2))
+    assert receivers_after(range(2, 8)) <= after_two
