@@ -16,9 +16,9 @@ from benchmarks.fitted_channels import PATTERNS
 from benchmarks.release import CHECKOUT, built_release, run_calls
 from benchmarks.timing import DATA
 from channel.blocks import DIRECTIONS
+from channel.models.settings import ChannelSettings
 from channel.patterns.pattern import seeded_offset
 from channel.patterns.reading import read_pattern
-from channel.settings import ChannelSettings
 
 CLIPS = ("foreman_qcif.mkv", "news_qcif.mkv", "carphone_qcif.mp4", "salesman_qcif.mp4")
 CODECS = ("h263", "mpeg4")

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.learning import Array
-from benchmarks.material import FPS, Recording, Truth
+from benchmarks.material import FPS, GroundTruth, Recording
 from codec.encoder import Pixels
 from codec.pixels import planes
 from receiver import methods
@@ -47,7 +47,7 @@ class Examples:
         self.reviews: dict[str, list[Array]] = defaultdict(list)
         self.holes: dict[str, list[Array]] = defaultdict(list)
         self._random = np.random.default_rng(0)
-        self._truth = Truth([], [], set())
+        self._truth = GroundTruth([], [], set())
         self._reviews: list[tuple[Any, ...]] = []
         self._holes: list[tuple[Any, ...]] = []
         self._last: PictureDecoded | None = None

@@ -17,7 +17,7 @@ from codec.media.writers import Y4mWriter
 from codec.pixels import planes
 from emu324 import MediaCache, Scenario, load_scenario, run_call
 from emu324.events import FrameShown
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.endpoint import Endpoint
 from h223.events import ChannelOpened
 from h223.sdu import SduReceived
@@ -57,7 +57,7 @@ CHANNELS: tuple[dict[str, Any], ...] = (
 
 
 @dataclass(frozen=True, slots=True)
-class Truth:
+class GroundTruth:
     source: list[Pixels]
     error_free: list[Pixels]
     payloads: set[bytes]
@@ -65,9 +65,9 @@ class Truth:
 
 @dataclass(frozen=True, slots=True)
 class Recording:
-    channel: Channel
+    channel: LogicalChannel
     sdus: list[tuple[float, SduReceived]]
-    truth: Truth
+    truth: GroundTruth
 
 
 def record_calls(clips: Sequence[Path]) -> Iterator[Recording]:
@@ -132,17 +132,19 @@ def _recoloured(frames: Iterable[Pixels], random: np.random.Generator) -> Iterat
         yield pixels
 
 
-def _truth(scenario: Scenario, cache: MediaCache) -> Truth:
+def _truth(scenario: Scenario, cache: MediaCache) -> GroundTruth:
     events: list[object] = []
-    (clean,) = _record(scenario, cache, Truth([], [], set()), events.append)
+    (clean,) = _record(scenario, cache, GroundTruth([], [], set()), events.append)
     frames = [event for event in events if isinstance(event, FrameShown)]
     source = [frame.source for frame in frames if frame.source is not None]
-    return Truth(source, [frame.pixels for frame in frames], {sdu.payload for _, sdu in clean.sdus})
+    return GroundTruth(source, [frame.pixels for frame in frames], {sdu.payload for _, sdu in clean.sdus})
 
 
-def _record(scenario: Scenario, cache: MediaCache, truth: Truth, listener: Any = None) -> Iterator[Recording]:
+def _record(
+    scenario: Scenario, cache: MediaCache, truth: GroundTruth, listener: Any = None
+) -> Iterator[Recording]:
     """Nothing if the call was never set up."""
-    channels: list[Channel] = []
+    channels: list[LogicalChannel] = []
     sdus: list[tuple[float, SduReceived]] = []
     random = np.random.default_rng(scenario.seed)
 

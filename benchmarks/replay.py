@@ -12,7 +12,7 @@ from benchmarks.cost import cost_of
 from benchmarks.release import built_release, seconds_then_and_now
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS, Block, block_octets
 from channel.line import Channel, Line
-from channel.settings import ChannelSettings
+from channel.models.settings import ChannelSettings
 from channel.traces.writer import CallPcapWriter
 from emu324 import load_scenario
 from emu324.call.options import RunOptions

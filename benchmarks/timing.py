@@ -43,7 +43,7 @@ def best_seconds(
 
 
 def sent_pictures(scenario: Scenario, cache: MediaCache) -> list[bytes]:
-    return [b"".join(shot.sdus) for shot in Sender(scenario, cache).video.shots if shot.sdus]
+    return [b"".join(unit.sdus) for unit in Sender(scenario, cache).video.units if unit.sdus]
 
 
 def pyav_decode(codec: str, packets: list[av.Packet], *, to_arrays: bool) -> None:

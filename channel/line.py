@@ -11,13 +11,13 @@ from random import Random
 from typing import Any
 
 from channel.blocks import DEFAULT_BITRATE, Arrival, Block, block_octets
-from channel.impairments import Effect, Impairments, effects_of
-from channel.jitter import JitterBuffer
-from channel.models import NEVER
+from channel.models.impairments import Effect, Impairments, effects_of
+from channel.models.processes import NEVER
+from channel.models.settings import SEEDED, ChannelSettings, Conditions, read_changes
 from channel.patterns.options import PatternUnit
 from channel.patterns.pattern import LoopedPattern, seeded_offset
 from channel.patterns.reading import Patterns, load_patterns
-from channel.settings import SEEDED, ChannelSettings, Conditions, read_changes
+from channel.rtp.jitter import JitterBuffer
 
 DEFAULT_BURST_MS = 100.0
 MAX_RECORDED_BLOCKS = 30_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from channel.line import DEFAULT_BURST_MS, Channel
-from channel.settings import read_changes
+from channel.models.settings import read_changes
 from emu324.errors import InputError
 from receiver.methods import method_names
 from scenarios.schema import RECOVERIES

@@ -15,7 +15,7 @@ MAX_SDU_OCTETS = 65_535
 
 
 @dataclass(frozen=True, slots=True)
-class Channel:
+class LogicalChannel:
     """One direction of one medium. Numbers belong to a direction: both ends may use the same."""
 
     number: int
@@ -32,4 +32,4 @@ class Channel:
     """False on AL3 with no send buffer or no way back, where it is no use waiting for a lost SDU."""
 
 
-CONTROL = Channel(0, "control", "h245", AL1, segmentable=True)
+CONTROL = LogicalChannel(0, "control", "h245", AL1, segmentable=True)

@@ -18,7 +18,7 @@ class MuxCounts:
 
 
 @dataclass(slots=True)
-class ChannelCounts:
+class LogicalChannelCounts:
     sdus: int = 0
     crc_failed: int = 0
     """Those with a part missing included."""
@@ -71,7 +71,7 @@ class H245Counts:
 @dataclass(slots=True)
 class WireCounts:
     mux: MuxCounts = field(default_factory=MuxCounts)
-    channels: dict[int, ChannelCounts] = field(default_factory=dict)
+    channels: dict[int, LogicalChannelCounts] = field(default_factory=dict)
     """Incoming, by logical channel number."""
     sent: SendCounts = field(default_factory=SendCounts)
     retransmission: RetransmissionCounts = field(default_factory=RetransmissionCounts)

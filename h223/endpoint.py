@@ -6,7 +6,7 @@ from typing import Any
 from h223.alignment import MisalignmentWatch
 from h223.control import ladder, messages
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
-from h223.control.session import Session
+from h223.control.session import ControlSession
 from h223.control.srp import SrpLink
 from h223.counts import WireCounts
 from h223.detection import LevelDetector
@@ -46,7 +46,7 @@ class Endpoint:
         self._incoming.router.define(WNSRP_ENTRY_NUMBER, CONTROL_ENTRY)
         events = self._incoming.events
         self._outgoing = Outgoing(settings, self._mux, self._send, events, counts)
-        self._session = Session(
+        self._session = ControlSession(
             settings,
             self._incoming,
             self._outgoing,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from h223.channels import Channel, Media
+from h223.channels import LogicalChannel, Media
 from h223.control.feedback import Feedback
 from h223.formats import VideoFormat
 from h223.sdu import SduReceived
@@ -41,7 +41,7 @@ class ChannelOpened:
     """
 
     time_s: float
-    channel: Channel
+    channel: LogicalChannel
     outgoing: bool
     max_sdu: int | None = None
     """Outgoing only: the smaller of our setting and what the peer can take."""
@@ -52,7 +52,7 @@ class ChannelOpened:
 @dataclass(frozen=True, slots=True)
 class ChannelClosed:
     time_s: float
-    channel: Channel
+    channel: LogicalChannel
     outgoing: bool
 
 

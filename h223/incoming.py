@@ -8,7 +8,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
-from h223.channels import CONTROL, Channel
+from h223.channels import CONTROL, LogicalChannel
 from h223.control import ladder, messages
 from h223.control.descriptions import read_entries
 from h223.control.feedback import read_feedback
@@ -46,7 +46,7 @@ class Incoming:
         on_backlog: Callable[[bool], None] | None = None,
     ) -> None:
         self.events: list[Event] = []
-        self.channels: dict[int, Channel] = {}
+        self.channels: dict[int, LogicalChannel] = {}
         self.level: int | None = None
         self.now_s = 0.0
         self.router = Router(counts.mux, on_backlog)
@@ -122,7 +122,7 @@ class Incoming:
 
     def open(
         self,
-        channel: Channel,
+        channel: LogicalChannel,
         request: Callable[[bytes], None] | None = None,
         take_request: Callable[[SduReceived], None] | None = None,
     ) -> bool:

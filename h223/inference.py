@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from h223 import recognition, table
-from h223.channels import Channel, Media
+from h223.channels import LogicalChannel, Media
 from h223.control.srp import is_frame
 from h223.crc import syndrome
 from h223.demux.sink import ENDS
@@ -49,7 +49,7 @@ def held_pdus(backlog: Sequence[tuple[str, tuple[Any, ...]]]) -> list[HeldPdu]:
 
 
 def infer_entries(
-    pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], channels: Mapping[int, Channel], final: bool
+    pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], channels: Mapping[int, LogicalChannel], final: bool
 ) -> dict[int, Entry]:
     """The undefined entries that are clear. Handsets use audio, video, or one frame and then video."""
     by_entry = defaultdict(list)
@@ -65,7 +65,7 @@ def infer_entries(
     return inferred
 
 
-def _channel_numbers(channels: Mapping[int, Channel]) -> tuple[int, int]:
+def _channel_numbers(channels: Mapping[int, LogicalChannel]) -> tuple[int, int]:
     """Those of the open audio and video channels; failing that 1 and 2, as on most handsets."""
     known: dict[Media, int] = {channel.media: number for number, channel in channels.items()}
     audio = known.get("audio") or next(number for number in count(1) if number not in channels)
@@ -97,7 +97,7 @@ def _leading_frame_sizes(octets: bytes) -> list[int]:
 
 def infer_channels(
     pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], open_numbers: set[int], final: bool
-) -> list[Channel]:
+) -> list[LogicalChannel]:
     """The unopened channels that are clear. While an entry is undefined, any channel may have holes."""
     if any(pdu.entry not in entries for pdu in pdus):
         return []
@@ -129,22 +129,22 @@ def _is_retransmission_request(pdu: bytes) -> bool:
     return len(pdu) > AL3.crc_octets and syndrome(AL3, pdu) == 0 and not pdu[0] & 1
 
 
-def _infer_channel(number: int, samples: _Samples, final: bool) -> Channel | None:
+def _infer_channel(number: int, samples: _Samples, final: bool) -> LogicalChannel | None:
     if audio := recognition.recognise_audio(samples.slots):
-        return Channel(number, "audio", *audio, segmentable=False, inferred=True)
+        return LogicalChannel(number, "audio", *audio, segmentable=False, inferred=True)
     if not samples.sdus and (final or len(samples.slots) >= PATIENCE_PDUS // 2):
         frames_layer = recognition.recognise_layer(samples.slots)
         if frames_layer is not None:
-            return Channel(number, "data", "unknown", frames_layer, segmentable=False, inferred=True)
+            return LogicalChannel(number, "data", "unknown", frames_layer, segmentable=False, inferred=True)
     if (
         any(map(_is_retransmission_request, samples.sdus))
         and max(map(len, samples.sdus)) <= SUPERVISORY_OCTETS
     ):
-        return Channel(number, "data", "al3", AL3, segmentable=True, inferred=True)
+        return LogicalChannel(number, "data", "al3", AL3, segmentable=True, inferred=True)
     layer = recognition.recognise_layer(samples.sdus)
     if layer is None and not final:
         return None
     layer = layer or AL1
     payloads = (sdu[layer.header_octets : len(sdu) - layer.crc_octets] for sdu in samples.sdus)
     codec = recognition.recognise_video(b"".join(payloads), pictures_needed=1 if final else 2)
-    return Channel(number, "video", codec, layer, segmentable=True, inferred=True) if codec else None
+    return LogicalChannel(number, "video", codec, layer, segmentable=True, inferred=True) if codec else None

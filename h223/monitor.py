@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from h223 import inference
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.control.descriptions import read_channel, read_reverse
 from h223.control.messages import Message
 from h223.control.overheard import OverheardCommands
@@ -42,7 +42,7 @@ class Monitor:
         self.running_counts = counts
         """They keep changing, and lack the channels'."""
         self._requested: set[int] = set()
-        self._awaiting_grant: dict[int, Channel] = {}
+        self._awaiting_grant: dict[int, LogicalChannel] = {}
         self._two_way_requests: dict[int, dict[str, Any]] = {}
         self._guide = guide
         infer = self._infer if guide is None else None
@@ -64,7 +64,7 @@ class Monitor:
         return self._incoming.optional_header
 
     @property
-    def channels(self) -> dict[int, Channel]:
+    def channels(self) -> dict[int, LogicalChannel]:
         """Those open now."""
         return dict(self._incoming.channels)
 
@@ -170,7 +170,7 @@ class Monitor:
             case "endSessionCommand":
                 self._incoming.events.append(SessionEnded(self._incoming.now_s, by_peer=True))
 
-    def _take_request(self, channel: Channel, body: dict[str, Any]) -> None:
+    def _take_request(self, channel: LogicalChannel, body: dict[str, Any]) -> None:
         """Media may overtake the answer, so a medium's first channel is followed until it is refused.
 
         One that would displace another waits until it is granted, or until it is used.
@@ -188,7 +188,7 @@ class Monitor:
         else:
             self._open(channel)
 
-    def _open(self, channel: Channel) -> None:
+    def _open(self, channel: LogicalChannel) -> None:
         self._awaiting_grant.pop(channel.number, None)
         self.refused.discard(channel.number)
         self._drop_guesses(channel)
@@ -200,7 +200,7 @@ class Monitor:
         self.refused.add(number)
         self._incoming.close(number)
 
-    def _drop_guesses(self, announced: Channel) -> None:
+    def _drop_guesses(self, announced: LogicalChannel) -> None:
         for channel in self.channels.values():
             if channel.inferred and channel.media == announced.media:
                 self._incoming.close(channel.number)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from h223.channels import MAX_SDU_OCTETS, Channel, Media
+from h223.channels import MAX_SDU_OCTETS, LogicalChannel, Media
 from h223.counts import WireCounts
 from h223.entries import REVERSE, SendingTable
 from h223.errors import WireError
@@ -22,8 +22,8 @@ MAX_FRAME_OCTETS = PAYLOAD_OCTETS_BESIDE_AUDIO // 2
 
 
 @dataclass(slots=True)
-class Sender:
-    channel: Channel
+class OutgoingChannel:
+    channel: LogicalChannel
     max_sdu: int
     video: VideoFormat | None = None
     acknowledged: bool = False
@@ -55,7 +55,7 @@ class Outgoing:
         events: list[Event],
         counts: WireCounts,
     ) -> None:
-        self.senders: dict[Media, Sender] = {}
+        self.senders: dict[Media, OutgoingChannel] = {}
         self.table = SendingTable(send)
         self.flow = FlowControl(mux)
         self.mux = mux
@@ -69,14 +69,14 @@ class Outgoing:
             return "multiplex table"
         return None if all(sender.is_open for sender in self.senders.values()) else "channel opening"
 
-    def numbered(self, number: int) -> Sender | None:
+    def numbered(self, number: int) -> OutgoingChannel | None:
         return next((sender for sender in self.senders.values() if sender.channel.number == number), None)
 
-    def open_channel(self, media: Media) -> Channel | None:
+    def open_channel(self, media: Media) -> LogicalChannel | None:
         sender = self.senders.get(media)
         return sender.channel if sender is not None and sender.is_open else None
 
-    def add(self, sender: Sender) -> None:
+    def add(self, sender: OutgoingChannel) -> None:
         if sender.channel.layer.retransmits:
             sender.buffer = SendBuffer(sender.channel.layer, self._counts.retransmission)
         self.senders[sender.channel.media] = sender
@@ -147,7 +147,7 @@ class Outgoing:
                 counts.video_sdus += 1
         return counts.video_overflows == overflows
 
-    def _video_sender(self) -> Sender | None:
+    def _video_sender(self) -> OutgoingChannel | None:
         """None unless video may go."""
         sender = self.senders.get("video")
         is_stopped = self.flow.limits and not self.flow.video_bitrate

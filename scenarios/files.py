@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from channel.settings import OFF
+from channel.models.settings import OFF
 from receiver.custom.registry import lineage
 from scenarios.errors import ScenarioError, suggestion
 from scenarios.keys import TOML_OPENERS, normal_key

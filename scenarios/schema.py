@@ -17,8 +17,8 @@ from pydantic import (
 )
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE
-from channel.quantities import Milliseconds, Rate, Seconds, within
-from channel.settings import OFF, ChannelSettings
+from channel.models.quantities import Milliseconds, Rate, Seconds, within
+from channel.models.settings import OFF, ChannelSettings
 from codec.media.source import PICTURE_SIZES, is_camera
 from codec.media.speech import AmrSettings
 from h223.channels import MAX_SDU_OCTETS

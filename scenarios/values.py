@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import BeforeValidator, ValidationInfo
 
-from channel.settings import OFF
+from channel.models.settings import OFF
 from codec.media.amr import MODES_KBPS
 from codec.media.source import is_camera
 from receiver.methods import method_names

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlsplit
 
 from channel.errors import ChannelError
-from channel.rtp import CLEARMODE_PAYLOAD_TYPE
+from channel.rtp.packet import CLEARMODE_PAYLOAD_TYPE
 
 LOOPBACK = "127.0.0.1"
 

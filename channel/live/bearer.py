@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 from typing import Protocol
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, block_octets
-from channel.jitter import JitterBuffer
 from channel.live.address import Address, parse_address
 from channel.live.ports import Port, RtpPort, make_port, opened
-from channel.reception import iuup
-from channel.reception.receiver import RtpReceiver
-from channel.rtp import RtpPacket
+from channel.rtp import iuup
+from channel.rtp.jitter import JitterBuffer
+from channel.rtp.packet import RtpPacket
+from channel.rtp.receiver import RtpReceiver
 from h223.alignment import mirror
 
 DEFAULT_BUFFER_MS = 100.0

@@ -13,7 +13,7 @@ from heapq import heappop, heappush
 
 from channel.line import Channel
 from channel.live.ports import Port
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 
 TICK_PAYLOAD_TYPE = 127
 """A packet without a block. From the channel, its marker says that nothing is still on its way."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from channel.errors import ChannelError
 from channel.live.address import Address
-from channel.rtp import RtpPacket, parse_rtp
+from channel.rtp.packet import RtpPacket, parse_rtp
 from h223.alignment import mirror
 
 CONNECT_TIMEOUT_S = 10.0

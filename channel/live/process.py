@@ -11,7 +11,6 @@ from typing import Any, cast
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS, Arrival, Block, block_octets
 from channel.errors import ChannelDiedError
-from channel.jitter import JitterBuffer
 from channel.line import DEFAULT_BURST_MS, BlockHit, Channel, ChannelCounts
 from channel.live.address import LOOPBACK, Address
 from channel.live.lockstep import (
@@ -24,8 +23,9 @@ from channel.live.lockstep import (
     tick,
 )
 from channel.live.ports import Port, RtpPort, opened
-from channel.rtp import RtpPacket
-from channel.settings import ChannelSettings, read_changes
+from channel.models.settings import ChannelSettings, read_changes
+from channel.rtp.jitter import JitterBuffer
+from channel.rtp.packet import RtpPacket
 
 ANSWER_TIMEOUT_S = 20.0
 """Far beyond any scheduling delay, start-up included: a process this silent is stuck."""

@@ -6,11 +6,11 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
 
 from channel.blocks import Block, block_octets
-from channel.jitter import MAX_BLOCKS
 from channel.line import Channel
 from channel.live.address import Address
 from channel.live.ports import Port, TcpPort, make_port, opened
-from channel.rtp import RtpPacket
+from channel.rtp.jitter import MAX_BLOCKS
+from channel.rtp.packet import RtpPacket
 
 IDLE_OCTET = b"\xff"
 """What a circuit carries in place of a lost block."""

@@ -13,12 +13,12 @@ from ipaddress import ip_address
 
 from channel.blocks import BLOCK_S, Arrival
 from channel.errors import ChannelError
-from channel.jitter import JitterBuffer
 from channel.live.address import Address
 from channel.live.bearer import Bearer
 from channel.live.ports import RtpPort, describe_error
-from channel.rtcp import Reporter
-from channel.rtp import RtpPacket, parse_rtp
+from channel.rtp.jitter import JitterBuffer
+from channel.rtp.packet import RtpPacket, parse_rtp
+from channel.rtp.rtcp import Reporter
 from channel.sip.address import SipAddress
 from channel.sip.agent import Agent, Surroundings
 from channel.sip.callee import Callee

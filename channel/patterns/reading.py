@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.errors import ChannelError
+from channel.models.settings import ChannelSettings
 from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polarity
 from channel.patterns.pattern import G192_SYMBOLS, Pattern
-from channel.settings import ChannelSettings
 from h223.alignment import mirror
 
 MAX_FILE_OCTETS = 128 << 20

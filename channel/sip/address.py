@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlsplit
 from sipmessage import URI
 
 from channel.errors import ChannelError
-from channel.rtp import CLEARMODE_PAYLOAD_TYPE
+from channel.rtp.packet import CLEARMODE_PAYLOAD_TYPE
 from channel.sip.caller import PASSWORD_VARIABLE
 from channel.sip.messages import DEFAULT_PORT, read_uri
 

@@ -5,10 +5,10 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from channel.rtp import RtpPacket, parse_rtp
+from channel.rtp.packet import RtpPacket, parse_rtp
 from channel.traces import iax2
 from channel.traces.files import Capture
-from channel.traces.flows import Flow, Piece, swapped
+from channel.traces.flows import Chunk, Flow, swapped
 from channel.traces.network import TCP, UDP, UDP_HEADER_OCTETS, NetworkReader, Segment
 from channel.traces.unpacking import TraceFile
 
@@ -33,8 +33,8 @@ _MORE_FRAGMENTS_AND_OFFSET = 0x3FFF
 _PLAIN_RTP = 0x80
 
 
-class PieceReader:
-    """Iterates over the pieces in a capture."""
+class ChunkReader:
+    """Iterates over the chunks in a capture."""
 
     def __init__(self, files: Sequence[TraceFile]) -> None:
         self.capture = Capture(files)
@@ -48,7 +48,7 @@ class PieceReader:
         self._usual: dict[_Layout, tuple[Flow, int, int, int, int]] = {}
         """The flow, source and payload type of such packets, and where their payload starts and ends."""
 
-    def __iter__(self) -> Iterator[Piece]:
+    def __iter__(self) -> Iterator[Chunk]:
         capture, usual, read_clock = self.capture, self._usual, _CLOCK.unpack_from
         for time_s, link_type, frame in capture:
             # Nearly every packet is laid out like an earlier one of its stream, and is read as that was.
@@ -60,13 +60,13 @@ class PieceReader:
                     sequence, timestamp = read_clock(frame, start - _CLOCK.size)
                     payload = frame[start:end]
                     packet = RtpPacket(sequence, timestamp, payload, ssrc, payload_type)
-                    yield Piece(flow, time_s, sequence, payload, 0, packet, capture.packets)
+                    yield Chunk(flow, time_s, sequence, payload, 0, packet, capture.packets)
                     continue
-            for piece in self._pieces(link_type, frame, time_s):
-                piece.packet = capture.packets
+            for chunk in self._chunks(link_type, frame, time_s):
+                chunk.packet = capture.packets
                 if form is not None and layout is not None:
-                    self._learn_layout(layout, piece, form.size)
-                yield piece
+                    self._learn_layout(layout, chunk, form.size)
+                yield chunk
 
     def released_after(self, flow: Flow, packet: int) -> bool:
         """Whether signalling ended the flow's call after this packet."""
@@ -75,18 +75,18 @@ class PieceReader:
             keys += int.from_bytes(flow.ports[:2]), int.from_bytes(flow.ports[2:])
         return any(self._releases.get(key, 0) > packet for key in keys)
 
-    def _learn_layout(self, layout: _Layout, piece: Piece, payload_start: int) -> None:
-        if piece.rtp is None:
+    def _learn_layout(self, layout: _Layout, chunk: Chunk, payload_start: int) -> None:
+        if chunk.rtp is None:
             return
         _, fragment, protocol, ends, flags, *_ = layout[1]
-        is_usual = (protocol, ends, flags) == (UDP, piece.flow.hosts + piece.flow.ports, _PLAIN_RTP)
-        if is_usual and not fragment & _MORE_FRAGMENTS_AND_OFFSET and not piece.missing:
+        is_usual = (protocol, ends, flags) == (UDP, chunk.flow.hosts + chunk.flow.ports, _PLAIN_RTP)
+        if is_usual and not fragment & _MORE_FRAGMENTS_AND_OFFSET and not chunk.missing:
             if len(self._usual) >= MAX_REMEMBERED:
                 self._usual.clear()
-            rtp, end = piece.rtp, payload_start + len(piece.octets)
-            self._usual[layout] = piece.flow, rtp.ssrc, rtp.payload_type, payload_start, end
+            rtp, end = chunk.rtp, payload_start + len(chunk.octets)
+            self._usual[layout] = chunk.flow, rtp.ssrc, rtp.payload_type, payload_start, end
 
-    def _pieces(self, link_type: int, frame: bytes, time_s: float) -> list[Piece]:
+    def _chunks(self, link_type: int, frame: bytes, time_s: float) -> list[Chunk]:
         segment = self.network.segment(link_type, frame)
         if segment is None or segment.protocol not in (UDP, TCP):
             return []
@@ -95,7 +95,7 @@ class PieceReader:
         except struct.error:
             return []
 
-    def _udp(self, segment: Segment, time_s: float) -> list[Piece]:
+    def _udp(self, segment: Segment, time_s: float) -> list[Chunk]:
         hosts, ports, datagram = segment.hosts, segment.data[:4], segment.data[UDP_HEADER_OCTETS:]
         if iax2.opens_a_call(datagram) and len(self._iax2_ends) < MAX_REMEMBERED:
             self._iax2_ends |= {(hosts, ports), (swapped(hosts), swapped(ports))}
@@ -108,13 +108,13 @@ class PieceReader:
             self._note_sip(datagram)
             return []
         flow = Flow("RTP", hosts, ports, ssrc=packet.ssrc)
-        return [Piece(flow, time_s, packet.sequence, packet.payload, segment.missing, packet)]
+        return [Chunk(flow, time_s, packet.sequence, packet.payload, segment.missing, packet)]
 
-    def _tcp(self, segment: Segment, time_s: float) -> list[Piece]:
+    def _tcp(self, segment: Segment, time_s: float) -> list[Chunk]:
         ports, sequence, offset, flags = _TCP.unpack_from(segment.data)
         flow, start = Flow("TCP", segment.hosts, ports), 4 * (offset >> 4)
         if flags & _SYN:
-            return [Piece(flow, time_s, sequence + 1, b"", opens=True, calling=not flags & _ACK)]
+            return [Chunk(flow, time_s, sequence + 1, b"", opens=True, calling=not flags & _ACK)]
         if flags & (_FIN | _RST):
             self._release(flow)
         octets = segment.data[start:]
@@ -122,7 +122,7 @@ class PieceReader:
         if length <= 0 or flags & _RST:
             return []
         self._note_sip(octets)
-        return [Piece(flow, time_s, sequence, octets, length - len(octets))]
+        return [Chunk(flow, time_s, sequence, octets, length - len(octets))]
 
     def _note_sip(self, message: bytes) -> None:
         if not message.startswith(_SIP_STARTS):

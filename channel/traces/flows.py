@@ -1,11 +1,11 @@
-"""A flow is one direction of one conversation in a capture; a piece is what one packet adds to it."""
+"""A flow is one direction of one conversation in a capture; a chunk is what one packet adds to it."""
 
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Literal, NamedTuple
 
 from channel.blocks import Block
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 
 Carriage = Literal["RTP", "IAX2", "TCP"]
 
@@ -29,7 +29,7 @@ class Flow(NamedTuple):
 
 
 @dataclass(slots=True)
-class Piece:
+class Chunk:
     flow: Flow
     time_s: float
     position: int

@@ -2,7 +2,7 @@
 
 import struct
 
-from channel.traces.flows import Flow, Piece
+from channel.traces.flows import Chunk, Flow
 
 PORT = (4569).to_bytes(2)
 
@@ -30,31 +30,31 @@ def released_call(datagram: bytes) -> int | None:
     return int.from_bytes(datagram[:2]) & ~_TOP_BIT if is_hangup else None
 
 
-def read_iax2(hosts: bytes, ports: bytes, datagram: bytes, missing: int, time_s: float) -> list[Piece]:
+def read_iax2(hosts: bytes, ports: bytes, datagram: bytes, missing: int, time_s: float) -> list[Chunk]:
     """Raises `struct.error` if a header is cut short."""
     call, timestamp = _MINI.unpack_from(datagram)
     if call == 0:
         return _read_trunk(hosts, ports, datagram, time_s)
     flow = Flow("IAX2", hosts, ports, call & ~_TOP_BIT)
     if not call & _TOP_BIT:
-        return [Piece(flow, time_s, timestamp, datagram[_MINI.size :], missing)]
+        return [Chunk(flow, time_s, timestamp, datagram[_MINI.size :], missing)]
     _, peer, timestamp, kind, subclass = _FULL.unpack_from(datagram)
     if kind == _VOICE:
         return [
-            Piece(flow, time_s, timestamp, datagram[_FULL.size :], missing, peer_call_number=peer & ~_TOP_BIT)
+            Chunk(flow, time_s, timestamp, datagram[_FULL.size :], missing, peer_call_number=peer & ~_TOP_BIT)
         ]
     if kind == _SIGNALLING and subclass in (_NEW, _ACCEPT) and not peer & _TOP_BIT:
         return [
-            Piece(flow, time_s, timestamp, b"", opens=True, calling=subclass == _NEW, peer_call_number=peer)
+            Chunk(flow, time_s, timestamp, b"", opens=True, calling=subclass == _NEW, peer_call_number=peer)
         ]
     return []
 
 
-def _read_trunk(hosts: bytes, ports: bytes, datagram: bytes, time_s: float) -> list[Piece]:
+def _read_trunk(hosts: bytes, ports: bytes, datagram: bytes, time_s: float) -> list[Chunk]:
     _, command, options, trunk_timestamp = _TRUNK.unpack_from(datagram)
     timed = options & 1
     entry = _TIMED_TRUNK_ENTRY if timed else _TRUNK_ENTRY
-    pieces: dict[tuple[int, int], Piece] = {}
+    chunks: dict[tuple[int, int], Chunk] = {}
     start = _TRUNK.size
     while command == _TRUNK_COMMAND and start + entry.size <= len(datagram):
         if timed:
@@ -63,11 +63,11 @@ def _read_trunk(hosts: bytes, ports: bytes, datagram: bytes, time_s: float) -> l
             (call, length), timestamp = entry.unpack_from(datagram, start), trunk_timestamp
         start += entry.size + length
         octets = datagram[start - length : start]
-        # Untimed entries of one call share a timestamp, so they must travel on as one piece.
+        # Untimed entries of one call share a timestamp, so they must travel on as one chunk.
         flow = Flow("IAX2", hosts, ports, call & ~_TOP_BIT)
-        piece = pieces.setdefault(
-            (call, timestamp), Piece(flow, time_s, timestamp, b"", trunk_clock=not timed)
+        chunk = chunks.setdefault(
+            (call, timestamp), Chunk(flow, time_s, timestamp, b"", trunk_clock=not timed)
         )
-        piece.octets += octets
-        piece.missing = length - len(octets)
-    return list(pieces.values())
+        chunk.octets += octets
+        chunk.missing = length - len(octets)
+    return list(chunks.values())

@@ -3,8 +3,8 @@
 from collections import deque
 
 from channel.blocks import Arrival, Block, Gap, block_octets
-from channel.jitter import MAX_BLOCKS
 from channel.line import Channel, Line
+from channel.rtp.jitter import MAX_BLOCKS
 
 
 class Reblocker:

@@ -1,4 +1,4 @@
-"""Puts a flow's pieces back in order, drops repeats, and marks what is missing.
+"""Puts a flow's chunks back in order, drops repeats, and marks what is missing.
 
 A file can be read ahead, so unlike a live receiver this keeps each block's own capture time.
 """
@@ -9,13 +9,13 @@ from dataclasses import replace
 from heapq import heappop, heappush
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Gap
-from channel.reception.formats import PayloadFormat, primary_octets, recovered
-from channel.reception.numbering import Numbering
-from channel.traces.flows import CapturedBlock, Carriage, Piece
+from channel.rtp.formats import PayloadFormat, primary_octets, recovered
+from channel.rtp.numbering import Numbering
+from channel.traces.flows import CapturedBlock, Carriage, Chunk
 
 REORDER_S = 4.0
-"""How long a piece waits for an earlier one: beyond TCP's first few retransmissions."""
-MAX_HELD_PIECES = 1000
+"""How long a chunk waits for an earlier one: beyond TCP's first few retransmissions."""
+MAX_HELD_CHUNKS = 1000
 MAX_HELD_OCTETS = 100_000
 STEADY_STEPS = 8
 """IAX2 timestamps that keep exact time for this long come from an octet count, not from a wall clock."""
@@ -28,29 +28,29 @@ _OCTETS_PER_MS = DEFAULT_BITRATE // 8000
 
 class Order(ABC):
     def __init__(self) -> None:
-        self._held: list[tuple[int, int, Piece]] = []
+        self._held: list[tuple[int, int, Chunk]] = []
         self._held_octets = self._pushed = self._blocks = 0
         self._expected: int | None = None
         """The position that can go on without waiting."""
         self._time_s = 0.0
 
     @abstractmethod
-    def push(self, piece: Piece) -> list[Arrival]:
-        """What can go on, now that this piece has come."""
+    def push(self, chunk: Chunk) -> list[Arrival]:
+        """What can go on, now that this chunk has come."""
 
-    def _admit(self, position: int, piece: Piece, arrivals: list[Arrival]) -> list[Arrival]:
-        """`position` is the piece's own, without wrapping."""
+    def _admit(self, position: int, chunk: Chunk, arrivals: list[Arrival]) -> list[Arrival]:
+        """`position` is the chunk's own, without wrapping."""
         held = self._held
         if position == self._expected and not held:
-            self._release(position, piece, arrivals)
+            self._release(position, chunk, arrivals)
             return arrivals
         self._pushed += 1
-        self._held_octets += len(piece.octets)
-        heappush(held, (position, self._pushed, piece))
+        self._held_octets += len(chunk.octets)
+        heappush(held, (position, self._pushed, chunk))
         while held and (
             (self._expected is not None and held[0][0] <= self._expected)
-            or piece.time_s - held[0][2].time_s > REORDER_S
-            or len(held) > MAX_HELD_PIECES
+            or chunk.time_s - held[0][2].time_s > REORDER_S
+            or len(held) > MAX_HELD_CHUNKS
             or self._held_octets > MAX_HELD_OCTETS
         ):
             self._release_first(arrivals)
@@ -63,35 +63,35 @@ class Order(ABC):
         return arrivals
 
     def _release_first(self, arrivals: list[Arrival]) -> None:
-        position, _, piece = heappop(self._held)
-        self._held_octets -= len(piece.octets)
-        self._release(position, piece, arrivals)
+        position, _, chunk = heappop(self._held)
+        self._held_octets -= len(chunk.octets)
+        self._release(position, chunk, arrivals)
 
     @abstractmethod
-    def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None: ...
+    def _release(self, position: int, chunk: Chunk, arrivals: list[Arrival]) -> None: ...
 
     def _emit(
         self,
-        piece: Piece,
+        chunk: Chunk,
         blocks_lost: int,
         octets_lost: int,
         arrivals: list[Arrival],
         *,
         restarts: bool = False,
     ) -> None:
-        if piece.time_s > self._time_s:
-            self._time_s = piece.time_s
+        if chunk.time_s > self._time_s:
+            self._time_s = chunk.time_s
         if blocks_lost:
             arrivals.append(Gap(self._blocks, blocks_lost, octets_lost, self._time_s))
         self._blocks += blocks_lost + 1
-        if piece.octets:
+        if chunk.octets:
             arrivals.append(
                 CapturedBlock(
-                    self._blocks - 1, piece.octets, self._time_s, piece.packet, piece.time_s, restarts
+                    self._blocks - 1, chunk.octets, self._time_s, chunk.packet, chunk.time_s, restarts
                 )
             )
-        if piece.missing:
-            arrivals.append(Gap(self._blocks, 0, piece.missing, self._time_s))
+        if chunk.missing:
+            arrivals.append(Gap(self._blocks, 0, chunk.missing, self._time_s))
 
 
 class RtpOrder(Order):
@@ -105,8 +105,8 @@ class RtpOrder(Order):
         self._last_timestamp = self._last_length = 0
         self._restarts_at: int | None = None
 
-    def push(self, piece: Piece) -> list[Arrival]:
-        packet = piece.rtp
+    def push(self, chunk: Chunk) -> list[Arrival]:
+        packet = chunk.rtp
         assert packet is not None
         arrivals: list[Arrival] = []
         if packet.ssrc != self._ssrc:
@@ -115,34 +115,34 @@ class RtpOrder(Order):
             self._numbering = Numbering(self._numbering.highest + 1)
         numbering = self._numbering
         restarts = numbering.restarts
-        for number, placed in numbering.place(packet, piece.time_s):
+        for number, placed in numbering.place(packet, chunk.time_s):
             form = self._formats.get((placed.ssrc, placed.payload_type))
             if numbering.restarts != restarts:
                 restarts, self._restarts_at = numbering.restarts, number
             if form == "redundant":
                 for lost, copy in recovered(number, placed, numbering):
-                    self._admit(lost, replace(piece, octets=copy.payload, missing=0, rtp=copy), arrivals)
+                    self._admit(lost, replace(chunk, octets=copy.payload, missing=0, rtp=copy), arrivals)
             if form == "plain" and placed is packet:
-                self._admit(number, piece, arrivals)
+                self._admit(number, chunk, arrivals)
             elif form is None:
-                self._admit(number, replace(piece, octets=b"", missing=0, rtp=placed), arrivals)
+                self._admit(number, replace(chunk, octets=b"", missing=0, rtp=placed), arrivals)
             else:
                 self._admit(
-                    number, replace(piece, octets=primary_octets(placed.payload, form), rtp=placed), arrivals
+                    number, replace(chunk, octets=primary_octets(placed.payload, form), rtp=placed), arrivals
                 )
         return arrivals
 
-    def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None:
-        assert piece.rtp is not None
+    def _release(self, position: int, chunk: Chunk, arrivals: list[Arrival]) -> None:
+        assert chunk.rtp is not None
         lost = 0 if self._expected is None else position - self._expected
         if lost < 0:
             return
         self._expected = position + 1
-        length = len(piece.octets) + piece.missing
-        octets_lost = self._estimate_loss(lost, piece.rtp.timestamp, length) if lost else 0
+        length = len(chunk.octets) + chunk.missing
+        octets_lost = self._estimate_loss(lost, chunk.rtp.timestamp, length) if lost else 0
         if length:
-            self._last_timestamp, self._last_length = piece.rtp.timestamp, length
-        self._emit(piece, lost, octets_lost, arrivals, restarts=position == self._restarts_at)
+            self._last_timestamp, self._last_length = chunk.rtp.timestamp, length
+        self._emit(chunk, lost, octets_lost, arrivals, restarts=position == self._restarts_at)
 
     def _estimate_loss(self, packets: int, timestamp: int, length: int) -> int:
         """The timestamp is finer than the count of packets, where it counts octets."""
@@ -156,23 +156,23 @@ class TcpOrder(Order):
         super().__init__()
         self._last: int | None = None
 
-    def push(self, piece: Piece) -> list[Arrival]:
-        self._last = _unwrap(piece.position, self._last, 1 << 32)
-        if piece.opens and self._expected is None:
+    def push(self, chunk: Chunk) -> list[Arrival]:
+        self._last = _unwrap(chunk.position, self._last, 1 << 32)
+        if chunk.opens and self._expected is None:
             self._expected = self._last
-        return [] if piece.opens else self._admit(self._last, piece, [])
+        return [] if chunk.opens else self._admit(self._last, chunk, [])
 
-    def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None:
+    def _release(self, position: int, chunk: Chunk, arrivals: list[Arrival]) -> None:
         lost = 0 if self._expected is None else position - self._expected
-        length = len(piece.octets) + piece.missing
+        length = len(chunk.octets) + chunk.missing
         if length + lost <= 0:
             return
         self._expected = position + length
         if lost < 0:
-            piece.octets = piece.octets[-lost:]
-            piece.missing = length + lost - len(piece.octets)
+            chunk.octets = chunk.octets[-lost:]
+            chunk.missing = length + lost - len(chunk.octets)
         blocks_lost = max(1, round(lost / (DEFAULT_BITRATE / 8 * BLOCK_S))) if lost > 0 else 0
-        self._emit(piece, blocks_lost, lost, arrivals)
+        self._emit(chunk, blocks_lost, lost, arrivals)
 
 
 class Iax2Order(Order):
@@ -189,14 +189,14 @@ class Iax2Order(Order):
         self._released: tuple[int, bytes] | None = None
         self._frame_octets = self._steady_steps = 0
 
-    def push(self, piece: Piece) -> list[Arrival]:
-        return [] if piece.opens else self._admit(self._locate(piece), piece, [])
+    def push(self, chunk: Chunk) -> list[Arrival]:
+        return [] if chunk.opens else self._admit(self._locate(chunk), chunk, [])
 
-    def _locate(self, piece: Piece) -> int:
-        timestamp = piece.position
-        if piece.trunk_clock:
+    def _locate(self, chunk: Chunk) -> int:
+        timestamp = chunk.position
+        if chunk.trunk_clock:
             if self._trunk_offset is None:
-                frame_ms = (len(piece.octets) + piece.missing) // _OCTETS_PER_MS
+                frame_ms = (len(chunk.octets) + chunk.missing) // _OCTETS_PER_MS
                 self._trunk_offset = 0 if self._latest is None else self._latest + frame_ms - timestamp
             timestamp += self._trunk_offset
         elif self._trunk_offset is not None:
@@ -205,16 +205,16 @@ class Iax2Order(Order):
         self._latest = _unwrap(timestamp, self._latest, 1 << 16)
         return self._latest
 
-    def _release(self, position: int, piece: Piece, arrivals: list[Arrival]) -> None:
+    def _release(self, position: int, chunk: Chunk, arrivals: list[Arrival]) -> None:
         lost = 0
         if self._released is not None:
             step_ms = position - self._released[0]
-            if step_ms < 0 or (position, piece.octets) == self._released:
+            if step_ms < 0 or (position, chunk.octets) == self._released:
                 return
-            lost = self._frames_lost(step_ms, position, len(piece.octets) + piece.missing)
-        self._released = (position, piece.octets)
-        self._emit(piece, lost, lost * self._frame_octets, arrivals)
-        self._frame_octets = len(piece.octets) + piece.missing
+            lost = self._frames_lost(step_ms, position, len(chunk.octets) + chunk.missing)
+        self._released = (position, chunk.octets)
+        self._emit(chunk, lost, lost * self._frame_octets, arrivals)
+        self._frame_octets = len(chunk.octets) + chunk.missing
 
     def _frames_lost(self, step_ms: int, position: int, length: int) -> int:
         frames, remainder = divmod(step_ms * _OCTETS_PER_MS, max(length, 1))

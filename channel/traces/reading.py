@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from channel.blocks import Arrival, Block, block_octets
-from channel.traces.carriages import PieceReader
+from channel.traces.carriages import ChunkReader
 from channel.traces.files import Dump
 from channel.traces.flows import Flow
 from channel.traces.ordering import REORDER_S, Order, order_for
@@ -58,24 +58,24 @@ def _read_dump(trace: Trace, stream: TraceStream) -> Iterator[StreamArrival]:
 
 
 def _read_capture(trace: Trace, streams: Sequence[TraceStream]) -> Iterator[StreamArrival]:
-    starting = {(stream.pieces.start, stream.flow): stream for stream in streams}
+    starting = {(stream.chunks.start, stream.flow): stream for stream in streams}
     running: dict[Flow, tuple[_Straightener, Order, int]] = {}
     waiting: list[tuple[float, StreamArrival]] = []
     merge_at = MERGE_STEP
-    for number, piece in enumerate(PieceReader(trace.files)):
-        flow = piece.flow
+    for number, chunk in enumerate(ChunkReader(trace.files)):
+        flow = chunk.flow
         if (reading := running.get(flow)) is None:
             if (stream := starting.pop((number, flow), None)) is None:
                 continue
             reading = (
                 _Straightener(stream, trace.bitrate),
                 order_for(flow.carriage, stream.formats),
-                stream.pieces[-1],
+                stream.chunks[-1],
             )
             running |= dict.fromkeys((flow, *stream.successors), reading)
         straightener, order, last = reading
         stream = straightener.stream
-        for arrival in order.push(piece) + order.flush() if number == last else order.push(piece):
+        for arrival in order.push(chunk) + order.flush() if number == last else order.push(chunk):
             straightener.straighten(arrival)
             waiting.append((arrival.time_s, (stream, arrival)))
         if number == last:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from channel.blocks import Arrival, Block
 from channel.errors import ChannelError
-from channel.reception.formats import PayloadFormat, primary_octets, recognise_format
-from channel.reception.numbering import MAX_DROPOUT, MAX_MISORDER, SURE_LOSS_PACKETS
-from channel.rtp import RtpPacket
-from channel.traces.flows import Flow, Piece
+from channel.rtp.formats import PayloadFormat, primary_octets, recognise_format
+from channel.rtp.numbering import MAX_DROPOUT, MAX_MISORDER, SURE_LOSS_PACKETS
+from channel.rtp.packet import RtpPacket
+from channel.traces.flows import Chunk, Flow
 from channel.traces.ordering import Order, order_for
 from channel.traces.probe import WINDOW_OCTETS, Probe
 
@@ -25,11 +25,11 @@ _AUDIO_PAYLOAD_TYPES = {0: "G.711 mu-law", 3: "GSM", 4: "G.723.1", 8: "G.711 A-l
 
 
 class Sighting:
-    """One flow, from piece `first_piece` of the whole file to `last_piece`."""
+    """One flow, from chunk `first_chunk` of the whole file to `last_chunk`."""
 
-    def __init__(self, number: int, first: Piece) -> None:
+    def __init__(self, number: int, first: Chunk) -> None:
         self.flow = first.flow
-        self.first_piece = self.last_piece = number
+        self.first_chunk = self.last_chunk = number
         self.first_packet = first.packet
         self.start_s = self.end_s = first.time_s
         self.longest_pause_s = (first.time_s, first.time_s)
@@ -43,20 +43,20 @@ class Sighting:
         self._opening_position = first.position
         self._order: Order | None = order_for(first.flow.carriage, {})
 
-    def is_followed_by_another(self, piece: Piece) -> bool:
-        """Whether this piece starts a new call between the same addresses."""
-        return piece.opens and not (piece.flow.carriage == "TCP" and piece.position == self._opening_position)
+    def is_followed_by_another(self, chunk: Chunk) -> bool:
+        """Whether this chunk starts a new call between the same addresses."""
+        return chunk.opens and not (chunk.flow.carriage == "TCP" and chunk.position == self._opening_position)
 
-    def add(self, number: int, piece: Piece) -> None:
-        self.last_piece = number
-        if piece.time_s > self.end_s:
-            if piece.time_s - self.end_s > self.longest_pause_s[1] - self.longest_pause_s[0]:
-                self.longest_pause_s = self.end_s, piece.time_s
-            self.end_s = piece.time_s
-        self.octets += len(piece.octets) + piece.missing
-        if piece.missing:
+    def add(self, number: int, chunk: Chunk) -> None:
+        self.last_chunk = number
+        if chunk.time_s > self.end_s:
+            if chunk.time_s - self.end_s > self.longest_pause_s[1] - self.longest_pause_s[0]:
+                self.longest_pause_s = self.end_s, chunk.time_s
+            self.end_s = chunk.time_s
+        self.octets += len(chunk.octets) + chunk.missing
+        if chunk.missing:
             self.is_cut = True
-        self._examine(piece)
+        self._examine(chunk)
 
     def finish(self) -> None:
         if self._order is not None:
@@ -74,13 +74,13 @@ class Sighting:
         pause_start_s, pause_end_s = self.longest_pause_s
         stands_in = pause_start_s <= later.start_s and later.end_s <= pause_end_s
         return stands_in or (
-            later.first_piece > self.last_piece and later.start_s - self.end_s <= NEW_CALL_SILENCE_S
+            later.first_chunk > self.last_chunk and later.start_s - self.end_s <= NEW_CALL_SILENCE_S
         )
 
     def absorb(self, later: "Sighting") -> None:
         self.successors.append(later)
         self.formats |= later.formats
-        self.last_piece, self.end_s = max(self.last_piece, later.last_piece), max(self.end_s, later.end_s)
+        self.last_chunk, self.end_s = max(self.last_chunk, later.last_chunk), max(self.end_s, later.end_s)
         self.octets += later.octets
         self.is_cut |= later.is_cut
 
@@ -88,10 +88,10 @@ class Sighting:
         content = self.probe.content()
         return None if not self.octets else f"{name} holding {content}" if content else name
 
-    def _examine(self, piece: Piece) -> None:
-        self.peer_call_number = piece.peer_call_number or self.peer_call_number
+    def _examine(self, chunk: Chunk) -> None:
+        self.peer_call_number = chunk.peer_call_number or self.peer_call_number
         if self._order is not None:
-            self._feed(self._order.push(piece))
+            self._feed(self._order.push(chunk))
 
     def _feed(self, arrivals: list[Arrival]) -> None:
         for arrival in arrivals:
@@ -129,17 +129,17 @@ class _Payloads:
 class RtpSighting(Sighting):
     """One source. Each of its payload types is probed apart, and only those with H.223 are the bearer."""
 
-    def __init__(self, number: int, first: Piece) -> None:
+    def __init__(self, number: int, first: Chunk) -> None:
         super().__init__(number, first)
         self._order = None
         self._by_type: dict[int, _Payloads] = {}
         self._sequence = first.position
         self._steps = self._steps_in_sequence = 0
 
-    def is_followed_by_another(self, piece: Piece) -> bool:
+    def is_followed_by_another(self, chunk: Chunk) -> bool:
         return (
-            piece.time_s - self.end_s > RESTART_SILENCE_S
-            and (piece.position - self._sequence) % 0x10000 > MAX_DROPOUT
+            chunk.time_s - self.end_s > RESTART_SILENCE_S
+            and (chunk.position - self._sequence) % 0x10000 > MAX_DROPOUT
         )
 
     def finish(self) -> None:
@@ -159,8 +159,8 @@ class RtpSighting(Sighting):
         """One in four of any UDP packets passes for RTP, such as a radio network's own frames of the call."""
         return self._steps_in_sequence > self._steps / 4
 
-    def _examine(self, piece: Piece) -> None:
-        packet = piece.rtp
+    def _examine(self, chunk: Chunk) -> None:
+        packet = chunk.rtp
         assert packet is not None
         step, self._sequence = (packet.sequence - self._sequence) % 0x10000, packet.sequence
         payloads = self._by_type.get(packet.payload_type)
@@ -188,7 +188,7 @@ class RtpSighting(Sighting):
 
 
 class Sightings:
-    def __init__(self, pieces: Iterable[Piece]) -> None:
+    def __init__(self, chunks: Iterable[Chunk]) -> None:
         self.bearers: list[Sighting] = []
         self.others: Counter[str] = Counter()
         """The flows without H.223, by description."""
@@ -196,28 +196,28 @@ class Sightings:
         """The latest of them. One may be the other half of a call."""
         self._known: dict[Flow, Sighting] = {}
         self._undecided: OrderedDict[Flow, Sighting] = OrderedDict()
-        for number, piece in enumerate(pieces):
-            known = self._known.get(piece.flow)
-            if known is not None and not known.is_followed_by_another(piece):
-                known.add(number, piece)
+        for number, chunk in enumerate(chunks):
+            known = self._known.get(chunk.flow)
+            if known is not None and not known.is_followed_by_another(chunk):
+                known.add(number, chunk)
             else:
-                self._add_unknown(number, piece)
+                self._add_unknown(number, chunk)
         for sighting in self._undecided.values():
             self._judge(sighting)
         for sighting in self.bearers:
             sighting.finish()
-        self.bearers = _join_sources(sorted(self.bearers, key=lambda sighting: sighting.first_piece))
+        self.bearers = _join_sources(sorted(self.bearers, key=lambda sighting: sighting.first_chunk))
 
-    def _add_unknown(self, number: int, piece: Piece) -> None:
-        flow = piece.flow
+    def _add_unknown(self, number: int, chunk: Chunk) -> None:
+        flow = chunk.flow
         self._known.pop(flow, None)
         sighting = self._undecided.pop(flow, None)
-        if sighting is not None and sighting.is_followed_by_another(piece):
+        if sighting is not None and sighting.is_followed_by_another(chunk):
             self._judge(sighting)
             self._known.pop(flow, None)
             sighting = None
-        sighting = sighting or (Sighting if piece.rtp is None else RtpSighting)(number, piece)
-        sighting.add(number, piece)
+        sighting = sighting or (Sighting if chunk.rtp is None else RtpSighting)(number, chunk)
+        sighting.add(number, chunk)
         if sighting.probe.alignment is not None:
             self._judge(sighting)
             return

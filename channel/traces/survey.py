@@ -7,7 +7,7 @@ from pathlib import Path
 
 from channel.blocks import DEFAULT_BITRATE, DIRECTIONS
 from channel.errors import ChannelError
-from channel.traces.carriages import PieceReader
+from channel.traces.carriages import ChunkReader
 from channel.traces.files import Dump, open_files
 from channel.traces.flows import Flow, swapped
 from channel.traces.network import MAX_HEADERS
@@ -49,7 +49,7 @@ class TraceStream:
     duration_s: float
     flow: Flow | None = None
     """None in a raw dump."""
-    pieces: range = range(0)
+    chunks: range = range(0)
     """The part of the file that it spans."""
     timed: bool = False
     """Whether its packets' times can be used. If not, time is counted from its octets."""
@@ -106,7 +106,7 @@ def _survey_dump(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceSt
 
 
 def _survey_capture(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceStream], list[str]]:
-    reader = PieceReader(files)
+    reader = ChunkReader(files)
     sightings = Sightings(reader)
     if reader.capture.damaged and not reader.capture.packets:
         raise ChannelError(f"{files[0]} starts like a capture, but its header is damaged or cut off")
@@ -144,7 +144,7 @@ def _stream(seen: Sighting, number: int, name: str, call: int, direction: str, b
         max(0.0, seen.start_s),
         seen.end_s - seen.start_s if timed else 8 * seen.octets / bitrate,
         seen.flow,
-        range(seen.first_piece, seen.last_piece + 1),
+        range(seen.first_chunk, seen.last_chunk + 1),
         timed,
         tuple(each.flow for each in seen.successors),
         seen.formats,
@@ -156,7 +156,7 @@ def _unreadable_peer(bearer: Sighting, others: Iterable[Sighting]) -> Unreadable
         other
         for other in others
         if _could_answer(bearer, other)
-        and other.last_piece > bearer.first_piece
+        and other.last_chunk > bearer.first_chunk
         and other.octets > bearer.octets / 4
     ]
     peer = max(answers, key=lambda other: other.octets, default=None)
@@ -167,7 +167,7 @@ def _unreadable_peer(bearer: Sighting, others: Iterable[Sighting]) -> Unreadable
     )
 
 
-def _notes(reader: PieceReader, *, snap_matters: bool) -> Iterator[str]:
+def _notes(reader: ChunkReader, *, snap_matters: bool) -> Iterator[str]:
     capture = reader.capture
     is_ring = len(capture.files) > 1
     for file, packets in islice(capture.damaged.items(), MAX_DESCRIBED):
@@ -200,7 +200,7 @@ def _could_answer(first: Sighting, other: Sighting) -> bool:
     flow = first.flow
     if (other.flow.carriage, other.flow.hosts) != (flow.carriage, swapped(flow.hosts)):
         return False
-    if other.first_piece > first.last_piece and other.start_s > first.end_s:
+    if other.first_chunk > first.last_chunk and other.start_s > first.end_s:
         return False
     if first.peer_call_number not in (0, other.flow.call_number) or other.peer_call_number not in (
         0,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from channel.blocks import DEFAULT_BITRATE, Arrival, Gap
-from channel.rtp import CLEARMODE_PAYLOAD_TYPE, RtpPacket
+from channel.rtp.packet import CLEARMODE_PAYLOAD_TYPE, RtpPacket
 from channel.traces.datagrams import DatagramWriter
 from h223.alignment import mirror
 

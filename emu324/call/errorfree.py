@@ -12,7 +12,7 @@ from h223.sdu import AL1, SduReceived
 from receiver.pictures import PictureDecoded, ReceiverSettings
 from receiver.video import VideoReceiver
 
-Truth = list[tuple[SourceFrame, float]]
+SourceFrames = list[tuple[SourceFrame, float]]
 """Source frames, each with when it was sent, counted from the start of media."""
 
 
@@ -63,28 +63,30 @@ class ErrorFreeScores:
         self._waiting: deque[tuple[float, Pixels]] = deque()
         self._shown: PictureDecoded | None = None
 
-    def add(self, time_s: float, pixels: Pixels, pictures: list[PictureDecoded], *, last: bool) -> Truth:
+    def add(
+        self, time_s: float, pixels: Pixels, pictures: list[PictureDecoded], *, last: bool
+    ) -> SourceFrames:
         self._waiting.append((time_s, pixels))
-        truth = []
+        source_frames = []
         for picture in pictures:
-            truth += self._score_before(picture.time_s - SAME_MOMENT_S)
+            source_frames += self._score_before(picture.time_s - SAME_MOMENT_S)
             self._shown = picture
-        return truth + self._score_before(math.inf) if last else truth
+        return source_frames + self._score_before(math.inf) if last else source_frames
 
-    def _score_before(self, end_s: float) -> Truth:
-        truth, shown = [], self._shown
+    def _score_before(self, end_s: float) -> SourceFrames:
+        source_frames, shown = [], self._shown
         while self._waiting and self._waiting[0][0] < end_s:
             time_s, pixels = self._waiting.popleft()
             clean = screen_pixels(shown, pixels)
             error_free = ErrorFree(time_s if shown is None else shown.time_s, clean, psnr_y(pixels, clean))
-            truth.append((SourceFrame(time_s, pixels, error_free), time_s))
-        return truth
+            source_frames.append((SourceFrame(time_s, pixels, error_free), time_s))
+        return source_frames
 
 
-def as_own_source(pictures: list[PictureDecoded]) -> Truth:
+def as_own_source(pictures: list[PictureDecoded]) -> SourceFrames:
     """For a file sent untouched, which has no source but its own error-free decode."""
-    truth = []
+    source_frames = []
     for picture in pictures:
         error_free = ErrorFree(picture.time_s, picture.pixels, IDENTICAL.psnr_y, IDENTICAL)
-        truth.append((SourceFrame(picture.time_s, picture.pixels, error_free), picture.ready_s))
-    return truth
+        source_frames.append((SourceFrame(picture.time_s, picture.pixels, error_free), picture.ready_s))
+    return source_frames

@@ -8,8 +8,8 @@ from codec.media.audio import holds_amr
 from codec.media.speech import AMR, G723
 from emu324.call.budget import MIN_VIDEO_BITRATE, video_bitrate
 from emu324.call.cache import MediaCache
-from emu324.call.programme import VideoProgramme, sequence_headers
-from emu324.call.soundtrack import AudioFormat, audio_programme
+from emu324.call.soundtrack import AudioFormat, audio_track
+from emu324.call.video_track import VideoTrack, sequence_headers
 from h223.formats import SIZES, VideoFormat, VideoLimit, fit
 from scenarios import Scenario
 
@@ -25,12 +25,12 @@ class Offering:
         scenario: Scenario,
         cache: MediaCache,
         audio: AudioFormat | None,
-        video: VideoProgramme,
+        video: VideoTrack,
         outside: bool,
     ) -> None:
         """Only an `outside` peer's limits keep an untouched file from being sent."""
         self.audio = audio
-        self.video = VideoFormat(video.codec, video.size, video.fps, video.bitrate, video.shots.first.config)
+        self.video = VideoFormat(video.codec, video.size, video.fps, video.bitrate, video.units.first.config)
         """These two are the scenario's own."""
         self._scenario, self._cache, self._outside = scenario, cache, outside
 
@@ -76,8 +76,8 @@ class Offering:
     def _bitrate_beside(self, audio_codec: str | None) -> int:
         if audio_codec is None or self.audio is None or audio_codec == self.audio.codec:
             return self.video.bitrate
-        programme = audio_programme(self.with_audio(audio_codec), self._cache)
-        assert programme is not None
-        with closing(programme):
-            form = programme.first[0]
+        track = audio_track(self.with_audio(audio_codec), self._cache)
+        assert track is not None
+        with closing(track):
+            form = track.first[0]
         return video_bitrate(self._scenario, form.frame_octets, form.frame_s)

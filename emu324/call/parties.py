@@ -1,4 +1,4 @@
-"""Builds the two terminals of a call, and the path by which the truth reaches the metrics."""
+"""Builds the two terminals of a call, and the path by which the source reaches the metrics."""
 
 from contextlib import ExitStack, closing
 from functools import partial
@@ -8,10 +8,10 @@ from codec.media.source import is_camera
 from codec.media.speech import SPEECH_CODECS
 from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
-from emu324.call.programme import Shot
 from emu324.call.sender import Sender
 from emu324.call.soundtrack import spoken_sound
 from emu324.call.terminal import Terminal
+from emu324.call.video_track import AccessUnit
 from emu324.metrics.speech import can_score, require_scorer
 from emu324.receiving.projector import Projector
 from emu324.receiving.reception import Reception
@@ -63,12 +63,12 @@ def _reception(name: str, sender: Sender | None, scenario: Scenario, options: Ru
         ),
     )
 
-    def tell_truth(shot: Shot, started_s: float) -> None:
-        reception.video.audit.note_sent(shot.sdus)
-        for frame, sent_s in shot.truth:
+    def tell_metrics(unit: AccessUnit, started_s: float) -> None:
+        reception.video.audit.note_sent(unit.sdus)
+        for frame, sent_s in unit.source_frames:
             projector.expect(frame, started_s + sent_s)
 
-    sender.on_shot = tell_truth
+    sender.on_unit = tell_metrics
     return reception
 
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from channel.blocks import BLOCK_S
 from emu324.call.cache import MediaCache
 from emu324.call.offering import Offering
-from emu324.call.programme import Shot, VideoProgramme, video_programme
 from emu324.call.skew import SkewGauge
-from emu324.call.soundtrack import audio_programme
+from emu324.call.soundtrack import audio_track
 from emu324.call.steering import MAX_FEEDBACK, Steering
+from emu324.call.video_track import AccessUnit, VideoTrack, video_track
 from emu324.stored.summary import SentSummary
 from h223.control.feedback import Feedback, PictureWanted
 from h223.endpoint import Endpoint
@@ -31,23 +31,23 @@ class Sender:
         """`outside`: the peer is other people's equipment. `live`: the call is in real time."""
         self.sent = SentSummary()
         self.started_s: float | None = None
-        self.on_shot: Callable[[Shot, float], None] | None = None
-        """The metrics' own path: given each shot, and when the media started."""
+        self.on_unit: Callable[[AccessUnit, float], None] | None = None
+        """The metrics' own path: given each unit, and when the media started."""
         self._scenario, self._cache, self._outside, self._live = scenario, cache, outside, live
         self._feedback: deque[Feedback] = deque(maxlen=MAX_FEEDBACK)
         self._line_bitrate = scenario.bearer.bitrate
         self._queued_bits = 0
         self._round_trip_s = 0.0
         self._video_due_s = self._audio_due_s = math.inf
-        # Into the media: where the programmes began, which is not 0 if the peer has had them changed.
+        # Into the media: where the tracks began, which is not 0 if the peer has had them changed.
         self._video_origin_s = self._audio_origin_s = 0.0
         self._audio_frames = 0
         self._has_missed_pictures = self._resends = False
         self._open_media: set[str] = set()
         self._skew = SkewGauge()
-        self._audio = audio_programme(scenario, cache)
+        self._audio = audio_track(scenario, cache)
         self.audio_format = None if self._audio is None else self._audio.first[0]
-        self.video = self._video_programme(scenario)
+        self.video = self._video_track(scenario)
         self.offering = Offering(scenario, cache, self.audio_format, self.video, outside)
         self._video_terms = self.offering.video, scenario.h223.max_sdu
 
@@ -92,7 +92,7 @@ class Sender:
             self._send_video(endpoint, self.started_s)
 
     def close(self) -> None:
-        self.video.shots.close()
+        self.video.units.close()
         if self._audio is not None:
             self._audio.close()
 
@@ -102,7 +102,7 @@ class Sender:
         if codec == self.audio_format.codec and not is_late:
             return
         self._audio.close()
-        self._audio = audio_programme(self._rest_of(self.offering.with_audio(codec), media_s), self._cache)
+        self._audio = audio_track(self._rest_of(self.offering.with_audio(codec), media_s), self._cache)
         assert self._audio is not None
         self.audio_format, self._audio_frames = self._audio.first[0], 0
         self._audio_origin_s = self._audio_due_s = media_s
@@ -111,13 +111,13 @@ class Sender:
         if (video, max_sdu) == self._video_terms:
             return
         self._video_terms, self._has_missed_pictures = (video, max_sdu), False
-        self.video.shots.close()
+        self.video.units.close()
         scenario = self.offering.with_video(video).with_keys({"h223.max_sdu": max_sdu})
-        self.video = self._video_programme(self._rest_of(scenario, media_s))
+        self.video = self._video_track(self._rest_of(scenario, media_s))
         self._video_origin_s = self._video_due_s = media_s
 
-    def _video_programme(self, scenario: Scenario) -> VideoProgramme:
-        return video_programme(
+    def _video_track(self, scenario: Scenario) -> VideoTrack:
+        return video_track(
             scenario,
             self.audio_format,
             self._cache,
@@ -148,28 +148,28 @@ class Sender:
         # Retransmissions and feedback take a share of the line that only the real queue shows. Under flow
         # control it drains more slowly than the encoder thinks, and so counts for more.
         slowness = self.video.bitrate / limit if 0 < limit < self.video.bitrate else 1.0
-        sees_queue = self._resends or self.video.shots.first.tracks_errors or slowness > 1
+        sees_queue = self._resends or self.video.units.first.tracks_errors or slowness > 1
         self._queued_bits = round(8 * endpoint.queued_video_octets * slowness) if sees_queue else 0
         self._round_trip_s = endpoint.round_trip_s
-        shot = next(self.video.shots, None)
-        if shot is None or not limit:
-            self._video_due_s = math.inf if shot is None else self._video_origin_s + shot.next_s
+        unit = next(self.video.units, None)
+        if unit is None or not limit:
+            self._video_due_s = math.inf if unit is None else self._video_origin_s + unit.next_s
             return
         sent, queued = self.sent, endpoint.queued_video_octets
-        if shot.sdus:
-            endpoint.send_video(*shot.sdus)
+        if unit.sdus:
+            endpoint.send_video(*unit.sdus)
         before, queued = queued, endpoint.queued_video_octets
-        if shot.sdus and self._audio_due_s != math.inf:
+        if unit.sdus and self._audio_due_s != math.inf:
             self._skew.note_picture(self._video_due_s, queued - before)
-        sent.video_octets += shot.octets
-        sent.sdus += len(shot.sdus)
-        sent.pictures += shot.pictures
-        sent.intra_pictures += shot.intra_pictures
+        sent.video_octets += unit.octets
+        sent.sdus += len(unit.sdus)
+        sent.pictures += unit.pictures
+        sent.intra_pictures += unit.intra_pictures
         if (queue_s := 8 * queued / self._line_bitrate) > sent.longest_queue_s:
             sent.longest_queue_s = queue_s
-        self._video_due_s = self._video_origin_s + shot.next_s
-        if self.on_shot is not None:
-            self.on_shot(shot, started_s)
+        self._video_due_s = self._video_origin_s + unit.next_s
+        if self.on_unit is not None:
+            self.on_unit(unit, started_s)
 
     def _take_steering(self) -> Steering:
         feedback = tuple(self._feedback)

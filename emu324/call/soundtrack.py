@@ -37,10 +37,10 @@ class AudioFormat:
         return self.codec == AMR.name and self.amr_kbps is None
 
 
-AudioProgramme = Source[tuple[AudioFormat, bytes]]
+AudioTrack = Source[tuple[AudioFormat, bytes]]
 
 
-def audio_programme(scenario: Scenario, cache: MediaCache) -> AudioProgramme | None:
+def audio_track(scenario: Scenario, cache: MediaCache) -> AudioTrack | None:
     codec, settings, duration_s = scenario.audio.codec, scenario.audio.amr_settings, scenario.call.duration_s
     if codec == "none":
         return None

@@ -173,9 +173,9 @@ def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> 
         send_video=(sender.video.codec,),
         send_audio=sender.offering.audio_codecs,
         audio_frame_octets=None if sender.audio_format is None else sender.audio_format.frame_octets,
-        video_configs={sender.video.codec: sender.video.shots.first.config},
+        video_configs={sender.video.codec: sender.video.units.first.config},
         picture_size=sender.video.size,
         frame_rate=sender.video.fps,
         video_bitrate=sender.video.bitrate,
-        tracks_errors=scenario.call.feedback and sender.video.shots.first.tracks_errors,
+        tracks_errors=scenario.call.feedback and sender.video.units.first.tracks_errors,
     )

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from codec.media.foreign import ForeignDecoder, ForeignPicture, announces_b_vops
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.sdu import SduReceived
 from receiver.pictures import PictureDecoded, VideoCounts
 
@@ -19,7 +19,7 @@ TAGS_PER_S = 1_000_000
 class ForeignVideo:
     """Watches our receiver's `counts`, and takes them over when it takes the stream over."""
 
-    def __init__(self, channel: Channel, counts: VideoCounts, playout_s: float) -> None:
+    def __init__(self, channel: LogicalChannel, counts: VideoCounts, playout_s: float) -> None:
         self.is_showing = False
         self._channel, self._counts, self._playout_s = channel, counts, playout_s
         self._pictures_before = counts.pictures

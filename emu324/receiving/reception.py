@@ -17,7 +17,7 @@ from emu324.receiving.sound import Hearing, MeasuredSound
 from emu324.receiving.video import MeasuredVideo
 from emu324.stored.history import MessageArrived
 from emu324.stored.summary import StreamSummary
-from h223.channels import AUDIO_CODECS, Channel
+from h223.channels import AUDIO_CODECS, LogicalChannel
 from h223.events import (
     ChannelClosed,
     ChannelOpened,
@@ -149,7 +149,7 @@ class Reception:
         if self._scoring is None and not self._may_lack_video:
             self.video.note_hang_up()
 
-    def _open(self, channel: Channel, now_s: float) -> None:
+    def _open(self, channel: LogicalChannel, now_s: float) -> None:
         if channel.media == "video":
             self._video_number = channel.number
             self.video.open(channel, now_s)

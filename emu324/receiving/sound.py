@@ -12,7 +12,7 @@ from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt, WorstStretch
 from emu324.metrics.speech import SpeechScore
 from emu324.stored.summary import AudioSummary
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.sdu import AL2_SEQUENCED
 from receiver.audio import AudioReceiver
 from receiver.sound import SoundMaker
@@ -75,7 +75,7 @@ class MeasuredSound:
         self._proposed_before: int | None = None
         self._placed, self._skew_left_sum_s, self._delay_sum_ms = 0, 0.0, 0.0
 
-    def open(self, channel: Channel, now_s: float) -> None:
+    def open(self, channel: LogicalChannel, now_s: float) -> None:
         """A channel that reopens with the same codec keeps its receiver."""
         if self.receiver is not None and self.receiver.codec.name == channel.codec:
             self.receiver.next_sequence = None

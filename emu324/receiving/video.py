@@ -14,7 +14,7 @@ from emu324.metrics.workload import Workload
 from emu324.receiving.foreign import ForeignVideo
 from emu324.receiving.projector import Projection
 from emu324.stored.summary import SduSummary, VideoSummary
-from h223.channels import VIDEO_CODECS, Channel
+from h223.channels import VIDEO_CODECS, LogicalChannel
 from h223.sdu import SduReceived
 from receiver.late_mending import LateMending
 from receiver.pictures import Healing, PictureDecoded, ReceiverSettings, VideoCounts
@@ -32,7 +32,7 @@ class MeasuredVideo:
         self.on_picture: Callable[[PictureDecoded], None] | None = None
         """Given each picture of which something arrived."""
         self._settings, self._projector, self._wants_baseline = settings, projector, baseline
-        self._channel: Channel | None = None
+        self._channel: LogicalChannel | None = None
         self._receiver: VideoReceiver | None = None
         self._baseline: VideoReceiver | None = None
         self._mending: LateMending | None = None
@@ -44,7 +44,7 @@ class MeasuredVideo:
         self._pictures = 0
         self._shape: tuple[int, ...] = ()
 
-    def open(self, channel: Channel, now_s: float) -> None:
+    def open(self, channel: LogicalChannel, now_s: float) -> None:
         """A channel that reopens as it was keeps its receiver; any other keeps only the counts."""
         earlier, self._channel = self._channel, channel
         if earlier is not None and (earlier.codec, earlier.config) == (channel.codec, channel.config):

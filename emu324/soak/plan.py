@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from channel.settings import SEEDED
+from channel.models.settings import SEEDED
 from codec.media.source import is_camera
 from emu324.call.soundtrack import with_codec_settled
 from emu324.errors import InputError

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from channel.settings import SEEDED
+from channel.models.settings import SEEDED
 from emu324.call.outcome import repeat_command
 from emu324.soak.configurations import configuration_words
 from emu324.soak.journal import Journal

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from channel.traces.survey import TraceStream
 from emu324.stored.history import MessageArrived
 from emu324.stored.summary import Summary
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ class ChannelSummary:
     inferred: bool
 
     @classmethod
-    def of(cls, channel: Channel) -> "ChannelSummary":
+    def of(cls, channel: LogicalChannel) -> "ChannelSummary":
         return cls(channel.media, channel.codec, channel.layer.name, channel.inferred)
 
 

@@ -18,7 +18,7 @@ from scapy.utils import PcapNgWriter
 from channel.blocks import Block
 from channel.patterns.options import PatternFormat, PatternUnit
 from channel.patterns.writing import PatternWriter
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 from channel.traces.writer import CallPcapWriter
 from fuzz.records import Record, join
 from fuzz.targets.files import as_file

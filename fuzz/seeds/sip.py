@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from channel.rtcp import Reporter
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
+from channel.rtp.rtcp import Reporter
 from fuzz.records import Record, join
 from fuzz.targets.sip import HANG_UP
 

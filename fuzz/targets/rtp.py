@@ -1,8 +1,8 @@
 """A live port's reception. Each record is a datagram, and its first knob the pause before it."""
 
-from channel.reception.iuup import Framer
-from channel.reception.receiver import RtpReceiver
-from channel.rtp import parse_rtp
+from channel.rtp.iuup import Framer
+from channel.rtp.packet import parse_rtp
+from channel.rtp.receiver import RtpReceiver
 from fuzz.records import pause_s, split
 
 

@@ -8,8 +8,8 @@ import re
 
 from sipmessage import URI
 
-from channel.rtcp import Reporter
-from channel.rtp import RtpPacket, parse_rtp
+from channel.rtp.packet import RtpPacket, parse_rtp
+from channel.rtp.rtcp import Reporter
 from channel.sip.agent import Agent, Surroundings
 from channel.sip.callee import Callee
 from channel.sip.caller import Caller

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.control.capabilities import read_codec
 from h223.headers import TABLE_ENTRIES
 from h223.sdu import AL1, AL2, AL2_SEQUENCED, Layer
@@ -17,12 +17,12 @@ def read_layer(adaptation: dict[str, Any]) -> Layer | None:
     return Layer(3, min(parameters["controlOctets"], 2)) if name == "al3" else _LAYERS.get(name)
 
 
-def read_channel(request: dict[str, Any]) -> Channel | None:
+def read_channel(request: dict[str, Any]) -> LogicalChannel | None:
     """The forward channel of an openLogicalChannel; None if it is on no adaptation layer of ours."""
     return _read_direction(request["channel"], request["forward"], "reverse" in request)
 
 
-def read_reverse(request: dict[str, Any], number: int) -> Channel | None:
+def read_reverse(request: dict[str, Any], number: int) -> LogicalChannel | None:
     """The way back of a two-way channel, whose number is the answering end's to choose."""
     if "reverse" not in request:
         return None
@@ -33,7 +33,7 @@ def read_reverse(request: dict[str, Any], number: int) -> Channel | None:
     return replace(channel, codec="al3") if channel and channel.codec == "nullData" else channel
 
 
-def _read_direction(number: int, direction: dict[str, Any], two_way: bool) -> Channel | None:
+def _read_direction(number: int, direction: dict[str, Any], two_way: bool) -> LogicalChannel | None:
     form, adaptation = direction["multiplex"]
     if form != "h223" or (layer := read_layer(adaptation)) is None:
         return None
@@ -47,10 +47,12 @@ def _read_direction(number: int, direction: dict[str, Any], two_way: bool) -> Ch
             (value["application"][0] if media == "data" else media) or "unknown",
             b"",
         )
-    return Channel(number, media, codec, layer, adaptation["segmentable"], config, may_resend=resends)
+    return LogicalChannel(number, media, codec, layer, adaptation["segmentable"], config, may_resend=resends)
 
 
-def channel_request(channel: Channel, capability: tuple[str, Any], send_buffer_octets: int) -> dict[str, Any]:
+def channel_request(
+    channel: LogicalChannel, capability: tuple[str, Any], send_buffer_octets: int
+) -> dict[str, Any]:
     layer = channel.layer
     al3 = {"controlOctets": layer.header_octets, "sendBufferSize": send_buffer_octets}
     adaptation = {

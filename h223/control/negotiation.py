@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from h223.channels import Channel, Media
+from h223.channels import LogicalChannel, Media
 from h223.control import capabilities
 from h223.control.descriptions import channel_request, read_channel, read_reverse
 from h223.control.modes import Offer, read_mode
@@ -18,7 +18,7 @@ from h223.entries import AUDIO, REVERSE, VIDEO
 from h223.events import MediumUnavailable
 from h223.formats import VideoFitter, VideoFormat, VideoLimit, describe_limits
 from h223.incoming import Incoming
-from h223.outgoing import Outgoing, Sender
+from h223.outgoing import Outgoing, OutgoingChannel
 from h223.retransmission import WINDOW
 from h223.sdu import AL2, AL2_SEQUENCED
 from h223.settings import EndpointSettings
@@ -58,7 +58,7 @@ class Negotiator:
         # The peer's channel whose reverse carries our video.
         self._carrier: int | None = None
         # The reverse of our own video channel; its number comes with the acknowledgement.
-        self._way_back: Channel | None = None
+        self._way_back: LogicalChannel | None = None
 
     def begin(self) -> None:
         """Asks for the best channels that the peer can receive. A call goes ahead without audio."""
@@ -212,19 +212,21 @@ class Negotiator:
                 reason = f"the peer takes {offer.codec} only as {describe_limits(limits)}"
         self._give_up(media, step, reason)
 
-    def _sender(self, media: Media, offer: Offer) -> Sender | None:
+    def _sender(self, media: Media, offer: Offer) -> OutgoingChannel | None:
         """None if the peer cannot receive it, or we cannot send it."""
         if offer.codec not in self.peer.codecs or Offer(offer.codec) not in self._offers(media):
             return None
         if media == "audio":
-            channel = Channel(AUDIO, media, offer.codec, offer.layer or AL2_SEQUENCED, segmentable=False)
-            return None if channel.layer.retransmits else Sender(channel, self._max_sdu(channel))
+            channel = LogicalChannel(
+                AUDIO, media, offer.codec, offer.layer or AL2_SEQUENCED, segmentable=False
+            )
+            return None if channel.layer.retransmits else OutgoingChannel(channel, self._max_sdu(channel))
         video = self._fit(offer.codec, [offer.limit] if offer.limit else self.peer.video_limits(offer.codec))
         if video is None:
             return None
         layer = offer.layer or self.peer.video_layer(self._settings.video_layer)
-        channel = Channel(VIDEO, media, offer.codec, layer, True, video.config)
-        return Sender(channel, self._max_sdu(channel), video)
+        channel = LogicalChannel(VIDEO, media, offer.codec, layer, True, video.config)
+        return OutgoingChannel(channel, self._max_sdu(channel), video)
 
     def _fit(self, codec: str, limits: Sequence[VideoLimit]) -> VideoFormat | None:
         if audio := self._outgoing.senders.get("audio"):
@@ -232,10 +234,10 @@ class Negotiator:
         expected = (each for each in self._settings.send_audio if each in self.peer.codecs and not self.begun)
         return self._fit_video(codec, limits, next(expected, None))
 
-    def _max_sdu(self, channel: Channel) -> int:
+    def _max_sdu(self, channel: LogicalChannel) -> int:
         return min(self._settings.max_sdu, self.peer.max_sdu(channel.layer))
 
-    def _request(self, sender: Sender, reverse: dict[str, Any] | None = None) -> None:
+    def _request(self, sender: OutgoingChannel, reverse: dict[str, Any] | None = None) -> None:
         channel, video = sender.channel, sender.video
         if video is None:
             capability = capabilities.audio_type(channel.codec)
@@ -250,7 +252,7 @@ class Negotiator:
         self._outgoing.add(sender)
         self._send("openLogicalChannel", request)
 
-    def _awaiting_answer(self, number: int) -> Sender | None:
+    def _awaiting_answer(self, number: int) -> OutgoingChannel | None:
         if number in self._withdrawn:
             self._withdrawn.remove(number)
             return None
@@ -273,7 +275,7 @@ class Negotiator:
             self._incoming.close(self._way_back.number)
             self._incoming.router.shut(self._way_back.number)
 
-    def _is_allowed(self, sender: Sender) -> bool:
+    def _is_allowed(self, sender: OutgoingChannel) -> bool:
         codec, video = sender.channel.codec, sender.video
         if codec not in self.peer.codecs:
             return False
@@ -283,7 +285,9 @@ class Negotiator:
         keeps_limits = fitted == video or any(limit.allows(video) for limit in limits)
         return keeps_limits and sender.max_sdu <= self._max_sdu(sender.channel)
 
-    def _objection(self, channel: Channel | None, reverse: Channel | None, two_way: bool) -> str | None:
+    def _objection(
+        self, channel: LogicalChannel | None, reverse: LogicalChannel | None, two_way: bool
+    ) -> str | None:
         if channel is None:
             return "dataTypeALCombinationNotSupported"
         accepted = {"audio": self._settings.accept_audio, "video": self._settings.accept_video}
@@ -292,7 +296,7 @@ class Negotiator:
         is_usable = reverse is not None and channel.media == "video" and reverse.media != "audio"
         return UNSUITABLE_REVERSE if two_way and not is_usable else None
 
-    def _reverse_sender(self, reverse: Channel, request: dict[str, Any]) -> Sender | None:
+    def _reverse_sender(self, reverse: LogicalChannel, request: dict[str, Any]) -> OutgoingChannel | None:
         """None unless we can send what the peer has described for us."""
         if Offer(reverse.codec) not in self._offers("video"):
             return None
@@ -302,9 +306,11 @@ class Negotiator:
         video = self._fit(reverse.codec, [asked.within(limit) for limit in declared])
         if video is None or reverse.config not in (b"", video.config):
             return None
-        return Sender(replace(reverse, config=video.config), self._max_sdu(reverse), video, acknowledged=True)
+        return OutgoingChannel(
+            replace(reverse, config=video.config), self._max_sdu(reverse), video, acknowledged=True
+        )
 
-    def _send_on_reverse(self, sender: Sender, carrier: int) -> None:
+    def _send_on_reverse(self, sender: OutgoingChannel, carrier: int) -> None:
         if "video" in self._outgoing.senders:
             self._close("video")
         self._carrier, self.awaits_master = carrier, False
@@ -313,7 +319,7 @@ class Negotiator:
         self._outgoing.add(sender)
         self._outgoing.define_entries()
 
-    def _propose_instead(self, refused: Channel, request: dict[str, Any]) -> None:
+    def _propose_instead(self, refused: LogicalChannel, request: dict[str, Any]) -> None:
         """What follows an unsuitable reverse: our own two-way channel, with the peer's video coming back."""
         senders = (self._sender("video", Offer(each.codec, refused.layer)) for each in self._offers("video"))
         if sender := next(filter(None, senders), None):
@@ -323,7 +329,7 @@ class Negotiator:
             self._request(sender, {key: request["forward"][key] for key in ("dataType", "multiplex")})
             self._outgoing.define_entries()
 
-    def _give_way(self, theirs: Channel) -> None:
+    def _give_way(self, theirs: LogicalChannel) -> None:
         """To a master with a channel of its own: one way only, and in its codec if we have that."""
         self.awaits_master, self._has_given_way = False, True
         offers = sorted(self._offers("video"), key=lambda offer: offer.codec != theirs.codec)

@@ -30,7 +30,7 @@ _SERVED_COMMANDS = frozenset(
 )
 
 
-class Session:
+class ControlSession:
     def __init__(
         self,
         settings: EndpointSettings,

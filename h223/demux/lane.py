@@ -4,7 +4,7 @@
 import cython
 
 from h223 import crc
-from h223.channels import MAX_SDU_OCTETS, Channel
+from h223.channels import MAX_SDU_OCTETS, LogicalChannel
 from h223.demux import sink
 from h223.sdu import SduReceived
 
@@ -33,7 +33,7 @@ CRC16_TABLE[:] = crc.octet_table(3)
 @cython.final
 @cython.cclass
 class Lane:
-    def __init__(self, channel: Channel, deliver: object, weak_marks: bool) -> None:
+    def __init__(self, channel: LogicalChannel, deliver: object, weak_marks: bool) -> None:
         """`weak_marks`: one unprotected bit says where SDUs end, as at levels 0 and 1."""
         self.channel = channel
         self.number = channel.number

@@ -9,7 +9,7 @@ import cython
 from cython.cimports.h223.demux.lane import Lane
 
 from h223 import table
-from h223.counts import ChannelCounts
+from h223.counts import LogicalChannelCounts
 from h223.demux import orphans
 from h223.demux.sink import CUT
 from h223.errors import WireError
@@ -81,8 +81,8 @@ class Router:
         counts = dict(self.closed_counts)
         lane: Lane
         for number, lane in self.lanes.items():
-            before = counts.get(number) or ChannelCounts()
-            counts[number] = ChannelCounts(
+            before = counts.get(number) or LogicalChannelCounts()
+            counts[number] = LogicalChannelCounts(
                 before.sdus + lane.sdus, before.crc_failed + lane.crc_failed, before.octets + lane.octets
             )
         return counts

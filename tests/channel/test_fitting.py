@@ -5,12 +5,12 @@ import pytest
 from support.calls import call, short
 
 from channel.line import Channel
+from channel.models.settings import ChannelSettings
 from channel.patterns.fitting import fit_pattern
 from channel.patterns.pattern import Pattern, seeded_offset
 from channel.patterns.profile import BitProfile, Hits
 from channel.patterns.reading import read_pattern
 from channel.patterns.recording import record_errors
-from channel.settings import ChannelSettings
 from emu324 import load_scenario
 from emu324.cli import main
 from emu324.soak.plan import Plan

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from channel.blocks import BLOCK_S, Block
 from channel.line import Channel, Line
+from channel.models.settings import ChannelSettings
 from channel.patterns.pattern import Pattern
 from channel.patterns.statistics import burst_lengths
-from channel.settings import ChannelSettings
 
 SILENCE = bytes(160)
 

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from channel.blocks import Block, Gap
-from channel.jitter import MAX_BLOCKS, JitterBuffer
+from channel.rtp.jitter import MAX_BLOCKS, JitterBuffer
 
 
 def filled(arrivals, depth_s=3, **options):

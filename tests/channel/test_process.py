@@ -13,7 +13,7 @@ from channel.blocks import BLOCK_S, DIRECTIONS, Gap
 from channel.errors import ChannelDiedError, ChannelError
 from channel.line import Channel, Line
 from channel.live.process import open_channel_process
-from channel.settings import ChannelSettings
+from channel.models.settings import ChannelSettings
 
 CLEAN = ChannelSettings()
 ROUGH = ChannelSettings(
@@ -91,7 +91,7 @@ def test_the_death_of_the_process_is_reported():
 PARENT = """
 import asyncio
 from channel.live.process import open_channel_process
-from channel.settings import ChannelSettings
+from channel.models.settings import ChannelSettings
 
 async def main():
     async with open_channel_process(ChannelSettings(), ChannelSettings(), 1) as process:

@@ -12,8 +12,8 @@ from channel.line import Channel
 from channel.live.address import Address, parse_address
 from channel.live.bearer import open_bearer
 from channel.live.relay import End, run_relay
-from channel.rtp import parse_rtp
-from channel.settings import ChannelSettings
+from channel.models.settings import ChannelSettings
+from channel.rtp.packet import parse_rtp
 from emu324.cli import main
 
 BLOCKS = [bytes([number]) * 160 for number in range(60)]

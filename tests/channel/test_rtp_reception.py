@@ -12,8 +12,8 @@ from support.traffic import bearer_blocks, contents
 from support.wrappings import ip_packet, pcap, rtp_packets, rtp_pcap
 
 from channel.live.bearer import open_bearer
-from channel.reception.receiver import RtpReceiver
-from channel.rtp import RtpPacket, parse_rtp
+from channel.rtp.packet import RtpPacket, parse_rtp
+from channel.rtp.receiver import RtpReceiver
 from h223.alignment import mirror
 
 BLOCKS = bearer_blocks(count=240)

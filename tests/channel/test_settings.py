@@ -5,7 +5,7 @@ import pytest
 import tomli_w
 from pydantic import ValidationError
 
-from channel.settings import ChannelSettings, GeModel
+from channel.models.settings import ChannelSettings, GeModel
 
 
 @pytest.mark.parametrize("written", [5e-4, "5e-4", "0.0005", "0.05%", " 0.05 % "])

@@ -8,8 +8,8 @@ from support.sip_network import A, B, Network, description, name, request
 
 from channel.errors import ChannelError
 from channel.live.address import parse_address
-from channel.rtcp import Reporter
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
+from channel.rtp.rtcp import Reporter
 from channel.sip import digest, messages
 from channel.sip.address import parse_sip_address
 from channel.sip.digest import Credentials

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.wire_demux import AUDIO, SHARED, VIDEO, Demultiplexer, numbered
 
-from h223.channels import CONTROL, Channel
+from h223.channels import CONTROL, LogicalChannel
 from h223.counts import SendCounts
 from h223.framers import open_framer
 from h223.headers import ENDING_FLAG, FLAG, golay_header, short_header
@@ -21,7 +21,7 @@ RESPONSE, FRAME = bytes.fromhex("f700473e"), bytes.fromhex("ff7e01")
 
 
 def plain(number, segmentable):
-    return Channel(number, "data", "test", AL1, segmentable)
+    return LogicalChannel(number, "data", "test", AL1, segmentable)
 
 
 def open_mux(level):

@@ -5,7 +5,7 @@ import pytest
 from support import scripted
 
 from channel.line import Channel, Line
-from channel.settings import ChannelSettings
+from channel.models.settings import ChannelSettings
 from channel.traces.survey import survey
 from channel.traces.writer import CallPcapWriter
 from emu324 import Scenario, load_scenario, run_call

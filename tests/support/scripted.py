@@ -11,7 +11,7 @@ from channel.traces.writer import CallPcapWriter
 from codec.catalogue import open_encoder
 from codec.encoder import EncoderSettings
 from codec.media.stamps import with_h263_reference
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.control import capabilities, messages
 from h223.control.descriptions import channel_request, entries_request
 from h223.control.srp import COMMAND, NSRP_RESPONSE
@@ -48,9 +48,12 @@ def capability_set(video=("h263",), audio=("amr",), max_sdu=4096, edit=None):
 
 def open_channel(number, codec="h263"):
     if codec in ("amr", "g723"):
-        channel, capability = Channel(number, "audio", codec, AL2, False), capabilities.audio_type(codec)
+        channel, capability = (
+            LogicalChannel(number, "audio", codec, AL2, False),
+            capabilities.audio_type(codec),
+        )
     else:
-        channel = Channel(number, "video", codec, AL2, True)
+        channel = LogicalChannel(number, "video", codec, AL2, True)
         capability = capabilities.video_type(VideoFormat(codec, (176, 144), 15, 48_000))
     return "openLogicalChannel", channel_request(channel, capability, 0)
 

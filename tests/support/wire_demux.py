@@ -1,6 +1,6 @@
 """A demultiplexer with a fixed table, and the PDUs to feed it."""
 
-from h223.channels import CONTROL, Channel
+from h223.channels import CONTROL, LogicalChannel
 from h223.counts import MuxCounts
 from h223.demux import open_deframer
 from h223.demux.router import Router
@@ -8,8 +8,8 @@ from h223.retransmission import information_pdu
 from h223.sdu import AL2_SEQUENCED
 from h223.table import Element
 
-AUDIO = Channel(1, "audio", "g723", AL2_SEQUENCED, segmentable=False)
-VIDEO = Channel(2, "video", "h263", AL2_SEQUENCED, segmentable=True)
+AUDIO = LogicalChannel(1, "audio", "g723", AL2_SEQUENCED, segmentable=False)
+VIDEO = LogicalChannel(2, "video", "h263", AL2_SEQUENCED, segmentable=True)
 SHARED = 4
 TABLE = {1: (Element(1),), 2: (Element(2),), SHARED: (Element(1, 26), Element(2))}
 

@@ -18,7 +18,7 @@ from scapy.layers.l2tp import L2TP
 from scapy.layers.ppp import PPPoE
 from scapy.layers.vxlan import VXLAN
 
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 from h223.alignment import mirror
 
 PACKERS = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from emu324.findings.evidence.moments import Moment, Tally
 from emu324.findings.evidence.video import VideoLog
-from h223.channels import VIDEO_CODECS, Channel
+from h223.channels import VIDEO_CODECS, LogicalChannel
 from h223.sdu import SduReceived
 
 RATE_WINDOW_MARKS = 6
@@ -31,7 +31,7 @@ class Peak(NamedTuple):
 
 
 class ChannelLog:
-    def __init__(self, channel: Channel, opened: Moment, max_sdu: int) -> None:
+    def __init__(self, channel: LogicalChannel, opened: Moment, max_sdu: int) -> None:
         self.channel, self.opened, self.max_sdu = channel, opened, max_sdu
         self.closed: Moment | None = None
         self.first: Moment | None = None

@@ -5,7 +5,7 @@ from collections import deque
 
 from emu324.findings.evidence.headers import HeaderReader, Picture
 from emu324.findings.evidence.moments import Moment, Tally
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 
 KEY_PICTURE_DUE_S = 3.0
 """A slow round trip, a full queue, and time to spare."""
@@ -20,7 +20,7 @@ MAX_STEPS = 64
 
 
 class VideoLog:
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: LogicalChannel) -> None:
         self.headers = HeaderReader(channel.codec, channel.config)
         self.pictures = 0
         self.first_picture = Moment(0.0)

@@ -9,7 +9,7 @@ from codec.catalogue import open_encoder
 from codec.encoder import CodedPicture, EncoderSettings
 from codec.packetiser import packetise
 from emu324.papers.clips import Clip
-from h223.channels import Channel
+from h223.channels import LogicalChannel
 from h223.counts import MuxCounts
 from h223.demux import open_deframer
 from h223.demux.router import Router
@@ -31,7 +31,7 @@ BITRATE = 48_000
 SDU_OCTETS = 100
 
 _LEVEL = 2
-_VIDEO = Channel(1, "video", "mpeg4", AL2_SEQUENCED, segmentable=True)
+_VIDEO = LogicalChannel(1, "video", "mpeg4", AL2_SEQUENCED, segmentable=True)
 _ENTRY = 1
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Protocol
 
-from channel.settings import FourState, GeModel
+from channel.models.settings import FourState, GeModel
 
 NEVER = 1 << 62
 """A position that no call reaches."""

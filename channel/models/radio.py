@@ -7,7 +7,7 @@ from itertools import accumulate
 from random import Random
 from typing import Any
 
-from channel.models import trials_to_success
+from channel.models.processes import trials_to_success
 
 LONE_ERRORS = 10
 """A frame that nearly decoded has its few errors apart: at this many, half as many join a cluster."""

@@ -6,11 +6,11 @@ from functools import partial
 from random import Random
 from typing import Any
 
-from channel import models
 from channel.blocks import BLOCK_S
-from channel.models import NEVER, Model
-from channel.radio import FrameErrors
-from channel.settings import Conditions
+from channel.models import processes
+from channel.models.processes import NEVER, Model
+from channel.models.radio import FrameErrors
+from channel.models.settings import Conditions
 
 
 class Effect(Enum):
@@ -22,27 +22,29 @@ class Effect(Enum):
 
 
 def _bit_errors(random: Random, start: int, rate: float, mean_spell: float | None) -> Model:
-    return models.bursts(random, start, rate, mean_spell, density=0.5)
+    return processes.bursts(random, start, rate, mean_spell, density=0.5)
 
 
 def _radio_blocks(random: Random, start: int, rate: float, mean_run: float | None, size: int) -> Model:
     noise = Random(random.random())
-    return models.Garbled(noise.getrandbits, models.bursts(random, -(-start // size), rate, mean_run), size)
+    return processes.Garbled(
+        noise.getrandbits, processes.bursts(random, -(-start // size), rate, mean_run), size
+    )
 
 
 def _radio_frames(
     random: Random, start: int, rate: float, mean_run: float | None, size: int, *errors: Any
 ) -> Model:
     draw = partial(FrameErrors(*errors).draw, Random(random.random()))
-    return models.Garbled(draw, models.bursts(random, -(-start // size), rate, mean_run), size)
+    return processes.Garbled(draw, processes.bursts(random, -(-start // size), rate, mean_run), size)
 
 
 def _outages(random: Random, start: int, every_s: float, length_s: float) -> Model:
-    return models.Outages(random, start, every_s / BLOCK_S, round(length_s / BLOCK_S))
+    return processes.Outages(random, start, every_s / BLOCK_S, round(length_s / BLOCK_S))
 
 
 def _independent(random: Random, start: int, rate: float) -> Model:
-    return models.bursts(random, start, rate, None)
+    return processes.bursts(random, start, rate, None)
 
 
 # The keys that are a model's arguments; the first switches it on, and names its random sequence.
@@ -57,9 +59,9 @@ _RECIPES: dict[tuple[str, ...], tuple[Effect, Callable[..., Model]]] = {
         "radio_cluster",
         "radio_cluster_gap",
     ): (Effect.FLIP, _radio_frames),
-    ("loss", "loss_burst"): (Effect.LOSE, models.bursts),
-    ("gemodel",): (Effect.LOSE, models.gemodel),
-    ("four_state",): (Effect.LOSE, models.four_state),
+    ("loss", "loss_burst"): (Effect.LOSE, processes.bursts),
+    ("gemodel",): (Effect.LOSE, processes.gemodel),
+    ("four_state",): (Effect.LOSE, processes.four_state),
     ("outage_every_s", "outage_s"): (Effect.LOSE, _outages),
     ("slip",): (Effect.SLIP, _independent),
     ("duplicate",): (Effect.DUPLICATE, _independent),

@@ -15,14 +15,20 @@ from codec.media.source import PICTURE_SIZES, open_source
 from codec.packetiser import packetise
 from emu324.call.budget import video_bitrate
 from emu324.call.cache import MediaCache, Stream
-from emu324.call.errorfree import ErrorFreeDecoder, ErrorFreeScores, Truth, as_own_source, error_free_pictures
+from emu324.call.errorfree import (
+    ErrorFreeDecoder,
+    ErrorFreeScores,
+    SourceFrames,
+    as_own_source,
+    error_free_pictures,
+)
 from emu324.call.soundtrack import AudioFormat, frames_within
 from emu324.call.steering import SteeredEncoder, Steering
 from scenarios import Scenario
 
 
 @dataclass(frozen=True, slots=True)
-class Shot:
+class AccessUnit:
     """What goes to the multiplexer at one moment."""
 
     config: bytes
@@ -31,7 +37,7 @@ class Shot:
     octets: int
     pictures: int
     intra_pictures: int
-    truth: Truth
+    source_frames: SourceFrames
     next_s: float
     """When the next is due, from the start of media; infinite after the last."""
     tracks_errors: bool = False
@@ -39,15 +45,15 @@ class Shot:
 
 
 @dataclass(frozen=True, slots=True)
-class VideoProgramme:
+class VideoTrack:
     codec: str
     size: tuple[int, int]
     fps: float
     bitrate: int
-    shots: Source[Shot]
+    units: Source[AccessUnit]
 
 
-def video_programme(
+def video_track(
     scenario: Scenario,
     audio: AudioFormat | None,
     cache: MediaCache,
@@ -55,7 +61,7 @@ def video_programme(
     *,
     outside: bool = False,
     live: bool = False,
-) -> VideoProgramme:
+) -> VideoTrack:
     """`steering` is asked before each frame. The encoder's work is reused while it is steered alike.
 
     An `outside` peer may steer it whatever the scenario says. A `live` call has no time to catch up once it
@@ -75,7 +81,7 @@ def video_programme(
         with open_source(video.source, settings.width, settings.height, settings.fps) as source:
             yield from islice(source, frame_count)
 
-    def encode(steer: Callable[[], Steering]) -> Stream[Shot]:
+    def encode(steer: Callable[[], Steering]) -> Stream[AccessUnit]:
         encoder = open_encoder(codec, settings)
         decoder, scores = error_free_pictures(codec, encoder), ErrorFreeScores()
         steered = SteeredEncoder(encoder, settings)
@@ -86,17 +92,19 @@ def video_programme(
                 coded += encoder.flush() if last else []
                 decoded = decoder.decode(coded, time_s, last=last)
                 steered.note_sent(decoded)
-                truth = scores.add(time_s, pixels, decoded, last=last)
+                source_frames = scores.add(time_s, pixels, decoded, last=last)
                 next_s = math.inf if last else (index + 1) / video.fps
-                yield _shot(codec, encoder.config, coded, max_sdu, truth, next_s, steered.tracks_errors)
+                yield _unit(
+                    codec, encoder.config, coded, max_sdu, source_frames, next_s, steered.tracks_errors
+                )
 
     if not (outside or scenario.call.feedback or scenario.h223.video_layer.retransmits):
-        shots = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
+        units = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
     elif outside or live:
-        shots = encode(steering)
+        units = encode(steering)
     else:
-        shots = cache.steered(("steered", frames_key, codec, settings), 2 * octets, encode, steering)
-    return VideoProgramme(codec, (settings.width, settings.height), video.fps, bitrate, Source(shots))
+        units = cache.steered(("steered", frames_key, codec, settings), 2 * octets, encode, steering)
+    return VideoTrack(codec, (settings.width, settings.height), video.fps, bitrate, Source(units))
 
 
 def sequence_headers(scenario: Scenario, bitrate: int) -> bytes:
@@ -136,22 +144,22 @@ def _encoder_settings(scenario: Scenario, bitrate: int) -> EncoderSettings:
     )
 
 
-def _untouched(scenario: Scenario, cache: MediaCache) -> VideoProgramme:
+def _untouched(scenario: Scenario, cache: MediaCache) -> VideoTrack:
     assert scenario.video.source is not None
     path, duration_s, max_sdu = Path(scenario.video.source), scenario.call.duration_s, scenario.h223.max_sdu
 
-    def read() -> Stream[Shot]:
+    def read() -> Stream[AccessUnit]:
         with closing(open_passthrough(path)) as source:
             decoder = ErrorFreeDecoder(source.codec, source.config)
             for timed, following in pairwise(source):
                 last = following.time_s >= duration_s
-                truth = as_own_source(decoder.decode([timed.picture], timed.time_s, last=last))
-                yield _shot(
+                source_frames = as_own_source(decoder.decode([timed.picture], timed.time_s, last=last))
+                yield _unit(
                     source.codec,
                     source.config,
                     [timed.picture],
                     max_sdu,
-                    truth,
+                    source_frames,
                     math.inf if last else following.time_s,
                 )
                 if last:
@@ -159,19 +167,21 @@ def _untouched(scenario: Scenario, cache: MediaCache) -> VideoProgramme:
 
     with closing(open_passthrough(path)) as file:
         octets = round(duration_s * file.fps) * file.width * file.height * 3 // 2
-        shots = Source(cache.stream(("untouched", path, duration_s, max_sdu), octets, read))
-        return VideoProgramme(file.codec, (file.width, file.height), float(file.fps), file.bitrate, shots)
+        units = Source(cache.stream(("untouched", path, duration_s, max_sdu), octets, read))
+        return VideoTrack(file.codec, (file.width, file.height), float(file.fps), file.bitrate, units)
 
 
-def _shot(
+def _unit(
     codec: str,
     config: bytes,
     coded: list[CodedPicture],
     max_sdu: int,
-    truth: Truth,
+    source_frames: SourceFrames,
     next_s: float,
     tracks_errors: bool = False,
-) -> Shot:
+) -> AccessUnit:
     sdus = [sdu for picture in coded for sdu in packetise(codec, picture.data, max_sdu)]
     intra_pictures = sum(picture.intra for picture in coded)
-    return Shot(config, sdus, sum(map(len, sdus)), len(coded), intra_pictures, truth, next_s, tracks_errors)
+    return AccessUnit(
+        config, sdus, sum(map(len, sdus)), len(coded), intra_pictures, source_frames, next_s, tracks_errors
+    )

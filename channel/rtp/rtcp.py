@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 
 SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION, GOODBYE = 200, 201, 202, 203
 NTP_EPOCH_S = 2_208_988_800

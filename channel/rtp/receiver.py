@@ -3,9 +3,9 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from channel.reception.formats import PayloadFormat, primary_octets, recognise_format, recovered
-from channel.reception.numbering import Numbering
-from channel.rtp import RtpPacket
+from channel.rtp.formats import PayloadFormat, primary_octets, recognise_format, recovered
+from channel.rtp.numbering import Numbering
+from channel.rtp.packet import RtpPacket
 from h223.alignment import find_alignment
 
 PROBATION_PACKETS = 8

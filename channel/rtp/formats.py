@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from channel.reception import iuup
-from channel.reception.numbering import Numbering
-from channel.rtp import RtpPacket
+from channel.rtp import iuup
+from channel.rtp.numbering import Numbering
+from channel.rtp.packet import RtpPacket
 
 PayloadFormat = Literal["plain", "redundant", "Iu-UP"]
 """RFC 4040, RFC 2198 around that, or TS 25.415's support mode."""

@@ -5,7 +5,7 @@ the RFC goes by the size of a jump alone, this also asks the timestamps and the 
 restart that is taken for loss or for repeats costs seconds of a bearer.
 """
 
-from channel.rtp import RtpPacket
+from channel.rtp.packet import RtpPacket
 
 MAX_DROPOUT = 3000
 MAX_MISORDER = 100

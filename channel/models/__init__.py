@@ -1,0 +1,1 @@
+"""Error models and their settings, below the line that uses them."""

@@ -1,1 +1,0 @@
-"""RTP reception, which replays and live terminals share: numbering, payload formats, and sources."""

@@ -1,0 +1,1 @@
+"""RTP for replays and live terminals: packets, numbering, payload formats, RTCP and the jitter buffer."""
