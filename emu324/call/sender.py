@@ -26,14 +26,24 @@ class Sender:
     """Opens its sources at once, so that a bad one is refused before the call begins."""
 
     def __init__(
-        self, scenario: Scenario, cache: MediaCache, *, outside: bool = False, live: bool = False
+        self,
+        scenario: Scenario,
+        cache: MediaCache,
+        *,
+        outside: bool = False,
+        live: bool = False,
+        canned: bool = False,
     ) -> None:
-        """`outside`: the peer is other people's equipment. `live`: the call is in real time."""
+        """`outside`: the peer is other people's equipment. `live`: the call is in real time.
+
+        `canned`: the video is encoded once for all calls, and so cannot follow the peer's feedback.
+        """
         self.sent = SentSummary()
         self.started_s: float | None = None
         self.on_unit: Callable[[AccessUnit, float], None] | None = None
         """The metrics' own path: given each unit, and when the media started."""
         self._scenario, self._cache, self._outside, self._live = scenario, cache, outside, live
+        self._canned = canned
         self._feedback: deque[Feedback] = deque(maxlen=MAX_FEEDBACK)
         self._line_bitrate = scenario.bearer.bitrate
         self._queued_bits = 0
@@ -124,6 +134,7 @@ class Sender:
             self._take_steering,
             outside=self._outside,
             live=self._live,
+            canned=self._canned,
         )
 
     def _rest_of(self, scenario: Scenario, media_s: float) -> Scenario:

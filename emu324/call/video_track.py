@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -25,6 +25,9 @@ from emu324.call.errorfree import (
 from emu324.call.soundtrack import AudioFormat, frames_within
 from emu324.call.steering import SteeredEncoder, Steering
 from scenarios import Scenario
+
+_OBJECT_OVERHEAD = 2.5
+"""The memory that SDUs take as Python objects, over their octets."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +64,13 @@ def video_track(
     *,
     outside: bool = False,
     live: bool = False,
+    canned: bool = False,
 ) -> VideoTrack:
     """`steering` is asked before each frame. The encoder's work is reused while it is steered alike.
 
     An `outside` peer may steer it whatever the scenario says. A `live` call has no time to catch up once it
-    is steered its own way, so it reuses only what cannot be steered.
+    is steered its own way, so it reuses only what cannot be steered. `canned` video is for an outside peer,
+    is never steered, and is encoded once for all calls.
     """
     video, max_sdu = scenario.video, scenario.h223.max_sdu
     if video.passthrough:
@@ -73,6 +78,8 @@ def video_track(
     codec = _codec(scenario)
     bitrate = video_bitrate(scenario, audio.frame_octets, audio.frame_s) if audio else video_bitrate(scenario)
     settings = _encoder_settings(scenario, bitrate)
+    if canned:
+        settings = replace(settings, tracking=False)
     frame_count = frames_within(scenario.call.duration_s * video.fps)
     frames_key = ("frames", video.source, video.size, video.fps, frame_count)
     octets = frame_count * settings.width * settings.height * 3 // 2
@@ -85,20 +92,22 @@ def video_track(
         encoder = open_encoder(codec, settings)
         decoder, scores = error_free_pictures(codec, encoder), ErrorFreeScores()
         steered = SteeredEncoder(encoder, settings)
-        with closing(cache.stream(frames_key, octets, read)) as frames:
+        with closing(read() if canned else cache.stream(frames_key, octets, read)) as frames:
             for index, pixels in enumerate(frames):
                 time_s, last = index / video.fps, index == frame_count - 1
                 coded = steered.encode(pixels, steer())
                 coded += encoder.flush() if last else []
                 decoded = decoder.decode(coded, time_s, last=last)
                 steered.note_sent(decoded)
-                source_frames = scores.add(time_s, pixels, decoded, last=last)
+                source_frames = [] if outside else scores.add(time_s, pixels, decoded, last=last)
                 next_s = math.inf if last else (index + 1) / video.fps
-                yield _unit(
-                    codec, encoder.config, coded, max_sdu, source_frames, next_s, steered.tracks_errors
-                )
+                tracks_errors = steered.tracks_errors and not canned
+                yield _unit(codec, encoder.config, coded, max_sdu, source_frames, next_s, tracks_errors)
 
-    if not (outside or scenario.call.feedback or scenario.h223.video_layer.retransmits):
+    if canned:
+        coded_octets = round(scenario.call.duration_s * bitrate / 8 * _OBJECT_OVERHEAD)
+        units = cache.stream(("canned", frames_key, codec, settings), coded_octets, lambda: encode(Steering))
+    elif not (outside or scenario.call.feedback or scenario.h223.video_layer.retransmits):
         units = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
     elif outside or live:
         units = encode(steering)

@@ -160,6 +160,19 @@ class Summary:
     """Uses of the controls during the run, which `command` does not repeat."""
     notes: list[str] = field(default_factory=list)
     """Where a terminal could not do as its scenario says, because of the peer."""
+    # The rest are of a call with other equipment.
+    cause: str | None = None
+    """A short, lasting name for the kind of `failure`."""
+    ended_by: str | None = None
+    """Who hung up: `us` or `peer`, or else a `proxy`, a session `timer` or the `transport`."""
+    sip_status: int | None = None
+    """The INVITE's final status."""
+    answer_s: float | None = None
+    """From the INVITE to its 200."""
+    first_picture_s: float | None = None
+    """From the start of the bearer to the first picture."""
+    added: dict[str, ChannelCounts] = field(default_factory=dict)
+    """What we ourselves did to each direction of the bearer."""
 
     @property
     def fault(self) -> str | None:
