@@ -6,7 +6,6 @@ from typing import Any
 from h223.alignment import MisalignmentWatch
 from h223.control import ladder, messages
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
-from h223.control.session import ControlSession
 from h223.control.srp import SrpLink
 from h223.counts import WireCounts
 from h223.detection import LevelDetector
@@ -17,6 +16,7 @@ from h223.headers import SIGNATURE
 from h223.incoming import Incoming
 from h223.mux import Multiplexer
 from h223.outgoing import Outgoing
+from h223.procedures.session import ControlSession
 from h223.sdu import SduReceived
 from h223.settings import EndpointSettings
 from h223.table import CONTROL_ENTRY, WNSRP_ENTRY_NUMBER

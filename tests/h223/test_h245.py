@@ -15,9 +15,9 @@ from support.wire_peer import ScriptedPeer
 from h223 import events
 from h223.control import messages
 from h223.control.descriptions import entries_request
-from h223.control.roles import RoleDetermination
 from h223.endpoint import Endpoint
 from h223.monitor import Monitor
+from h223.procedures.roles import RoleDetermination
 from h223.sdu import AL3_SEQUENCED
 from h223.settings import EndpointSettings
 from h223.table import MAX_NESTING, Element

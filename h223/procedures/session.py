@@ -7,15 +7,15 @@ from h223.control import capabilities
 from h223.control.capabilities import RATE_UNIT
 from h223.control.descriptions import read_entries
 from h223.control.messages import UNKNOWN, Message
-from h223.control.negotiation import CONFLICT, Negotiator
 from h223.control.peer import PeerCapabilities
-from h223.control.roles import RoleDetermination
 from h223.counts import H245Counts
 from h223.events import Event, FlowRestricted, RoundTripMeasured, SessionEnded, SetupCompleted, SetupFailed
 from h223.flow import WHOLE_MULTIPLEX
 from h223.formats import VideoFitter
 from h223.incoming import Incoming
 from h223.outgoing import Outgoing
+from h223.procedures.negotiation import CONFLICT, Negotiator
+from h223.procedures.roles import RoleDetermination
 from h223.settings import EndpointSettings
 
 MAX_VENDOR_OCTETS = 256
