@@ -1,12 +1,15 @@
-"""What version 0.1.0 wrote, on the built-in scene, still opens, reports, repeats and resumes.
+"""What each release wrote, on the built-in scene, still opens, reports, repeats and resumes.
 
-The files are never made again. Only a folder was taken out of the replay's path.
+The files are never made again. Only a folder was taken out of the paths of the replays and the plugin.
 """
 
 import csv
 import json
 import shlex
 import shutil
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -16,14 +19,19 @@ from emu324 import load_scenario
 from emu324.cli import main
 from emu324.version import VERSION
 
-STORED = Path(__file__).with_name("0.1.0")
 SMALL = ["--duration", "1", "--set", "video.size=sqcif", "--jobs", "1"]
 SOAK = ["soak", "bursty", *SMALL, "--sweep", "receiver.method=best,ffmpeg", "--out", "soak"]
 
 
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+def only(version):
+    return pytest.mark.parametrize("release", [version], indirect=True)
+
+
+@pytest.fixture(autouse=True, params=["0.1.0", "0.2.0"])
+def release(request, tmp_path, monkeypatch):
+    """Each test runs in a copy of that release's files."""
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "stored"))
+    return request.param
 
 
 def rows(folder):
@@ -70,24 +78,31 @@ def test_a_report_is_made_from_each_kind(kind, figure):
 def test_the_scenario_in_a_summary_opens_whole(kind):
     stored = read_summary(kind)["scenario"]
     if kind == "call":
-        stored["audio"]["codec"] = "g723"
+        stored["audio"]["codec"] = read_summary(kind)["streams"][0]["audio"]["codec"]
     assert_holds(load_scenario(f"{kind}/summary.json").to_keys(), stored)
 
 
-def test_a_scenario_file_with_every_key_opens():
+def test_a_scenario_file_with_every_key_opens_whole():
+    stated = tomllib.loads(Path("scenario.toml").read_text())
+    assert_holds(load_scenario("scenario.toml").to_keys(), stated)
+
+
+@only("0.1.0")
+def test_a_scenario_file_keeps_its_timeline_and_delays():
     scenario = load_scenario("scenario.toml")
     assert scenario.channel.timeline == load_scenario("handover").channel.timeline
     assert (scenario.channel.delay_ms, scenario.receiver.playout_ms) == (80, 1000)
 
 
-def test_a_call_is_repeated_with_the_same_choices_and_every_field():
+def test_a_call_is_repeated_with_the_same_choices_and_every_field(release):
     assert main(["call", "call/summary.json", "--fast", "--out", "again"]) == 0
     old, new = read_summary("call"), read_summary("again")
     assert field_names(old) <= field_names(new)
     assert new["version"] == VERSION
     assert new["streams"][0]["audio"]["codec"] == old["streams"][0]["audio"]["codec"]
     assert new["streams"][0]["sent"]["audio_frames"] == old["streams"][0]["sent"]["audio_frames"]
-    assert (new["scenario"]["video"]["encoder"], new["scenario"]["call"]["recovery"]) == ("ffmpeg", "picture")
+    choices = {"0.1.0": ("ffmpeg", "picture"), "0.2.0": ("own", old["scenario"]["call"].get("recovery"))}
+    assert (new["scenario"]["video"]["encoder"], new["scenario"]["call"]["recovery"]) == choices[release]
     assert new["scenario"]["video"]["bitrate"] == old["scenario"]["video"]["bitrate"]
 
 
@@ -101,16 +116,16 @@ def test_stored_commands_still_run():
     assert new["streams"][0]["sdus"]["received"] == old["streams"][0]["sdus"]["received"]
 
 
-def test_a_soak_resumes_with_its_rows_kept_and_says_that_it_mixes_versions(capsys):
+def test_a_soak_resumes_with_its_rows_kept_and_says_that_it_mixes_versions(release, amr_library, capsys):
     old_rows, old = rows("soak"), read_summary("soak")
     assert main([*SOAK, "--calls", "3"]) == 0
     new_rows, new = rows("soak"), read_summary("soak")
     for kept, stored in zip(new_rows, old_rows, strict=False):
         assert_holds(kept, stored)
-    assert [row["version"] for row in new_rows] == ["0.1.0"] * 4 + [VERSION] * 2
-    assert [bool(row["false_colour"]) for row in new_rows] == [False] * 4 + [True] * 2
+    assert [row["version"] for row in new_rows] == [release] * 4 + [VERSION] * 2
+    assert [bool(row["false_colour"]) for row in new_rows] == [release != "0.1.0"] * 4 + [True] * 2
     assert field_names(old) <= field_names(new)
-    assert new["versions"] == {"0.1.0": 4, VERSION: 2}
+    assert new["versions"] == {release: 4, VERSION: 2}
     assert "different versions" in capsys.readouterr().out
     assert "different versions" in Path("soak/report.html").read_text()
 
@@ -121,6 +136,7 @@ def test_another_soak_is_still_refused_there(change, capsys):
     assert "different scenario" in capsys.readouterr().err
 
 
+@only("0.1.0")
 def test_a_soak_on_a_pattern_goes_on_from_the_offset_that_it_began_with(capsys):
     old_rows = rows("pattern-soak")
     words = [
@@ -139,8 +155,35 @@ def test_a_soak_on_a_pattern_goes_on_from_the_offset_that_it_began_with(capsys):
     assert "same place for every seed" in capsys.readouterr().out
 
 
+@only("0.1.0")
 def test_a_stored_offset_does_not_make_a_plain_replay_an_impaired_one():
     summary = read_summary("replay")
     summary["scenario"]["channel"]["ber"] = 0
     Path("plain.json").write_text(json.dumps(summary))
     assert load_scenario("plain.json").channel.direction("a-to-b").is_default
+
+
+@only("0.2.0")
+def test_a_terminals_run_reports_and_replays_and_its_scenario_opens():
+    stored = read_summary("terminal")
+    assert main(["report", "terminal"]) == 0
+    assert stored["command"] in Path("terminal/report.html").read_text()
+    assert_holds(load_scenario("terminal/summary.json").to_keys(), stored["scenario"])
+    assert main(["replay", "terminal/call.pcap", "--out", "replayed"]) == 0
+    replayed = {stream["name"]: stream for stream in read_summary("replayed")["streams"]}
+    assert stored["streams"][0]["sdus"]["received"] in [
+        each["sdus"]["received"] for each in replayed.values()
+    ]
+
+
+@only("0.2.0")
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a plugin counts by its bytecode, here 3.11's")
+def test_a_plugin_still_runs_and_its_soak_resumes(amr_library):
+    old_rows = rows("plugin-soak")
+    words = shlex.split(read_summary("plugin-soak")["command"].replace("DIR", "plugin-soak"))[1:]
+    # In a process of its own, since a plugin stays registered.
+    subprocess.run([sys.executable, "-m", "emu324", *words, "--calls", "3", "--jobs", "1"], check=True)
+    *kept, added = rows("plugin-soak")
+    for new, old in zip(kept, old_rows, strict=True):
+        assert_holds(new, old)
+    assert (added["status"], added["version"]) == ("passed", VERSION)
