@@ -1,44 +1,69 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := h223 codec channel receiver scenarios emu324
+# Compiling is left to `compile`, which can do it incrementally, and meanwhile.
+INSTALL := EMU324_COMPILE=nothing $(BIN)/pip install -q --no-build-isolation -e
+AT_ONCE := $(MAKE) --no-print-directory -j2
 
-.PHONY: call test lint build bench fuzz clean
+.PHONY: call test lab lint bench fuzz build build-dev compile clean
 
 call: build
 	$(BIN)/emu324 call wcdma-edge --duration 10
 
-test: build
-	$(BIN)/pytest -n auto
+test: build-dev
+	$(BIN)/pytest -n auto -m 'not lab'
 
-lint: .venv/installed
+lab: build-dev
+	$(BIN)/pytest -n auto -m lab
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy examples
 	$(BIN)/lint-imports
+	$(BIN)/deptry $(PACKAGES)
 
-bench: build
+bench: build-dev
 	$(BIN)/python -m benchmarks.speed
 
 # Needs clang. Options go in FUZZ, as in FUZZ=--check or FUZZ='--targets h264 --minutes 60'.
-fuzz: build .venv/fuzzer-installed
+fuzz: build-dev .venv/fuzzer-installed
 	$(BIN)/python -m fuzz $(FUZZ)
+
+build: .venv/build-tools
+	@$(AT_ONCE) .venv/installed compile
+
+build-dev: .venv/build-tools
+	@$(AT_ONCE) .venv/installed-dev compile
 
 # Recompiles what changed; ONLY=codec/h264 narrows it to one folder. The bytecode is for where Python may
 # not write its own, as in many containers.
-build: .venv/installed
-	EMU324_COMPILE=$(ONLY) $(BIN)/python setup.py -q build_ext --inplace
-	$(BIN)/python -m compileall -q $(PACKAGES)
+compile: .venv/build-tools
+	@test -d build/cython || echo "Compiling the codecs and the receiver: about three CPU-minutes, the first time only"
+	@EMU324_COMPILE=$(ONLY) $(BIN)/python setup.py -q build_ext --inplace
+	@$(BIN)/python -m compileall -q $(PACKAGES)
 
-# Compiling is left to `build`, which can do it incrementally.
-.venv/installed: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	EMU324_COMPILE=nothing $(BIN)/pip install -q -e '.[dev]'
-	touch $@
+.venv/build-tools:
+	@$(PYTHON) -B -c 'import setup; setup.require_toolchain()'
+	@echo "Making .venv, with the build tools"
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/pip install -q 'setuptools>=77' 'Cython>=3.1'
+	@touch $@
 
-.venv/fuzzer-installed: | .venv/installed
+.venv/installed: pyproject.toml .venv/build-tools
+	@echo "Installing the packages that a call needs"
+	@$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml .venv/build-tools
+	@echo "Installing the packages for tests and development"
+	@$(INSTALL) '.[dev]'
+	@touch .venv/installed $@
+
+.venv/fuzzer-installed: | .venv/installed-dev
 	$(BIN)/pip install -q --only-binary=:all: 'atheris>=3,<4'
-	touch $@
+	@touch $@
 
 clean:
 	rm -rf build dist

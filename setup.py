@@ -1,15 +1,21 @@
-"""Compiles the Cython modules. Everything else about the package is in pyproject.toml."""
+"""Compiles the Cython modules. Everything else about the package is in pyproject.toml.
+
+The Makefile calls `require_toolchain` before anything is installed, so the build tools are imported late.
+"""
 
 import os
+import shlex
+import subprocess
 import sys
+import sysconfig
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
-from Cython.Build import cythonize
-from setuptools import Extension, setup
-
 PACKAGES = ("h223", "codec", "channel", "receiver", "emu324")
-JOBS = os.cpu_count() or 1
+OLDEST_PYTHON = (3, 11)
+JOBS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+MODULES_PER_REPORT = 15
 DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
@@ -21,6 +27,30 @@ DIRECTIVES = {
 # Nothing reads errno or the floating-point flags, and saying so lets more loops be vectorised.
 GNU_FLAGS = "-O2 -ftree-vectorize -g0 -fwrapv -fno-math-errno -fno-trapping-math -Wno-unused-function"
 FLAGS = [] if sys.platform == "win32" else GNU_FLAGS.split()
+
+
+def require_toolchain() -> None:
+    """Exits with one line, where the build itself would fail minutes later with a hundred."""
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit("emu324 needs Python {}.{} or later: name one with make PYTHON=...".format(*OLDEST_PYTHON))
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    headers = sysconfig.get_path("include")
+    if not _compiles(compiler, "stdio.h"):
+        sys.exit(
+            f"emu324 needs a C compiler, and {compiler[0]} is missing or broken (Debian: build-essential)"
+        )
+    if not _compiles([*compiler, f"-I{headers}"], "Python.h"):
+        sys.exit(f"emu324 needs Python's headers, which are not in {headers} (Debian: python3-dev)")
+
+
+def _compiles(compiler: list[str], header: str) -> bool:
+    command = [*compiler, *shlex.split(os.environ.get("CPPFLAGS", "")), "-fsyntax-only", "-xc", "-"]
+    try:
+        return not subprocess.run(
+            command, input=f"#include <{header}>\n".encode(), capture_output=True
+        ).returncode
+    except OSError:
+        return False
 
 
 def is_compiled(source: Path) -> bool:
@@ -42,14 +72,31 @@ def remove_stale_products() -> None:
                 product.unlink()
 
 
-def extension(source: Path, extra_flags: Sequence[str]) -> Extension:
-    name = ".".join(source.with_suffix("").parts)
-    return Extension(name, [source.as_posix()], include_dirs=["."], extra_compile_args=[*FLAGS, *extra_flags])
-
-
 def compile_modules(sources: list[Path], extra_flags: Sequence[str] = ()) -> None:
+    from Cython.Build import cythonize
+    from setuptools import Extension, setup
+    from setuptools.command.build_ext import build_ext
+
+    done = count(1)
+
+    class BuildWithProgress(build_ext):
+        def build_extension(self, extension: Extension) -> None:
+            is_new = not Path(self.get_ext_fullpath(extension.name)).exists()
+            super().build_extension(extension)
+            if is_new and (number := next(done)) % MODULES_PER_REPORT == 0:
+                print(f"  compiled {number} of {len(sources)} modules", flush=True)
+
     remove_stale_products()
-    extensions = [extension(source, extra_flags) for source in sources]
+    extensions = [
+        Extension(
+            ".".join(source.with_suffix("").parts),
+            [source.as_posix()],
+            include_dirs=["."],
+            extra_compile_args=[*FLAGS, *extra_flags],
+        )
+        # The largest first, so that no core is left waiting for one at the end.
+        for source in sorted(sources, key=lambda source: -source.stat().st_size)
+    ]
     setup(
         ext_modules=cythonize(
             extensions,
@@ -58,9 +105,11 @@ def compile_modules(sources: list[Path], extra_flags: Sequence[str] = ()) -> Non
             nthreads=JOBS if len(extensions) > JOBS else 0,
             quiet=True,
         ),
+        cmdclass={"build_ext": BuildWithProgress},
         options={"build_ext": {"parallel": JOBS}},
     )
 
 
 if __name__ == "__main__":
+    require_toolchain()
     compile_modules(compiled_sources())

@@ -1,0 +1,24 @@
+"""The packages that only some users need, which a plain install leaves out."""
+
+from importlib.util import find_spec
+
+from emu324.errors import InputError
+
+MODULES = {"cluster": "distributed", "scapy": "scapy", "speech": "pystoi"}
+"""What each extra in pyproject.toml makes importable."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """Bad input to a command, and a failed import to a script."""
+
+
+def has_extra(extra: str) -> bool:
+    return find_spec(MODULES[extra]) is not None
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    if not has_extra(extra):
+        raise MissingExtraError(
+            f"{purpose} needs the extra {extra!r}: install emu324[{extra}] "
+            f"(pip install '.[{extra}]' in the source folder)"
+        )
