@@ -48,7 +48,7 @@ class AvsEncoder:
         return self._config
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
-        self._rate.note_queue(queued_bits)
+        self._rate.queue.drain(queued_bits, frames=0)
         index = self._next_index
         self._next_index += 1
         intra = self._keys.is_due(index, asked=intra)

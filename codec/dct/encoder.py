@@ -58,7 +58,7 @@ class DctEncoder(TrackingEncoder, ABC):
         settings = self._settings
         pixels = pad_to_macroblocks(pixels, settings.width, settings.height)
         self._index += 1
-        self._rate.start_frame(queued_bits)
+        self._rate.drain(queued_bits)
         if intra:
             self._grow_wary()
         key = self._keys.is_due(self._index, asked=intra)

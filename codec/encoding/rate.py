@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from codec.encoder import EncoderSettings
+from codec.encoding.queue import SendQueue
 
 PictureKind = Literal["I", "P", "B"]
 
@@ -48,10 +49,8 @@ class RateControl:
     def __init__(self, settings: EncoderSettings, scale: QuantScale) -> None:
         self._settings = settings
         self._scale = scale
-        self._frame_bits = settings.bitrate / float(settings.fps)
-        self._capacity_bits = max(settings.buffer_s * settings.bitrate, self._frame_bits)
+        self.queue = SendQueue(settings)
         self._interval = settings.keyframe_interval if settings.keyframe_interval > 0 else math.inf
-        self._waiting_bits = 0.0
         self._since_intra = 0
         self._complexity: dict[PictureKind, float] = {}
         self._level = scale.typical / scale.per_doubling
@@ -60,15 +59,12 @@ class RateControl:
     @property
     def room_bits(self) -> float:
         """What the next picture may take."""
-        return self._capacity_bits - self._waiting_bits if self._settings.quant is None else math.inf
+        return self.queue.room_bits if self._settings.quant is None else math.inf
 
     @property
     def full(self) -> bool:
         """Whether the next frame should be skipped, as the coarsest quantiser was not coarse enough."""
-        return self.room_bits < self._frame_bits
-
-    def note_queue(self, queued_bits: int) -> None:
-        self._waiting_bits = max(self._waiting_bits, queued_bits)
+        return self.room_bits < self.queue.frame_bits
 
     def skip(self) -> None:
         self._drain(0)
@@ -109,8 +105,9 @@ class RateControl:
     def _intra_level(self, room_bits: float) -> float:
         if "I" not in self._complexity:
             return self._level
-        allowed_bits = self._frame_bits * (1 + _INTRA_SHARE * (self._interval - 1)) - self._waiting_bits / 2
-        budget_bits = min(_HEADROOM * room_bits, max(allowed_bits, self._frame_bits / 2))
+        queue = self.queue
+        allowed_bits = queue.frame_bits * (1 + _INTRA_SHARE * (self._interval - 1)) - queue.waiting_bits / 2
+        budget_bits = min(_HEADROOM * room_bits, max(allowed_bits, self.queue.frame_bits / 2))
         fitting = math.log2(self._complexity["I"] / budget_bits)
         return max(fitting, self._level) if "P" in self._complexity else fitting
 
@@ -119,12 +116,12 @@ class RateControl:
             return self._level
         settings = self._settings
         pictures = min(self._interval - self._since_intra, _PAYBACK_S * float(settings.fps))
-        debt_bits = self._waiting_bits - _RESERVE * self._capacity_bits
-        budget_bits = self._frame_bits - debt_bits / max(pictures, _SHORTEST_PAYBACK_PICTURES)
+        debt_bits = self.queue.waiting_bits - _RESERVE * self.queue.capacity_bits
+        budget_bits = self.queue.frame_bits - debt_bits / max(pictures, _SHORTEST_PAYBACK_PICTURES)
         forward = self._complexity["P"]
         both_ways = self._complexity.get("B", forward) / 2 ** _DOUBLINGS["B"]
         mean = (forward + settings.b_pictures * both_ways) / (1 + settings.b_pictures)
-        fitting = math.log2(mean / max(budget_bits, self._frame_bits / 4))
+        fitting = math.log2(mean / max(budget_bits, self.queue.frame_bits / 4))
         return max(fitting, self._level - _LARGEST_FALL_DOUBLINGS)
 
     def _learn(self, kind: PictureKind, quant: int, complexity: float) -> None:
@@ -136,5 +133,6 @@ class RateControl:
             self._since_intra = 0
 
     def _drain(self, bits: int) -> None:
-        self._waiting_bits = max(0.0, self._waiting_bits + bits - self._frame_bits)
+        self.queue.waiting_bits += bits
+        self.queue.drain()
         self._since_intra += 1

@@ -57,7 +57,7 @@ class H264Encoder(TrackingEncoder):
         self._frame_num = 0
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
-        self._rate.note_queue(queued_bits)
+        self._rate.queue.drain(queued_bits, frames=0)
         self._index += 1
         intra = self._keys.is_due(self._index, asked=intra)
         if self._rate.full and self._index - self._last_index < _MAX_FRAMES_APART:

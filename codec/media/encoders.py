@@ -21,10 +21,10 @@ from av.video.frame import PictureType
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
 from codec.encoding.checks import check_quant
 from codec.encoding.keys import KeySchedule
+from codec.encoding.queue import SendQueue
 from codec.errors import MediaError
 from codec.h263.baseline import Clock, check_size
 from codec.media.conversion import video_frame
-from codec.media.queue import QueueModel
 from codec.media.stamps import delay_mpeg4, with_h263_reference
 
 _QCIF_AREA = 176 * 144
@@ -46,6 +46,10 @@ _PLANNED_SHARE = 0.9
 # The floor under FFmpeg's quantiser is this share of the one that would clear the queue: a firmer
 # one would fight its choice of rate-distortion weight.
 _FLOOR_SHARE = 0.65
+# A backlog is to be worked off by the next key picture, or in this time if that is sooner.
+_CLEARING_S = 1.3
+# The weight of the newest predicted picture in the running complexity.
+_SMOOTHING = 0.3
 
 _COMMON_OPTIONS = {
     "mbd": "rd",
@@ -72,10 +76,14 @@ class _FfmpegEncoder(ABC):
     def __init__(self, settings: EncoderSettings) -> None:
         check_quant(settings, self._NAME, 1, _MAX_QUANT)
         self._settings = settings
-        self._queue = QueueModel(settings)
+        self._queue = SendQueue(settings)
+        self._idle_bits = -self._queue.frame_bits
+        """What the line could have carried while the queue was empty."""
+        self._complexity = 0.0
+        """A predicted picture's bits times its quantiser, which stay much the same within a scene."""
         self._squeeze = 0
         self._overloaded = False
-        self._least_predicted_bits = float(settings.bitrate / settings.fps)
+        self._least_predicted_bits = self._queue.frame_bits
         self._withheld_key_bits = 0
         self._index = -1
         self._origin = 0
@@ -92,8 +100,8 @@ class _FfmpegEncoder(ABC):
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
         self._index += 1
         self._key_wanted |= self._keys.is_due(self._index, asked=intra)
-        self._queue.drain_one_frame()
-        self._queue.note_queue(queued_bits)
+        self._idle_bits += max(0.0, self._queue.frame_bits - self._queue.waiting_bits)
+        self._queue.drain(queued_bits)
         if not self._can_stamp(self._index):
             return []
         picture = self._code(pixels) if self._settings.quant else self._code_to_fit(pixels)
@@ -109,16 +117,16 @@ class _FfmpegEncoder(ABC):
 
     def _code_to_fit(self, pixels: Pixels) -> CodedPicture | None:
         queue = self._queue
-        while queue.is_empty or queue.room_bits >= self._expected_bits:
+        while not queue.waiting_bits or queue.room_bits >= self._expected_bits:
             self._restart_if_due()
             picture = self._code(pixels)
             bits = 8 * len(picture.data)
             is_smallest = picture.intra and self._squeeze == _KEY_SQUEEZES[-1]
-            if bits <= queue.room_bits or (is_smallest and queue.is_empty):
-                queue.room_bits -= bits
+            if bits <= queue.room_bits or (is_smallest and not queue.waiting_bits):
+                queue.waiting_bits += bits
                 self._withheld_key_bits = 0
                 # An easy picture ends an overload, which takes a fresh encoder.
-                self._key_wanted |= self._overloaded and not picture.intra and bits < queue.bits_per_frame / 2
+                self._key_wanted |= self._overloaded and not picture.intra and bits < queue.frame_bits / 2
                 return picture
             self._must_restart = self._key_wanted = True
             self._withheld_key_bits = bits if picture.intra else 0
@@ -134,7 +142,7 @@ class _FfmpegEncoder(ABC):
     def _restart_if_due(self) -> None:
         queue = self._queue
         # FFmpeg would try to spend later what the line did not carry during a still scene.
-        has_savings = queue.idle_bits > queue.capacity_bits
+        has_savings = self._idle_bits > queue.capacity_bits
         if self._key_wanted and not self._must_restart and (self._squeeze or self._overloaded or has_savings):
             # Whatever called for coarser coding may be over.
             self._squeeze, self._overloaded, self._must_restart = 0, False, True
@@ -142,7 +150,7 @@ class _FfmpegEncoder(ABC):
             self._context, self._must_restart = self._open(), False
             self._origin = self._latest_origin()
             # FFmpeg counts the time before its first picture as savings too.
-            queue.idle_bits = (self._index - self._origin) * queue.bits_per_frame
+            self._idle_bits = (self._index - self._origin) * queue.frame_bits
 
     def _code(self, pixels: Pixels) -> CodedPicture:
         frame = video_frame(pixels, self._index - self._origin)
@@ -152,7 +160,7 @@ class _FfmpegEncoder(ABC):
         if not packet.is_keyframe:
             weight = int.from_bytes(bytes(packet.get_sidedata("quality_stats"))[:4], "little")
             quant = min(max(floor, weight / _LAMBDA_PER_QUANT), _MAX_QUANT)
-            self._queue.learn(8 * packet.size, quant)
+            self._complexity += _SMOOTHING * (8 * packet.size * quant - self._complexity)
             # A guess at its size with the last quantiser; headers and vectors do not shrink.
             self._least_predicted_bits = 8 * packet.size * math.sqrt(quant / _MAX_QUANT)
         data = self._stamp(bytes(packet))
@@ -162,7 +170,9 @@ class _FfmpegEncoder(ABC):
     def _quant_floor(self) -> int:
         if self._key_wanted:
             return _MIN_QUANT
-        floor = _FLOOR_SHARE * self._queue.clearing_quant(self._keys.due - self._index)
+        frames = max(1.0, min(self._keys.due - self._index, _CLEARING_S * self._settings.fps))
+        allowed_bits = self._queue.frame_bits - self._queue.waiting_bits / frames
+        floor = _FLOOR_SHARE * self._complexity / max(allowed_bits, 1)
         return int(min(max(floor, _MIN_QUANT), _MAX_QUANT))
 
     def _open(self) -> VideoCodecContext:
@@ -187,7 +197,7 @@ class _FfmpegEncoder(ABC):
             return {"qmin": str(quant), "qmax": str(quant), "lmin": weight, "lmax": weight, "i_qfactor": "1"}
         bitrate = str(self._settings.bitrate)
         queue = self._queue
-        planned_bits = max(queue.capacity_bits * _PLANNED_SHARE, queue.bits_per_frame + 1)
+        planned_bits = max(queue.capacity_bits * _PLANNED_SHARE, queue.frame_bits + 1)
         options = {
             "b": bitrate,
             "maxrate": bitrate,

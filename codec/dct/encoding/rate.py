@@ -12,6 +12,7 @@ from collections.abc import Callable
 from codec.dct.encoding.plan import Floats
 from codec.dct.encoding.statistics import excess
 from codec.encoder import EncoderSettings
+from codec.encoding.queue import SendQueue
 
 Encode = Callable[[float], bytes]
 """Codes the picture with a bit at this price."""
@@ -57,44 +58,32 @@ _MAX_TRIES = 8
 _MAX_TRIES_TO_GROW = 3
 
 
-class ShortQueueRate:
-    """For each source frame call `start_frame`, and then, if there is room, one of the `code` methods."""
+class ShortQueueRate(SendQueue):
+    """For each source frame call `drain`, and then, if there is room, one of the `code` methods."""
 
     def __init__(self, settings: EncoderSettings, mb_count: int) -> None:
-        self._frame_bits = float(settings.bitrate / settings.fps)
-        # A queue shorter than a frame period would leave the line idle.
-        self._capacity_bits = max(settings.bitrate * settings.buffer_s, self._frame_bits)
-        self._slack_bits = min(
-            self._capacity_bits - self._frame_bits, _MOST_SLACK_PICTURES * self._frame_bits
-        )
+        super().__init__(settings)
+        self._slack_bits = min(self.capacity_bits - self.frame_bits, _MOST_SLACK_PICTURES * self.frame_bits)
         self._mb_count = mb_count
-        self._waiting_bits = 0.0
         self._bits_per_unit = _BITS_PER_UNIT
         self._has_started = False
         # Typical of a head and shoulders, and soon corrected.
-        self.bit_cost = _steady(100 * (34 * mb_count / self._frame_bits) ** 1.4)
+        self.bit_cost = _steady(100 * (34 * mb_count / self.frame_bits) ** 1.4)
         """The steady price."""
-
-    @property
-    def room_bits(self) -> float:
-        return self._capacity_bits - self._waiting_bits
-
-    def start_frame(self, queued_bits: int) -> None:
-        self._waiting_bits = max(self._waiting_bits - self._frame_bits, queued_bits, 0)
 
     def has_room(self, key: bool) -> bool:
         """If not, the frame is better skipped."""
         if key:
-            useful_bits = _KEY_ROOM * min(self._capacity_bits, _KEY_PICTURES * self._frame_bits)
+            useful_bits = _KEY_ROOM * min(self.capacity_bits, _KEY_PICTURES * self.frame_bits)
             needed_bits = max(useful_bits, _SMALLEST_KEY_BITS * self._mb_count)
         else:
-            needed_bits = max(self._frame_bits / 2, _SMALLEST_USEFUL_BITS * self._mb_count)
-        return self.room_bits >= min(needed_bits, self._capacity_bits)
+            needed_bits = max(self.frame_bits / 2, _SMALLEST_USEFUL_BITS * self._mb_count)
+        return self.room_bits >= min(needed_bits, self.capacity_bits)
 
     def code_key(self, encode: Encode, frames_to_key: float) -> bytes | None:
-        share_bits = self._frame_bits * min(1 + _KEY_SHARE * (frames_to_key - 1), _KEY_PICTURES)
-        most_bits = min(self.room_bits, max(share_bits - self._waiting_bits / 2, self._frame_bits / 2))
-        least_bits = min(self._frame_bits - self._waiting_bits, most_bits)
+        share_bits = self.frame_bits * min(1 + _KEY_SHARE * (frames_to_key - 1), _KEY_PICTURES)
+        most_bits = min(self.room_bits, max(share_bits - self.waiting_bits / 2, self.frame_bits / 2))
+        least_bits = min(self.frame_bits - self.waiting_bits, most_bits)
         if self._has_started and frames_to_key > 1:
             return self._fit(encode, _KEY_PRICE * self.bit_cost, least_bits, most_bits, _KEY_SLOPE)[0]
         data, price = self._fit(encode, self.bit_cost, _HEADROOM**2 * most_bits, most_bits, _KEY_SLOPE)
@@ -108,7 +97,7 @@ class ShortQueueRate:
         step = self._choose_step(
             [overhead_bits + self._bits_per_unit * load for load in loads], frames_to_key
         )
-        least_bits = min(self._frame_bits - self._waiting_bits, _HEADROOM * self.room_bits)
+        least_bits = min(self.frame_bits - self.waiting_bits, _HEADROOM * self.room_bits)
         price = self.bit_cost * math.exp(step)
         data, price = self._fit(encode, price, _HEADROOM * least_bits, self.room_bits, _PREDICTED_SLOPE)
         if data is not None:
@@ -116,17 +105,17 @@ class ShortQueueRate:
             load = _interpolate(step, _PRICE_STEPS, loads)
             seen = max(8 * len(data) - overhead_bits, overhead_bits) / max(load, 1)
             # A small picture says little about a large one.
-            trust = (1 - _SIZE_MEMORY) * min(8 * len(data) / self._frame_bits, 1)
+            trust = (1 - _SIZE_MEMORY) * min(8 * len(data) / self.frame_bits, 1)
             self._bits_per_unit *= (seen / self._bits_per_unit) ** trust
             self.bit_cost = _steady(self.bit_cost * math.exp(_ADAPTATION * min(step, _LARGEST_RISE)))
         return data
 
     def _choose_step(self, sizes: list[float], frames_to_key: float) -> float:
         """Where the price that the backlog calls for meets the price that makes that backlog."""
-        slack_bits = min(self._slack_bits, _DRAIN_SHARE * frames_to_key * self._frame_bits)
+        slack_bits = min(self._slack_bits, _DRAIN_SHARE * frames_to_key * self.frame_bits)
         reserve_bits = _RESERVE * slack_bits
-        emptying_bits = self._frame_bits - self._waiting_bits
-        gain = _STIFFNESS / max(slack_bits, self._frame_bits / 8)
+        emptying_bits = self.frame_bits - self.waiting_bits
+        gain = _STIFFNESS / max(slack_bits, self.frame_bits / 8)
         misses = [
             step - gain * (bits - emptying_bits - reserve_bits)
             for step, bits in zip(_PRICE_STEPS, sizes, strict=True)
@@ -158,9 +147,9 @@ class ShortQueueRate:
                 break
             if not too_cheap < price < too_dear:
                 price = math.sqrt(too_cheap * too_dear)
-        if bits > self.room_bits and self._waiting_bits:
+        if bits > self.room_bits and self.waiting_bits:
             return None, price
-        self._waiting_bits += bits
+        self.waiting_bits += bits
         return data, price
 
 
