@@ -8,8 +8,8 @@ import math
 from pathlib import Path
 
 from benchmarks.timing import DATA
-from channel.patterns.fitting import fit_pattern
-from channel.patterns.profile import BitProfile
+from channel.fitting.fit import fit_pattern
+from channel.fitting.profile import BitProfile
 from channel.patterns.reading import read_pattern
 from emu324 import MediaCache, load_scenario, run_call
 from emu324.stored.estimates import Estimate, Sample

@@ -12,9 +12,9 @@ from typing import Any
 
 from channel.blocks import DEFAULT_BITRATE, Arrival, Block, block_octets
 from channel.models.impairments import Effect, Impairments, effects_of
+from channel.models.pattern_options import PatternUnit
 from channel.models.processes import NEVER
 from channel.models.settings import SEEDED, ChannelSettings, Conditions, read_changes
-from channel.patterns.options import PatternUnit
 from channel.patterns.pattern import LoopedPattern, seeded_offset
 from channel.patterns.reading import Patterns, load_patterns
 from channel.rtp.jitter import JitterBuffer

@@ -20,8 +20,8 @@ from pydantic import (
 )
 
 from channel.errors import ChannelError
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
 from channel.models.quantities import BitErrorRate, Milliseconds, Rate, RunLength, Seconds, within
-from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polarity
 
 MAX_TIMELINE_STEPS = 1000
 MAX_FRAME_BITS = 100_000

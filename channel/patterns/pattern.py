@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.blocks import DIRECTIONS
-from channel.patterns.options import PatternFormat, PatternUnit
+from channel.models.pattern_options import PatternFormat, PatternUnit
 
 Flags = NDArray[np.uint8]
 """One entry per position: 1 where it is hit."""

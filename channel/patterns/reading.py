@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.errors import ChannelError
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
 from channel.models.settings import ChannelSettings
-from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polarity
 from channel.patterns.pattern import G192_SYMBOLS, Pattern
 from h223.alignment import mirror
 

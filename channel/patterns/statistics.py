@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from channel.patterns.options import PatternUnit
+from channel.models.pattern_options import PatternUnit
 from channel.patterns.pattern import Pattern
 
 DEFAULT_GUARDS: dict[PatternUnit, int] = {"bits": 16, "blocks": 1}

@@ -6,8 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from channel.line import BlockHit, ChannelCounts
-from channel.patterns.options import BitOrder, PatternFormat, PatternUnit
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit
 from channel.patterns.pattern import G192_SYMBOLS, Flags, Pattern
 
 _CLEAN_RUN = np.zeros(1 << 16, np.uint8)
@@ -66,29 +65,3 @@ def write_flags(
         for flags in chunks:
             writer.write(flags)
         writer.finish()
-
-
-class ErrorExporter:
-    """Writes the errors that a call met, as files for `channel.pattern` and `channel.loss_pattern`."""
-
-    BITS_NAME = "errors.bin"
-    BLOCKS_NAME = "losses.g192"
-
-    def __init__(self, bits_file: BinaryIO, blocks_file: BinaryIO) -> None:
-        self._bits = PatternWriter(bits_file, "packed", "bits")
-        self._blocks = PatternWriter(blocks_file, "g192", "blocks")
-
-    def write(self, hits: Iterable[BlockHit]) -> None:
-        for hit in hits:
-            if hit.flips:
-                octets = hit.flips.to_bytes((hit.flips.bit_length() + 7) // 8, "little")
-                self._bits.skip_to(hit.first_bit)
-                self._bits.write(np.unpackbits(np.frombuffer(octets, np.uint8), bitorder="little"))
-            if hit.lost:
-                self._blocks.skip_to(hit.sequence)
-                self._blocks.write(np.ones(1, np.uint8))
-
-    def finish(self, counts: ChannelCounts) -> None:
-        """Adds the clean stretch after the last error."""
-        self._bits.skip_to(counts.bits)
-        self._blocks.skip_to(counts.blocks)

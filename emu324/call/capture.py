@@ -6,7 +6,7 @@ from pathlib import Path
 
 from channel.blocks import Arrival
 from channel.line import BlockHit, ChannelCounts
-from channel.patterns.writing import ErrorExporter
+from channel.recording import ErrorExporter
 from channel.traces.writer import CallPcapWriter
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polarity
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
 from emu324.cli import options
 from emu324.errors import InputError
 
@@ -81,7 +81,7 @@ def pattern(
 
 def _fit(found: "Pattern", path: Path, target: Path) -> None:
     from channel.errors import ChannelError
-    from channel.patterns.fitting import fit_pattern
+    from channel.fitting.fit import fit_pattern
     from emu324.showing.console.patterns import print_fit
     from emu324.stored.folder import write_text
     from scenarios.files import stated_toml
@@ -108,8 +108,8 @@ def _export(
 ) -> None:
     from channel.blocks import BLOCK_S
     from channel.line import Channel
-    from channel.patterns.recording import record_errors
     from channel.patterns.writing import write_flags
+    from channel.recording import record_errors
     from emu324.stored.folder import stand_in_for
 
     settings, blocks = scenario.channel.direction(direction), round(scenario.call.duration_s / BLOCK_S)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from channel.blocks import BLOCK_S, block_octets
+from channel.fitting.fit import fit_losses
+from channel.fitting.profile import Hits
 from channel.models.settings import ChannelSettings
-from channel.patterns.fitting import fit_losses
-from channel.patterns.profile import Hits
 from emu324.findings.evidence.line import LineLog
 from emu324.findings.evidence.side import Side
 

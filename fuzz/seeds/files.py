@@ -16,7 +16,7 @@ from scapy.packet import Packet
 from scapy.utils import PcapNgWriter
 
 from channel.blocks import Block
-from channel.patterns.options import PatternFormat, PatternUnit
+from channel.models.pattern_options import PatternFormat, PatternUnit
 from channel.patterns.writing import PatternWriter
 from channel.rtp.packet import RtpPacket
 from channel.traces.writer import CallPcapWriter

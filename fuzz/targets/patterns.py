@@ -3,7 +3,7 @@
 from typing import get_args
 
 from channel.errors import ChannelError
-from channel.patterns.options import BitOrder, PatternFormat, PatternUnit, Polarity
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
 from channel.patterns.pattern import LoopedPattern
 from channel.patterns.reading import read_pattern
 from channel.patterns.statistics import DEFAULT_GUARDS, burst_lengths

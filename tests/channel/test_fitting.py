@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from support.calls import call, short
 
+from channel.fitting.fit import fit_pattern
+from channel.fitting.profile import BitProfile, Hits
 from channel.line import Channel
 from channel.models.settings import ChannelSettings
-from channel.patterns.fitting import fit_pattern
 from channel.patterns.pattern import Pattern, seeded_offset
-from channel.patterns.profile import BitProfile, Hits
 from channel.patterns.reading import read_pattern
-from channel.patterns.recording import record_errors
+from channel.recording import record_errors
 from emu324 import load_scenario
 from emu324.cli import main
 from emu324.soak.plan import Plan
@@ -24,8 +24,8 @@ BUNDLED = {
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr("channel.patterns.framing.LONGEST_FRAME_BITS", 6000)
-    monkeypatch.setattr("channel.patterns.fitting.TRIAL_S", 60)
+    monkeypatch.setattr("channel.fitting.framing.LONGEST_FRAME_BITS", 6000)
+    monkeypatch.setattr("channel.fitting.fit.TRIAL_S", 60)
 
 
 def flags_of(seconds, seed=1, **keys):

@@ -9,13 +9,14 @@ import pytest
 
 from channel.errors import ChannelError
 from channel.line import Channel
+from channel.models.pattern_options import PatternFormat
 from channel.models.settings import ChannelSettings
 from channel.patterns import reading
-from channel.patterns.options import PatternFormat
 from channel.patterns.pattern import Pattern
 from channel.patterns.reading import read_pattern
 from channel.patterns.statistics import burst_lengths
-from channel.patterns.writing import ErrorExporter, write_pattern
+from channel.patterns.writing import write_pattern
+from channel.recording import ErrorExporter
 from emu324.cli import main
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import asdict
 
-from channel.patterns.fitting import Fit
+from channel.fitting.fit import Fit
 from channel.patterns.pattern import Pattern
 
 BAR_COLUMNS = 40

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from channel.patterns.profile import Hits, Positions
+from channel.fitting.profile import Hits, Positions
 
 SHORTEST_FRAME_BITS = 40
 LONGEST_FRAME_BITS = 30_720

@@ -9,15 +9,15 @@ import numpy as np
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, DIRECTIONS
 from channel.errors import ChannelError
+from channel.fitting.framing import Framing, find_framing
+from channel.fitting.profile import BitProfile, Hits, LossProfile, Positions
 from channel.line import Channel
+from channel.models.pattern_options import PatternUnit
 from channel.models.radio import density_at, joining_chance
 from channel.models.settings import ChannelSettings
-from channel.patterns.framing import Framing, find_framing
-from channel.patterns.options import PatternUnit
 from channel.patterns.pattern import Pattern
-from channel.patterns.profile import BitProfile, Hits, LossProfile, Positions
-from channel.patterns.recording import record_errors
 from channel.patterns.statistics import DEFAULT_GUARDS
+from channel.recording import record_errors
 
 SHORTEST: dict[PatternUnit, int] = {"bits": DEFAULT_BITRATE, "blocks": 100}
 MIN_BURSTS = 5

@@ -1,0 +1,1 @@
+"""Fits the error models to a pattern."""
