@@ -196,6 +196,8 @@ class ChannelSettings(Conditions):
     pattern: _PatternPath = None
     pattern_format: Annotated[PatternFormat | None, _Word] = None
     pattern_unit: Annotated[PatternUnit | None, _Word] = None
+    pattern_column: Annotated[Annotated[str, Field(coerce_numbers_to_str=True)] | None, _Optional] = None
+    """In a table or a file of arrays: a name, or a place counted from 1."""
     pattern_bit_order: Annotated[BitOrder, _Word] = "lsb"
     pattern_polarity: Annotated[Polarity | None, _Word] = None
     pattern_offset: Annotated[int | Literal["seeded"] | None, BeforeValidator(_read_offset)] = None
