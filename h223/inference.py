@@ -10,6 +10,7 @@ from h223 import recognition, table
 from h223.channels import LogicalChannel, Media
 from h223.control.srp import is_frame
 from h223.crc import syndrome
+from h223.demux.lane import Lane
 from h223.demux.sink import ENDS
 from h223.recognition import is_convincing
 from h223.sdu import AL1, AL2, AL3
@@ -63,6 +64,25 @@ def infer_entries(
         elif final or len(samples) >= ENOUGH_SAMPLES or len(pdus) >= PATIENCE_PDUS:
             inferred[number] = _infer_media_entry(samples, *_channel_numbers(channels))
     return inferred
+
+
+def stray_entries(
+    pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], lanes: Mapping[int, Lane]
+) -> set[int]:
+    """Those of `entries` that would give the video channel octets which it is no better for."""
+    _, video = _channel_numbers({number: lane.channel for number, lane in lanes.items()})
+    slots, lane = {number: table.slots(entry) for number, entry in entries.items()}, lanes.get(video)
+
+    def good_sdus(without: int | None) -> int:
+        samples = defaultdict(_Samples, {video: _Samples(partial=lane.held if lane else b"")})
+        for pdu in pdus:
+            if pdu.entry != without:
+                _share_out(pdu, slots.get(pdu.entry, []), samples)
+        return sum(not (syndrome(AL2, sdu) and syndrome(AL3, sdu)) for sdu in samples[video].sdus)
+
+    good, flows = good_sdus(None), lane is not None and lane.sdus > 0
+    rest = {number: good_sdus(number) for number, entry in entries.items() if entry == (Element(video),)}
+    return {number for number, left in rest.items() if left >= good and (left or flows)}
 
 
 def _channel_numbers(channels: Mapping[int, LogicalChannel]) -> tuple[int, int]:

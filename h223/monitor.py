@@ -222,7 +222,13 @@ class Monitor:
         if not final and size != LONE_PDU_BACKLOG and size % INFERENCE_STEP:
             return
         pdus = inference.held_pdus(router.backlog)
-        for number, entry in inference.infer_entries(pdus, router.entries, self.channels, final).items():
-            router.define(number, entry)
+        guesses = inference.infer_entries(pdus, router.entries, self.channels, final)
+        strays = guesses and guesses.keys() & inference.stray_entries(
+            pdus, router.entries | guesses, router.lanes
+        )
+        for number, entry in guesses.items():
+            if number not in strays:
+                router.define(number, entry)
+        pdus = [pdu for pdu in pdus if pdu.entry not in strays]
         for channel in inference.infer_channels(pdus, router.entries, set(router.lanes), final):
             self._incoming.open(channel)

@@ -47,7 +47,7 @@ class Lane:
         self.weak_marks = weak_marks
         self.held = b""
         self.seams = []
-        self.strays = []  # (octets, ending) that came at `strays_at` of `held`, and may not be ours
+        self.strays = []  # (offset in `held`, octets, ending) of what may not be ours
         self.sdus = self.crc_failed = self.octets = self.longest_good = 0
         self.split_credit = SPLIT_MEMORY_SDUS
         self.last_sequence = -1
@@ -105,26 +105,43 @@ class Lane:
 
         If they interrupt an SDU, they are set aside until its CRC says whether it is whole without them.
         """
-        if not self.strays:
-            self.strays_at = len(self.held)
-        interrupts: cython.bint = 0 < len(self.held) == self.strays_at and not self.headless
+        interrupts: cython.bint = len(self.held) > 0 and not self.headless
         if interrupts and ending != ENDS and self.check_layer > 1 and len(self.strays) < MAX_STRAYS:
-            self.strays.append((octets, ending))
+            self.strays.append((len(self.held), octets, ending))
         else:
             self._take_tail(octets, ending)
 
+    def take_stray(self, octets: bytes) -> bool:
+        """Octets of an undefined entry. They are ours only if something is missing. False drops them."""
+        if self.check_layer == 1 or len(self.strays) >= MAX_STRAYS:
+            return False
+        if self.headless or (self.last_failed and not self.held):
+            self._take_tail(octets, CUT)
+        else:
+            self.strays.append((len(self.held), octets, CUT))
+        return True
+
+    @cython.cfunc
+    def _whole_without_strays(self) -> cython.bint:
+        """Those that came before the SDU may be one of their own, which the numbers would show."""
+        if not self.passes(self.held):
+            return False
+        if self.strays[0][0] > 0 or self.header_octets == 0 or self.last_sequence < 0:
+            return True
+        return (self._sequence(self.held) - self.last_sequence) % self.layer.sequence_modulus == 1
+
     @cython.cfunc
     def _admit_strays(self) -> cython.void:
-        """Takes what was set aside for a part of the SDU after all."""
-        strays, self.strays = self.strays, []
-        rest: bytes = self.held[self.strays_at :]
-        later_seams = [seam - self.strays_at for seam in self.seams if seam > self.strays_at]
-        self.seams = [seam for seam in self.seams if seam <= self.strays_at]
-        self.held = self.held[: self.strays_at]
-        for octets, ending in strays:
-            self._take_tail(octets, ending)
-        self.seams += [len(self.held) + seam for seam in later_seams]
-        self.held += rest
+        """Takes what was set aside for ours after all, each part where it came."""
+        strays, held, seams = self.strays, self.held, self.seams
+        self.strays, self.held, self.seams = [], b"", []
+        start = 0
+        for stop, octets, ending in [*strays, (len(held), None, None)]:
+            self.seams += [len(self.held) + seam - start for seam in seams if start < seam <= stop]
+            self.held += held[start:stop]
+            if octets is not None:
+                self._take_tail(octets, ending)
+            start = stop
 
     @cython.cfunc
     def _take_tail(self, octets: bytes, ending: cython.int) -> cython.void:
@@ -144,8 +161,8 @@ class Lane:
     @cython.cfunc
     def close(self, ending: cython.int) -> cython.void:
         if self.strays and ending != CONTINUES:
-            if ending != CUT and self.passes(self.held):
-                self.octets_discarded += sum([len(stray[0]) for stray in self.strays])
+            if ending != CUT and self._whole_without_strays():
+                self.octets_discarded += sum([len(stray[1]) for stray in self.strays])
                 self.strays = []
             else:
                 self._admit_strays()
@@ -218,6 +235,7 @@ class Lane:
             gaps = (0,) * headless + (size,) * cut
             seams = tuple([seam for seam in self.seams if seam < size])
         self.sdus += 1
+        self.last_failed = not crc_ok
         self.octets += max(0, stop - start)
         self.held = b""
         self.parts = self.headless = self.start_unsure = 0

@@ -36,11 +36,9 @@ def likeliest_entry(
 
 def place(lanes: Mapping[int, Lane], octets: bytes, ending: int, after_loss: bool) -> int:
     """Gives the octets to the video channel if they may be its. Returns how many were discarded."""
-    video = next((lane for lane in lanes.values() if lane.channel.media == "video"), None)
-    if video is None or not video.segmentable:
+    video, longest_other = _video_lane(lanes), _longest_other(lanes)
+    if video is None:
         return len(octets)
-    longest_frame = max((lane.longest_good for lane in lanes.values() if not lane.segmentable), default=0)
-    longest_other = max(longest_frame + FRAMING_OCTETS, STUFFING_DEBRIS_OCTETS)
     if ending not in (CONTINUES, CUT):
         start = _whole_sdu_start(video, octets, longest_other)
         if start is None and not after_loss:
@@ -52,6 +50,14 @@ def place(lanes: Mapping[int, Lane], octets: bytes, ending: int, after_loss: boo
     continues_video = after_loss and video.splits() and video.sdus > 0 and len(octets) >= FRAMING_OCTETS
     if len(octets) > longest_other or ends_video or continues_video:
         video.take_tail(octets, ending)
+        return 0
+    return len(octets)
+
+
+def place_stray(lanes: Mapping[int, Lane], octets: bytes) -> int:
+    """The same for a PDU whose header names an undefined entry, and may have been made by errors."""
+    video = _video_lane(lanes)
+    if video is not None and len(octets) > _longest_other(lanes) and video.take_stray(octets):
         return 0
     return len(octets)
 
@@ -74,6 +80,16 @@ def splits_frame(route: Route | None, octets: bytes) -> bool:
         return False
     usual = lane.longest_good if count == MAX_UNSIZED_PAYLOAD_OCTETS else count
     return len(octets) < usual and not lane.passes(octets)
+
+
+def _video_lane(lanes: Mapping[int, Lane]) -> Lane | None:
+    return next((lane for lane in lanes.values() if lane.channel.media == "video" and lane.segmentable), None)
+
+
+def _longest_other(lanes: Mapping[int, Lane]) -> int:
+    """Anything longer is too long to be sound or stuffing."""
+    longest_frame = max((lane.longest_good for lane in lanes.values() if not lane.segmentable), default=0)
+    return max(longest_frame + FRAMING_OCTETS, STUFFING_DEBRIS_OCTETS)
 
 
 def _pieces(route: Route, octets: bytes) -> list[tuple[Lane | None, bytes]]:

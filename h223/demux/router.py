@@ -3,6 +3,7 @@
 
 Media can overtake the H.245 that describes them. From the first PDU that cannot be routed, everything but
 control waits in `backlog`, in order, until the table or the channels change or the wait is given up.
+A PDU whose entry stays undefined is dropped, and costs no other SDU anything.
 """
 
 import cython
@@ -11,13 +12,14 @@ from cython.cimports.h223.demux.lane import Lane
 from h223 import table
 from h223.counts import LogicalChannelCounts
 from h223.demux import orphans
-from h223.demux.sink import CUT
 from h223.errors import WireError
 from h223.headers import TABLE_ENTRIES
 
 MAX_BACKLOG = cython.declare(cython.int, 512)  # two items a PDU: about two seconds of a call
 # An undefined entry that comes twice within this many PDUs is the sender's, not an error's.
 RECURRENCE_PDUS = cython.declare(cython.int, 16)
+# Once this many in a row could be routed, the call is going on without the undefined entry.
+ROUTABLE_PDUS = cython.declare(cython.int, 8)
 # Noise makes a flawless header now and then. Media must not wait for one this soon after other damage.
 WARY_PDUS = cython.declare(cython.int, 2)
 
@@ -38,6 +40,8 @@ class Router:
     routable_octets: cython.int[16]  # how far each entry goes before it meets an unopened channel
     control_entries: cython.int
     abandoned_entries: cython.int
+    routes_video: cython.bint
+    routable_run: cython.int  # at the end of the backlog
     changed: cython.bint
     last_lane: Lane  # the segmentable one that the next `close` speaks of
     last_waits: cython.bint
@@ -91,7 +95,7 @@ class Router:
     def _rebuild(self) -> cython.void:
         self.routes = [None] * TABLE_ENTRIES
         self.known_entries = self.control_entries = self.abandoned_entries = 0
-        self.changed = True
+        self.changed, self.routes_video = True, False
         number: cython.int
         for number, slots in self.slots.items():
             route = self.routes[number] = [(self.lanes.get(channel), octets) for channel, octets in slots]
@@ -103,6 +107,7 @@ class Router:
                 if lane is None:
                     break
                 self.routable_octets[number] += octets
+                self.routes_video |= lane.channel.media == "video"
 
     def payload(self, entry: cython.int, octets: bytes, sure: cython.bint, cut: cython.bint) -> None:
         self.pdus += 1
@@ -114,11 +119,16 @@ class Router:
         self.last_waits = self._must_wait(entry, route, len(octets), sure)
         if self.last_waits:
             self.backlog.append(("payload", (entry, octets, sure, cut)))
-        elif route is None:
-            self.stray_at[entry] = self.pdus
-            self.counts.octets_discarded += orphans.place(self.lanes, octets, CUT, False)
-        else:
+            is_routable: cython.bint = route is not None and len(octets) <= self.routable_octets[entry]
+            self.routable_run = self.routable_run + 1 if is_routable else 0
+        elif route is not None:
             self._route(route, octets, cut, damaged)
+        else:
+            self.stray_at[entry] = self.pdus
+            if sure and self.pdus > self.wary_until and not self._table_is_guessed():
+                self.counts.octets_discarded += len(octets)
+            else:
+                self.counts.octets_discarded += orphans.place_stray(self.lanes, octets)
 
     @cython.cfunc
     def _must_wait(
@@ -137,7 +147,11 @@ class Router:
         if route is not None or sure or self.known_entries == self.control_entries:
             return True
         # Where H.245 gave the table, an entry outside it is an error's. A guessed table may just lack it.
-        return recurs and True in [lane.channel.inferred for lane in self.lanes.values()]
+        return recurs and self._table_is_guessed()
+
+    @cython.cfunc
+    def _table_is_guessed(self) -> cython.bint:
+        return True in [lane.channel.inferred for lane in self.lanes.values()]
 
     @cython.cfunc
     def _carries_video(self) -> cython.bint:
@@ -220,8 +234,13 @@ class Router:
     @cython.cfunc
     def _wait(self, method: str, arguments: tuple) -> cython.void:
         self.backlog.append((method, arguments))
+        first_entry: cython.int = self.backlog[0][1][0]
         if len(self.backlog) >= MAX_BACKLOG:
             self._give_up()
+        elif self.routable_run >= ROUTABLE_PDUS and self.routes_video and self.routes[first_entry] is None:
+            self._give_up()
+            if self.on_backlog is not None:
+                self.abandoned_entries &= ~(1 << first_entry)  # its next PDU may show what it carries
         elif self.on_backlog is not None:
             self.on_backlog(False)
 
