@@ -8,7 +8,7 @@ from codec.bits import Bits
 from codec.decoder import Decoder
 from codec.h264.embedding import CarrierPlan, coding_order
 from codec.h264.features import Feature
-from receiver.reassembly.pieces import Assembly
+from receiver.pieces import Assembly
 
 if TYPE_CHECKING:
     from codec.h264.decoder import H264Decoder

@@ -31,7 +31,7 @@ from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.receiver.grid import as_table
 
 from codec.decoder import TABLE_DTYPE, Fault
-from receiver.reassembly.pieces import Assembly
+from receiver.pieces import Assembly
 
 FAULT_WORDS = {fault.value: fault.name.lower().replace("_", " ") for fault in Fault}
 

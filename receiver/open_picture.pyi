@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from codec.bits import Bits
 from codec.decoder import Decoder
 from codec.encoder import Pixels
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
 
 class Span:
     piece: Piece

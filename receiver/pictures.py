@@ -81,6 +81,8 @@ class PictureDecoded:
     """Its place has been shown already, from less data."""
     healing: NDArray[np.uint8] | None = None
     """A `Healing` per macroblock, shaped like `verdicts`; None if there is none."""
+    wrap_s: float = 0.0
+    """The period of the stream's temporal reference."""
 
     def mark_healed(self, macroblocks: NDArray[np.bool_], how: Healing) -> None:
         if not np.count_nonzero(macroblocks):
@@ -93,6 +95,10 @@ class PictureDecoded:
     def unusable(self) -> int:
         """How many macroblocks were found bad, broken or lost."""
         return 0 if self.verdicts is None else len(self.verdicts.tobytes().translate(None, _USABLE))
+
+    @property
+    def is_new(self) -> bool:
+        return not (self.invented or self.revised)
 
     @property
     def late(self) -> bool:

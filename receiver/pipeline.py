@@ -5,13 +5,13 @@ from copy import deepcopy
 from typing import Any
 
 from codec.decoder import Decoder
-from receiver.headers import ChosenHeader, HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import PictureDecoded, Verdict, VideoCounts
-from receiver.reassembly.pieces import Assembly
+from receiver.pieces import Assembly
+from receiver.reassembly.headers import ChosenHeader, HeaderReader
 from receiver.reassembly.splices import find_splice, first_unplaced_bit, has_break
+from receiver.reassembly.timeline import Arrival, Outlook, Timeline
 from receiver.stage import Method
-from receiver.timeline import Arrival, Outlook, Timeline
 
 MAX_INVENTED_PICTURES = 2
 """Motion carried on for longer than this does more harm than standing still."""
@@ -200,7 +200,7 @@ class Pipeline:
             learner.learn(picture)
         time_s = self.timeline.seconds(ticks)
         decoded = PictureDecoded(picture.finish(), time_s, now_s, self._due_s(ticks), header.intra)
-        decoded.reference = self.timeline.reference(ticks)
+        decoded.reference, decoded.wrap_s = self.timeline.reference(ticks), self.timeline.wrap_s
         if verdicts is not None:
             decoded.verdicts, decoded.reasons = verdicts, picture.reasons
             decoded.concealed = decoded.unusable if method.conceals else 0

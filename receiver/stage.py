@@ -6,10 +6,10 @@ from typing import Protocol
 
 from codec.rewinding import Rewindable
 from receiver.embedded import Lookahead
-from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import SduRepaired
-from receiver.reassembly.pieces import Assembly
+from receiver.pieces import Assembly
+from receiver.reassembly.headers import HeaderReader
 
 
 class Stage(Protocol):

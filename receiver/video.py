@@ -11,13 +11,13 @@ from codec.decoder import Mode
 from codec.rewinding import Rewindable
 from h223.sdu import SduReceived
 from receiver.baseline import FfmpegBaseline
-from receiver.damage import DamageLog
+from receiver.feedback.messages import Feedback
 from receiver.methods import build_method
 from receiver.pictures import Healing, PictureDecoded, ReceiverSettings, Verdict, VideoCounts
+from receiver.pieces import Assembly
 from receiver.pipeline import Pipeline
-from receiver.playout import RELEASE_MARGIN_S, DisplayOrder, IntraRequests
 from receiver.reassembly.assembler import Assembler
-from receiver.reassembly.pieces import Assembly
+from receiver.reassembly.reordering import RELEASE_MARGIN_S, DisplayOrder
 from receiver.reassembly.sequence import SequenceTracker
 
 PROBE_AFTER_S = 0.05
@@ -51,14 +51,19 @@ class Memory(NamedTuple):
 
 
 class VideoReceiver:
-    def __init__(self, codec: str, settings: ReceiverSettings, config: bytes = b"") -> None:
-        self.counts = VideoCounts()
-        self.requests, self.damage = IntraRequests(), DamageLog()
-        """For feedback. Neither hears of a picture decoded between `remember` and `restore`."""
+    def __init__(
+        self,
+        codec: str,
+        settings: ReceiverSettings,
+        config: bytes = b"",
+        counts: VideoCounts | None = None,
+        feedback: Feedback | None = None,
+    ) -> None:
+        self.counts, self.feedback = counts or VideoCounts(), feedback or Feedback()
         self._is_hanging_up = self._is_cut_off = False
         self._uncounted = 0
         """Macroblocks of a picture that stopped short, until it is known whether the call ended there."""
-        self._counts_before_ahead: VideoCounts | None = None
+        self._memory: Memory | None = None
         self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
         self._decoder = open_decoder(codec)
@@ -73,27 +78,21 @@ class VideoReceiver:
         self.switch_method(settings.method)
 
     @property
-    def wrap_s(self) -> float:
-        """The period of the stream's temporal reference."""
-        return self._pipeline.timeline.wrap_s
-
-    @property
-    def grid(self) -> tuple[int, int]:
-        """Macroblocks across and down."""
-        return self._decoder.mb_width, self._decoder.mb_height
-
-    @property
     def lasting_counts(self) -> VideoCounts:
         """Without what `restore` would take back, so that they never fall."""
-        return self._counts_before_ahead or self.counts
+        return self.counts if self._memory is None else self._memory.counts
 
     @property
     def can_go_back(self) -> bool:
         """FFmpeg's decoder cannot, and ours for AVS has not been taught to."""
         return self._ffmpeg is None and isinstance(self._decoder, Rewindable)
 
-    def remember(self) -> Memory:
-        """From here it works on copies, until `restore`."""
+    @property
+    def is_ahead(self) -> bool:
+        return self._memory is not None
+
+    def run_ahead(self) -> None:
+        """From here it works on copies, until `go_back`."""
         assert isinstance(self._decoder, Rewindable)
         attributes = {name: getattr(self, name) for name in _REWOUND}
         parts: list[Rewindable] = [self._decoder, self._pipeline, *self._method.rewindable]
@@ -102,16 +101,17 @@ class VideoReceiver:
         for assembly in filter(None, (self._assembler.pending, self._held)):
             shared += [assembly.following, *(piece.sdu for piece in assembly.pieces)]
         vars(self).update(deepcopy(attributes, {id(each): each for each in shared}))
-        self._counts_before_ahead = memory.counts
-        return memory
+        self._memory = memory
 
-    def restore(self, memory: Memory) -> None:
+    def go_back(self) -> None:
+        if (memory := self._memory) is None:
+            return
         vars(self).update(memory.attributes)
         for field in fields(self.counts):
             setattr(self.counts, field.name, getattr(memory.counts, field.name))
         for part, state in memory.parts:
             part.restore(state)
-        self._counts_before_ahead = None
+        self._memory = None
 
     def pending_due_s(self) -> float:
         """When the picture that is still arriving is due; infinite if there is none."""
@@ -119,6 +119,7 @@ class VideoReceiver:
         return self._pipeline.due_s(pending) if pending.pieces else math.inf
 
     def switch_method(self, name: str) -> None:
+        self.go_back()
         self._settings = replace(self._settings, method=name)
         self._method = build_method(self._settings)
         self._ffmpeg = FfmpegBaseline(self._codec, self._config) if self._method.shows_ffmpeg else None
@@ -127,7 +128,7 @@ class VideoReceiver:
         """Returns, in display order, the pictures that this SDU completes."""
         return self._receive((sdu,), now_s)
 
-    def step(self, sdus: Sequence[SduReceived], now_s: float) -> list[PictureDecoded]:
+    def step(self, sdus: Sequence[SduReceived], now_s: float, held: object = None) -> list[PictureDecoded]:
         """Receives the SDUs of one instant, if any, and then advances."""
         if not sdus:
             return self.advance(now_s)
@@ -161,13 +162,10 @@ class VideoReceiver:
 
     def reopen(self, now_s: float) -> list[PictureDecoded]:
         """The channel has closed and opened again, so its SDUs are numbered afresh."""
+        self.go_back()
         pictures = self._close(now_s)
         self._is_hanging_up, self._sequence = False, SequenceTracker(self.counts)
         return pictures
-
-    def take_intra_request(self, now_s: float) -> bool:
-        """Whether to ask the sender for an intra picture now; true at most once a second."""
-        return self.requests.take(now_s)
 
     def _receive(self, sdus: Sequence[SduReceived], now_s: float) -> list[PictureDecoded]:
         self._last_arrival_s, self._give_up_s = now_s, None
@@ -246,7 +244,7 @@ class VideoReceiver:
             picture.arrival_s = assembly.pieces[0].arrival_s
         if self._is_cut_off and decoded:
             decoded[-1].verdicts, decoded[-1].reasons, decoded[-1].concealed = None, None, 0
-        if self._counts_before_ahead is None:
+        if self._memory is None:
             self._note_damage(decoded, now_s)
         if decoded and now_s < self._damaged_s + REFRESH_WATCHED_S:
             self._mark_refreshed(decoded[-1])
@@ -263,12 +261,12 @@ class VideoReceiver:
 
     def _note_damage(self, decoded: list[PictureDecoded], now_s: float) -> None:
         if self._pipeline.pictures_lost:
-            self.requests.note_lost(self._pipeline.pictures_lost)
-            self.damage.note_lost(self._pipeline.lost_references, self._decoder.mb_count)
+            self.feedback.note_lost(
+                self._pipeline.pictures_lost, self._pipeline.lost_references, self._decoder.mb_count
+            )
             self._damaged_s = now_s
+        self.feedback.note(decoded, self._decoder.mb_width, self._decoder.mb_height)
         for picture in decoded:
-            self.requests.note(picture)
-            self.damage.note(picture)
             if picture.verdicts is not None:
                 self._damaged_s = now_s
 

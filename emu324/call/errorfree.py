@@ -4,12 +4,12 @@ import math
 from collections import deque
 
 from codec.encoder import CodedPicture, Pixels, ReconstructingEncoder, VideoEncoder
+from emu324.metrics.frames import ErrorFree, SourceFrame, screen_pixels
 from emu324.metrics.luma import psnr_y
 from emu324.metrics.scores import IDENTICAL
-from emu324.receiving.projector import ErrorFree, SourceFrame, screen_pixels
-from emu324.receiving.screen import SAME_MOMENT_S
 from h223.sdu import AL1, SduReceived
 from receiver.pictures import PictureDecoded, ReceiverSettings
+from receiver.playout.screen import SAME_MOMENT_S
 from receiver.video import VideoReceiver
 
 SourceFrames = list[tuple[SourceFrame, float]]

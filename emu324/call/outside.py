@@ -24,11 +24,11 @@ from emu324.controls import Controls
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck
 from emu324.findings.rules.verdicts import Circumstances
-from emu324.receiving.reception import Reception
-from emu324.receiving.sound import Hearing
+from emu324.metrics.stream import StreamMeter
 from emu324.stored.finding import Finding
 from emu324.stored.summary import StreamSummary, Summary
 from h223.alignment import WRONG_BIT_ORDER
+from receiver.direction import Receiver
 from scenarios import Scenario, to_arguments
 
 LINGER_S = 1.0
@@ -53,17 +53,17 @@ async def run_terminal(
     with (
         closing(MediaCache()) as cache,
         closing(Sender(scenario, cache, outside=True)) as sender,
-        Reception(
+        StreamMeter(
             name,
-            settings,
+            Receiver(settings, mends_speech=scenario.audio.mending),
             keep=kept,
             baseline=options.baseline,
             listener=options.listener,
-            hearing=Hearing(scenario.audio.mending, options.sound),
-        ) as reception,
+            sound=options.sound,
+        ) as meter,
     ):
         terminal = Terminal(
-            scenario, 2 * scenario.seed + listen, sender, reception, tie_break=secrets.randbits(32)
+            scenario, 2 * scenario.seed + listen, sender, meter, tie_break=secrets.randbits(32)
         )
         capture = options.kept("call.pcap")
         async with connect(scenario, address, capture, on_signalling, listen=listen) as (bearer, record):
@@ -76,7 +76,7 @@ async def run_terminal(
         summary = call.finish(
             shlex.join(["emu324", "terminal", *to_arguments(scenario), role, address]), failure
         )
-    return conclude(scenario, summary, [reception.history], options)
+    return conclude(scenario, summary, [meter.history], options)
 
 
 async def _await_peer(bearer: Connection, controls: Controls) -> None:
@@ -163,7 +163,7 @@ class _OutsideCall:
 
     def _hear(self, sent: bytes, arrivals: list[Arrival]) -> None:
         ours: list[Arrival] = [Block(0, sent, self._now_s)]
-        is_a = self._terminal.reception.name == "b-to-a"
+        is_a = self._terminal.meter.name == "b-to-a"
         self._check.hear((ours, arrivals) if is_a else (arrivals, ours), self._now_s)
 
     def _findings(self, stream: StreamSummary) -> list[Finding]:
@@ -202,6 +202,6 @@ class _OutsideCall:
             )
 
     def _stream(self) -> StreamSummary:
-        stream = self._terminal.reception.summarise(max(0.0, self._now_s - BLOCK_S / 2), self._counts)
+        stream = self._terminal.meter.summarise(max(0.0, self._now_s - BLOCK_S / 2), self._counts)
         stream.wire = self._terminal.endpoint.counts
         return stream

@@ -12,10 +12,11 @@ from emu324.call.sender import Sender
 from emu324.call.soundtrack import spoken_sound
 from emu324.call.terminal import Terminal
 from emu324.call.video_track import AccessUnit
+from emu324.metrics.frames import ScoredFrames
+from emu324.metrics.sound import ReferenceSpeech
 from emu324.metrics.speech import can_score, require_scorer
-from emu324.receiving.projector import Projector
-from emu324.receiving.reception import Reception
-from emu324.receiving.sound import Hearing, SpokenTruth
+from emu324.metrics.stream import StreamMeter
+from receiver.direction import Receiver
 from scenarios import Scenario
 
 
@@ -29,7 +30,7 @@ def open_terminals(
     if not scenario.call.one_way:
         b_sender = resources.enter_context(closing(Sender(_for_second_sender(scenario), cache, live=live)))
     at_b, at_a = (
-        resources.enter_context(_reception(name, sender, scenario, options))
+        resources.enter_context(_measured_receiver(name, sender, scenario, options))
         for name, sender in zip(DIRECTIONS, (a_sender, b_sender), strict=True)
     )
     return (
@@ -44,42 +45,46 @@ def _for_second_sender(scenario: Scenario) -> Scenario:
     return scenario.with_keys({"video.source": None}) if has_camera else scenario
 
 
-def _reception(name: str, sender: Sender | None, scenario: Scenario, options: RunOptions) -> Reception:
+def _measured_receiver(
+    name: str, sender: Sender | None, scenario: Scenario, options: RunOptions
+) -> StreamMeter:
     settings = scenario.receiver.settings
     if sender is None:
-        return Reception(name, settings, listener=options.listener)
-    projector = Projector(name, settings.playout_ms / 1000, scenario.channel.direction(name).longest_delay_s)
-    reception = Reception(
+        return StreamMeter(name, Receiver(settings), listener=options.listener)
+    receiver = Receiver(settings, own_sender=True, mends_speech=scenario.audio.mending)
+    frames = ScoredFrames(name, receiver, scenario.channel.direction(name).longest_delay_s)
+    meter = StreamMeter(
         name,
-        settings,
-        projector=projector,
+        receiver,
+        frames=frames,
+        speech=_reference_speech(name, sender, scenario, options),
         fps=None if scenario.video.passthrough else scenario.video.frame_rate,
         keep=options.kept(name),
         baseline=options.baseline,
         detailed=options.folder is not None,
         listener=options.listener,
-        hearing=Hearing(
-            scenario.audio.mending, options.sound, _spoken_truth(name, sender, scenario, options)
-        ),
+        sound=options.sound,
     )
 
     def tell_metrics(unit: AccessUnit, started_s: float) -> None:
-        reception.video.audit.note_sent(unit.sdus)
+        meter.audit.note_sent(unit.sdus)
         for frame, sent_s in unit.source_frames:
-            projector.expect(frame, started_s + sent_s)
+            frames.expect(frame, started_s + sent_s)
 
     sender.on_unit = tell_metrics
-    return reception
+    return meter
 
 
-def _spoken_truth(name: str, sender: Sender, scenario: Scenario, options: RunOptions) -> SpokenTruth | None:
+def _reference_speech(
+    name: str, sender: Sender, scenario: Scenario, options: RunOptions
+) -> ReferenceSpeech | None:
     if (form := sender.audio_format) is None:
         return None
     if scenario.asks_for_stoi:
         require_scorer()
     is_usual = scenario.audio.score is None and options.folder is not None and can_score()
     line_delay_s = scenario.channel.direction(name).longest_delay_s
-    return SpokenTruth(
+    return ReferenceSpeech(
         partial(spoken_sound, scenario, form),
         delay_samples=0 if form.is_passed_through else SPEECH_CODECS[form.codec].delay_samples,
         first_due_s=lambda: (sender.started_s or 0.0) + line_delay_s,

@@ -93,10 +93,10 @@ class Session:
             self._interventions += 1
             command = pending.popleft()
             if isinstance(command, SwitchMethod):
-                self._a.reception.video.switch_method(command.name)
-                self._b.reception.video.switch_method(command.name)
+                self._a.receiver.switch_method(command.name)
+                self._b.receiver.switch_method(command.name)
             elif isinstance(command, SwitchRecovery):
-                self._a.recovery.mode = self._b.recovery.mode = command.name
+                self._a.receiver.feedback.mode = self._b.receiver.feedback.mode = command.name
             else:
                 commands.append(command)
         return commands
@@ -142,7 +142,7 @@ class Session:
             summary.findings = self._check.findings(Circumstances(self.now_s, has_failed))
             summary.checked = True
         self._resources.close()
-        histories = [receiving.reception.history for _, receiving in self._paths]
+        histories = [receiving.meter.history for _, receiving in self._paths]
         return conclude(self._scenario, summary, histories, self._options)
 
     def _is_over(self) -> bool:
@@ -181,7 +181,7 @@ class Session:
             if sending.sender is not None:
                 sent = replace(sending.sender.sent)
                 # Half a block back, so that the counts go to the step that has just ended.
-                stream = receiving.reception.summarise(
+                stream = receiving.meter.summarise(
                     self.now_s - BLOCK_S / 2, channel, sent.audio_frames if settled else None
                 )
                 stream.sent, stream.wire = sent, receiving.endpoint.counts

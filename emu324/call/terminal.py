@@ -6,9 +6,8 @@ from typing import cast
 
 from channel.blocks import Arrival, Block, block_octets
 from emu324.call.concessions import concession
-from emu324.call.recovery import Recovery
 from emu324.call.sender import Sender
-from emu324.receiving.reception import Reception
+from emu324.metrics.stream import StreamMeter
 from h223 import events
 from h223.alignment import WRONG_BIT_ORDER
 from h223.channels import VIDEO_CODECS
@@ -27,17 +26,17 @@ class Terminal:
         scenario: Scenario,
         seed: int,
         sender: Sender | None,
-        reception: Reception,
+        meter: StreamMeter,
         *,
         batched: bool = False,
         tie_break: int = 0,
     ) -> None:
         """With no sender it only receives. The two ends of a call need different seeds.
 
-        If `batched` and there is no feedback, the reception's work is put off and done many blocks at a time.
+        If `batched` and there is no feedback, the receiver's work is put off and done many blocks at a time.
         The results are the same, and it is faster, as each layer's code then stays in the processor's cache.
         """
-        self.sender, self.reception = sender, reception
+        self.sender, self.meter, self.receiver = sender, meter, meter.receiver
         self.endpoint = Endpoint(
             replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break),
             None if sender is None else sender.offering.fit_video,
@@ -50,7 +49,7 @@ class Terminal:
         """All that it had opened, which is how some terminals hang up."""
         self.notes: list[str] = []
         self._peer_channels: set[int] = set()
-        self.recovery = Recovery(scenario.call.recovery)
+        self.receiver.feedback.mode = scenario.call.recovery
         self._feedback, self._duration_s = scenario.call.feedback, scenario.call.duration_s
         self._batch_blocks = BATCH_BLOCKS if batched and not self._feedback else 1
         self._backlog: list[tuple[list[events.Event], float]] = []
@@ -78,11 +77,11 @@ class Terminal:
         happened = [] if arrivals else endpoint.take_events()
         for arrival in arrivals:
             if isinstance(arrival, Block):
-                if self.reception.keeps_bearer:
-                    self.reception.keep_bearer(arrival.octets)
+                if self.meter.keeps_bearer:
+                    self.meter.keep_bearer(arrival.octets)
                 happened += endpoint.receive(arrival.octets, now_s)
             else:
-                self.reception.note_gap()
+                self.receiver.note_gap()
                 happened += endpoint.receive_gap(arrival.missing_octets, now_s)
         for event in happened:
             if type(event) is not SduReceived:
@@ -91,7 +90,7 @@ class Terminal:
         if len(self._backlog) >= self._batch_blocks:
             self._catch_up()
         if self._feedback:
-            self.recovery.ask(self.reception.video, endpoint, now_s)
+            self.receiver.feedback.send(endpoint, now_s)
 
     def finish(self, now_s: float, *, cut_short: bool, mid_sdu: bool = False) -> None:
         """`mid_sdu`: the peer may still have been sending, so an SDU without its end is no damage."""
@@ -100,11 +99,11 @@ class Terminal:
             last = self.endpoint.flush(now_s)
             if mid_sdu:
                 last = [each for each in last if not (type(each) is SduReceived and each.doubtful_end)]
-            self.reception.handle(last, now_s)
-        self.reception.finish(now_s, cut_short=cut_short)
+            self.receiver.handle(last, now_s)
+        self.meter.finish(now_s, cut_short=cut_short)
 
     def _catch_up(self) -> None:
-        handle = self.reception.handle
+        handle = self.receiver.handle
         for happened, now_s in self._backlog:
             handle(happened, now_s)
         self._backlog.clear()

@@ -22,6 +22,7 @@ class WorstStretch:
     """Keeps frames, not sound, so that only the stretch that is chosen need be decoded."""
 
     def __init__(self, codec: SpeechCodec) -> None:
+        self.codec = codec
         self.slots: list[Slot] = []
         self.bearer_s = 0.0
         self.source_frame = 0

@@ -9,9 +9,9 @@ from collections import deque
 
 from codec.pixels import has_even_sides
 from emu324.events import FrameShown
+from emu324.metrics.frames import Frames, screen_pixels
 from emu324.metrics.luma import psnr_y
 from emu324.metrics.scores import score
-from emu324.receiving.projector import screen_pixels
 from receiver.pictures import PictureDecoded
 from receiver.video import ABANDON_AFTER_S
 
@@ -50,37 +50,33 @@ class _Follower:
         return next((place for place, each in enumerate(self.waiting, 1) if not each.invented), 0)
 
 
-class References:
-    """The projector of the untouched receiver: it shows nothing, and keeps its pictures for the other."""
+class References(Frames):
+    """Of the untouched receiver: it gives no frames, and keeps its pictures for the other."""
 
-    def __init__(self) -> None:
+    def __init__(self, stream: str) -> None:
+        super().__init__(stream)
         self.pictures: deque[PictureDecoded] = deque(maxlen=MAX_WAITING)
-        self.due_s = math.inf
 
-    def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
-        if has_even_sides(picture.pixels) and not (picture.invented or picture.revised):
+    def add(self, picture: PictureDecoded) -> None:
+        if picture.is_new and has_even_sides(picture.pixels):
             self.pictures.append(picture)
 
-    def advance(self, now_s: float) -> list[FrameShown]:
-        return []
 
-
-class PairingProjector:
+class PairedFrames(Frames):
     """Gives one frame for each reference picture."""
 
     def __init__(self, stream: str, references: References) -> None:
-        self._stream, self._references = stream, references.pictures
-        self.due_s = -math.inf
+        super().__init__(stream)
+        self.due_s, self._references = -math.inf, references.pictures
         self._ours = _Follower()
         self._baseline: _Follower | None = None
-        self._shown = 0
 
-    def add(self, picture: PictureDecoded, wrap_s: float, *, baseline: bool = False) -> None:
-        if baseline:
-            self._baseline = self._baseline or _Follower()
-            self._baseline.waiting.append(picture)
-        else:
-            self._ours.waiting.append(picture)
+    def add(self, picture: PictureDecoded) -> None:
+        self._ours.waiting.append(picture)
+
+    def add_baseline(self, picture: PictureDecoded) -> None:
+        self._baseline = self._baseline or _Follower()
+        self._baseline.waiting.append(picture)
 
     def advance(self, now_s: float) -> list[FrameShown]:
         frames = []
@@ -93,15 +89,13 @@ class PairingProjector:
         is_fresh = self._ours.move_to(reference, others_s)
         picture = self._ours.shown
         pixels = screen_pixels(picture, source)
-        frame = FrameShown(self._stream, self._shown, reference.time_s, reference.arrival_s, pixels, source)
-        self._shown += 1
+        frame = self._frame(picture, reference.time_s, reference.arrival_s, pixels)
+        frame.source = source
         score(source, pixels).mark(frame)
         if is_fresh and picture is not None:
             # The camera is not in the recording, so the delay counts from where that was made.
             frame.delay_ms = 1000 * (picture.due_s - reference.arrival_s)
         frame.frozen = not is_fresh
-        if picture is not None:
-            frame.verdicts, frame.reasons = picture.verdicts, picture.reasons
         if self._baseline is not None:
             self._baseline.move_to(reference, others_s)
             frame.baseline = screen_pixels(self._baseline.shown, source)

@@ -13,14 +13,14 @@ from channel.traces.writer import CallPcapWriter
 from emu324.call.options import RunOptions
 from emu324.controls import ChangeChannel, Command, SwitchMethod, SwitchRecovery
 from emu324.metrics.history import History
-from emu324.receiving.reception import Reception
-from emu324.receiving.sound import Hearing
+from emu324.metrics.stream import StreamMeter
 from emu324.replay.checks import Checks
-from emu324.replay.pairing import PairingProjector, References
+from emu324.replay.pairing import PairedFrames, References
 from emu324.replay.stream import ImpairedReplay, StreamReplay
 from emu324.replay.tap import Recorder, Tap
 from emu324.stored.replay import TracedStream
 from emu324.stored.summary import StreamSummary
+from receiver.direction import Receiver
 from receiver.pictures import ReceiverSettings
 from scenarios import Scenario
 
@@ -72,7 +72,7 @@ class Receivers:
 
     def end(self, stream: TraceStream) -> None:
         replay = self.of(stream)
-        self._finished[stream.number] = Finished(*replay.finish(), replay.tap.reception.history)
+        self._finished[stream.number] = Finished(*replay.finish(), replay.tap.meter.history)
         self._running.pop(stream.number).files.close()
         self._checks.end(stream, self._finished[stream.number].summary)
 
@@ -95,7 +95,7 @@ class Receivers:
         if isinstance(command, SwitchMethod):
             self._settings = replace(self._settings, method=command.name)
             for running in self._running.values():
-                running.replay.tap.reception.video.switch_method(command.name)
+                running.replay.tap.receiver.switch_method(command.name)
             return
         if isinstance(command, SwitchRecovery):
             # A recording answers no feedback.
@@ -114,38 +114,33 @@ class Receivers:
             record = partial(self._pcap.write, DIRECTIONS.index(stream.direction), call=stream.call - 1)
         if not self._impaired:
             tap = Tap(
-                files.enter_context(self._reception(stream)),
+                files.enter_context(self._meter(stream)),
                 stream.start_s,
                 side,
                 record,
                 batched=self._batched,
             )
             return _Running(StreamReplay(stream, tap), None, files)
-        references, channel = References(), self._channel(stream)
+        references, channel = References(stream.name), self._channel(stream)
         # Always the default receiver, so that every method is held against the same pictures.
-        reference = Reception(
-            stream.name,
-            ReceiverSettings(),
-            projector=references,
-            detailed=False,
-            hearing=Hearing(mending=False),
-        )
+        receiver = Receiver(ReceiverSettings(), mends_speech=False)
+        reference = StreamMeter(stream.name, receiver, frames=references, detailed=False)
         untouched = Tap(reference, stream.start_s, side)
-        reception = self._reception(stream, PairingProjector(stream.name, references))
-        tap = Tap(files.enter_context(reception), stream.start_s, untouched, record)
+        meter = self._meter(stream, PairedFrames(stream.name, references))
+        tap = Tap(files.enter_context(meter), stream.start_s, untouched, record)
         return _Running(ImpairedReplay(stream, tap, untouched, channel), channel, files)
 
-    def _reception(self, stream: TraceStream, projector: PairingProjector | None = None) -> Reception:
+    def _meter(self, stream: TraceStream, frames: PairedFrames | None = None) -> StreamMeter:
         options = self._options
-        return Reception(
+        return StreamMeter(
             stream.name,
-            self._settings,
-            projector=projector,
+            Receiver(self._settings, mends_speech=self._scenario.audio.mending),
+            frames=frames,
             keep=options.kept(stream.name),
             baseline=options.baseline,
             detailed=options.folder is not None,
             listener=options.listener,
-            hearing=Hearing(self._scenario.audio.mending, options.sound),
+            sound=options.sound,
         )
 
     def _channel(self, stream: TraceStream) -> Channel:

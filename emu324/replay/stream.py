@@ -23,12 +23,12 @@ class StreamReplay:
 
     def summarise(self) -> StreamSummary:
         self.tap.catch_up()
-        return self.tap.reception.summarise(self.tap.now_s, self._counts)
+        return self.tap.meter.summarise(self.tap.now_s, self._counts)
 
     def finish(self) -> tuple[StreamSummary, TracedStream]:
         tap = self.tap
         tap.finish()
-        messages = tap.reception.history.messages
+        messages = tap.meter.history.messages
         traced = TracedStream(Origin.of(self.stream), tap.monitor.mux_table, tap.channels, messages)
         return replace(self.summarise(), wire=tap.monitor.counts), traced
 

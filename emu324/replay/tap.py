@@ -7,7 +7,7 @@ from collections.abc import Callable
 from channel.blocks import BLOCK_S, Arrival, Block
 from emu324.findings.evidence.side import Side
 from emu324.metrics.history import MAX_MESSAGES
-from emu324.receiving.reception import Reception
+from emu324.metrics.stream import StreamMeter
 from emu324.stored.replay import ChannelSummary
 from h223.events import ChannelOpened, Event, MessageReceived
 from h223.monitor import Monitor
@@ -26,7 +26,7 @@ Recorder = Callable[[list[Arrival]], None]
 class Tap:
     def __init__(
         self,
-        reception: Reception,
+        meter: StreamMeter,
         start_s: float,
         heard: "Side | Tap",
         record: Recorder | None = None,
@@ -36,9 +36,9 @@ class Tap:
         """It hears through a side that is being checked, or else by the H.245 of another tap, its guide.
 
         A guide hears the stream without the added errors: in a real call a message that errors hit is sent
-        again, which a recording cannot do. If `batched`, the reception's work is done many blocks at a time.
+        again, which a recording cannot do. If `batched`, the receiver's work is done many blocks at a time.
         """
-        self.reception = reception
+        self.meter, self.receiver = meter, meter.receiver
         self._side = heard if isinstance(heard, Side) else None
         self._guide = heard if isinstance(heard, Tap) else None
         self.monitor: Monitor = heard.monitor if self._guide is None else Monitor(guide=heard.monitor)
@@ -69,9 +69,9 @@ class Tap:
             self._record([arrival])
         if not isinstance(arrival, Block):
             self.catch_up()
-            self.reception.note_gap()
-        elif self.reception.keeps_bearer:
-            self.reception.keep_bearer(arrival.octets)
+            self.receiver.note_gap()
+        elif self.meter.keeps_bearer:
+            self.meter.keep_bearer(arrival.octets)
         if self._side is not None:
             self._events += self._side.receive(arrival, now_s)
         elif isinstance(arrival, Block):
@@ -96,10 +96,10 @@ class Tap:
         now_s = self.now_s
         self._backlog.append((self._events + (self._side or self.monitor).flush(now_s), now_s))
         self.catch_up()
-        self.reception.finish(now_s)
+        self.meter.finish(now_s)
 
     def catch_up(self) -> None:
-        handle = self.reception.handle
+        handle = self.receiver.handle
         for events, now_s in self._backlog:
             if self._guide is not None:
                 events = [

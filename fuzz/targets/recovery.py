@@ -19,9 +19,9 @@ from h223.control.feedback import BadMacroblocks, Feedback, GobsWanted, Macroblo
 from h223.counts import RetransmissionCounts
 from h223.retransmission import MAX_HELD, WINDOW, Resequencer, SendBuffer, information_pdu
 from h223.sdu import AL3_SEQUENCED, SduReceived
-from receiver.late_mending import LateMending
 from receiver.methods import METHOD_NAMES
 from receiver.pictures import ReceiverSettings
+from receiver.playout.late_mending import LateMending
 from receiver.video import VideoReceiver
 
 CODECS = ("h263", "mpeg4", "h264", "pbdbs")
@@ -52,7 +52,11 @@ def run(data: bytes) -> None:
     buffer, sequence, now_s = SendBuffer(LAYER, counts), 0, 0.0
     for index, record in enumerate(records[:MAX_FRAMES]):
         now_s = index / FPS
-        honest = [BadMacroblocks(each.reference, run) for each in receiver.damage.take() for run in each.runs]
+        honest = [
+            BadMacroblocks(each.reference, run)
+            for each in receiver.feedback.damage.take()
+            for run in each.runs
+        ]
         coded = steered.encode(np.roll(_SCENE, index, 1), Steering([*honest, *_forged(record)]))
         steered.note_sent(clean.decode(coded, now_s, last=False))
         pdus = [buffer.answer(request[0] >> 1) for request in asked.popleft()]
@@ -67,7 +71,7 @@ def run(data: bytes) -> None:
         resequencer.advance(now_s)
         held = resequencer.take_held()
         assert held is None or len(held) <= (MAX_HELD + 1) * (WINDOW + 1)
-        assert all(picture.pixels.size for picture in mending.step(delivered, held, now_s))
+        assert all(picture.pixels.size for picture in mending.step(delivered, now_s, held))
         delivered.clear()
     mending.flush(now_s)
 

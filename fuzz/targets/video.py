@@ -69,7 +69,7 @@ def _receive(receiver: VideoReceiver, layer: Layer, records: list[Record]) -> It
         if fate & Fate.AFTER_LOSS:
             number += which
         yield from receiver.receive(_sdu(layer, number, record), now_s)
-        receiver.take_intra_request(now_s)
+        receiver.feedback.requests.take(now_s)
         number += 1
     yield from receiver.flush(now_s)
 

@@ -12,7 +12,7 @@ from codec.decoder import Fault, Status
 from receiver.detection.backward import backward_run, first_part_parsed, run_broke
 from receiver.open_picture import OpenPicture, Segment, Span
 from receiver.pictures import Verdict
-from receiver.reassembly.pieces import Piece
+from receiver.pieces import Piece
 from receiver.repair.channel_model import ChannelModel
 
 STANDS_OUT = 4.0

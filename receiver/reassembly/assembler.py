@@ -11,7 +11,7 @@ from codec.bits import Bits
 from codec.decoder import Decoder, Marker, MarkerKind, PictureHeader
 from codec.errors import UnsupportedStreamError
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Assembly, Piece, prefix_distance, resembles
+from receiver.pieces import Assembly, Piece, prefix_distance, resembles
 from receiver.reassembly.progress import PICTURE_START, Mark, Progress
 
 MAX_PICTURE_OCTETS = 1 << 18

@@ -6,7 +6,7 @@ A marker in a damaged piece is a witness, not proof, so it takes two of them to 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
 
 PICTURE_START = -1
 """The address given to a picture header, which comes before every segment."""

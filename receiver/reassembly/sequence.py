@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from h223.sdu import SduReceived
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Piece
+from receiver.pieces import Piece
 
 MAX_SDUS_PER_S = 1000
 """A jump that would need a faster line than this is a damaged number that slipped past the CRC."""

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 from codec.decoder import Fault, PictureHeader
 from receiver.open_picture import OpenPicture, Segment, Span
-from receiver.reassembly.pieces import prefix_distance
-from receiver.timeline import Outlook
+from receiver.pieces import prefix_distance
+from receiver.reassembly.timeline import Outlook
 
 INTRA_INTERVALS = 4
 """An intra picture takes at least this many picture intervals to send."""

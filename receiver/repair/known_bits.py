@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from codec.decoder import Fault, MarkerKind
 from receiver.open_picture import OpenPicture
-from receiver.reassembly.pieces import Piece, prefix_distance
+from receiver.pieces import Piece, prefix_distance
 
 MAX_LEAD_IN_OCTETS = 24
 """Between the configuration and the picture header there may be a group header or a recovery point."""

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
-from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import SduRepaired
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
+from receiver.reassembly.headers import HeaderReader
 from receiver.repair.channel_model import ChannelModel
 from receiver.repair.known_bits import KnownBits, restore_marker
 from receiver.repair.likelihood import SymbolModel

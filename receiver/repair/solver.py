@@ -6,9 +6,9 @@ from operator import attrgetter
 from h223.crc import bit_syndromes, syndrome
 from h223.sdu import SduReceived
 from receiver.fitted import ranking_weights
-from receiver.headers import ChosenHeader
 from receiver.open_picture import OpenPicture, Span
-from receiver.reassembly.pieces import Piece
+from receiver.pieces import Piece
+from receiver.reassembly.headers import ChosenHeader
 from receiver.repair.channel_model import ChannelModel
 from receiver.repair.examiner import Examiner
 from receiver.repair.ranking import Candidate, unexplained_cost

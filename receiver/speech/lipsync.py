@@ -1,7 +1,7 @@
 """Decides which sound goes with which picture. Neither has a time stamp, so it goes by when they arrive."""
 
 from receiver.pictures import PictureDecoded
-from receiver.timeline import MAX_QUEUE_S
+from receiver.reassembly.timeline import MAX_QUEUE_S
 
 OVERTAKEN_PICTURES = 8
 """An indication may come before this many of the pictures that it is about, which wait to be mended."""

@@ -16,12 +16,13 @@ from emu324.call import outside
 from emu324.call.options import RunOptions
 from emu324.call.sender import Sender
 from emu324.call.terminal import Terminal
-from emu324.receiving.reception import Reception
+from emu324.metrics.stream import StreamMeter
 from emu324.showing.console.tables import print_summary
 from h223 import events
 from h223.alignment import mirror
 from h223.control import capabilities, messages
 from h223.sdu import SduReceived
+from receiver.direction import Receiver
 
 
 class Peer:
@@ -32,12 +33,12 @@ class Peer:
 
     def __init__(self, keys=None, meddle=lambda peer: None, carry=lambda peer, block: block):
         scenario = short({"call.duration_s": 20} | (keys or {}))
-        self.reception = Reception("peer", scenario.receiver.settings)
-        self.terminal = Terminal(scenario, 99, Sender(scenario, CACHE), self.reception)
+        self.meter = StreamMeter("peer", Receiver(scenario.receiver.settings))
+        self.terminal = Terminal(scenario, 99, Sender(scenario, CACHE), self.meter)
         self.events, self.now_s = [], 0.0
         self._meddle, self._carry = meddle, carry
-        handle = self.reception.handle
-        self.reception.handle = lambda happened, now_s: (
+        handle = self.meter.receiver.handle
+        self.meter.receiver.handle = lambda happened, now_s: (
             self.events.extend(happened),
             handle(happened, now_s),
         )
@@ -57,7 +58,7 @@ class Peer:
 
     @property
     def video(self):
-        return self.reception.video.summarise()[1]
+        return self.meter.summarise_video()[1]
 
     async def connected(self):
         self._video = []
@@ -218,7 +219,7 @@ def test_a_new_capability_set_changes_the_frame_rate_in_mid_call(call):
 
     peer = Peer(meddle=meddle)
     summary = call(peer, {"call.duration_s": 3})
-    sdus, video = peer.reception.video.summarise()
+    sdus, video = peer.meter.summarise_video()
     assert (sdus.missing, video.macroblocks_concealed) == (0, 0)
     assert 20 <= video.pictures <= 24
     assert "video was sent as h263 176x144 at 5 frames/s" in summary.notes[-1]

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from emu324.receiving.projector import Projector, SourceFrame
-from receiver.pictures import PictureDecoded
+from emu324.metrics.frames import ScoredFrames, SourceFrame
+from receiver.direction import Receiver
+from receiver.pictures import PictureDecoded, ReceiverSettings
 
 PLAYOUT_S = 0.5
 
@@ -20,18 +21,21 @@ def picture(index, ready_s=None, *, missed_s=0.0, width=16):
     return PictureDecoded(flat(index, width), time_s - missed_s, ready_s, time_s + PLAYOUT_S, False)
 
 
-def projector_of(frames):
-    projector = Projector("s", PLAYOUT_S, delay_s=0)
-    for index in range(frames):
-        projector.expect(SourceFrame(index / 10, flat(index)), index / 10)
-    return projector
+def watching(pictures, count, wrap_s=8.5):
+    receiver = Receiver(ReceiverSettings(playout_ms=1000 * PLAYOUT_S))
+    frames = ScoredFrames("s", receiver, delay_s=0)
+    for index in range(count):
+        frames.expect(SourceFrame(index / 10, flat(index)), index / 10)
+    for each in pictures:
+        each.wrap_s = wrap_s
+        receiver.screen.add(each)
+        frames.add(each)
+    return frames
 
 
 def shown(pictures, frames=5, wrap_s=8.5):
-    projector = projector_of(frames)
-    for each in pictures:
-        projector.add(each, wrap_s)
-    return [(int(frame.pixels[0, 0]), frame.frozen) for frame in projector.advance(math.inf)]
+    watched = watching(pictures, frames, wrap_s)
+    return [(int(frame.pixels[0, 0]), frame.frozen) for frame in watched.advance(math.inf)]
 
 
 def test_a_lost_picture_leaves_the_last_one_up_and_the_screen_starts_grey():
@@ -69,8 +73,6 @@ def test_a_receiver_that_missed_whole_wraps_is_held_against_the_right_frames():
 
 @pytest.mark.parametrize("pictures", [[], [picture(0)]])
 def test_frames_do_not_pile_up_when_nothing_comes(pictures):
-    projector = projector_of(100)
-    for each in pictures:
-        projector.add(each, 8.5)
-    assert projector.advance(PLAYOUT_S) == []
-    assert len(projector.advance(10)) >= 85
+    watched = watching(pictures, 100)
+    assert watched.advance(PLAYOUT_S) == []
+    assert len(watched.advance(10)) >= 85

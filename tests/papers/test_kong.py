@@ -12,10 +12,10 @@ from emu324.papers.kong.stream import Stream, encode
 from emu324.papers.kong.trials import Batch, Trial, batches, run_batch, score_batch
 from receiver.detection.kong import JointDetector
 from receiver.detection.kong_parameters import KongParameters
-from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
+from receiver.reassembly.headers import HeaderReader
 
 STREAM = Stream(find_clip(None, "foreman", "qcif"), 100)
 REGION = list(range(22, 33))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support.sound import SID, SPEECH, audio_sdu, heard
 
 from h223.sdu import AL1, AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer, SduReceived
-from receiver.audio import AudioCounts, AudioReceiver
+from receiver.speech.frames import AudioCounts, AudioReceiver
 from receiver.speech.slots import Absent, Damaged
 
 G723_63, G723_53, G723_SID, G723_NONE = b"\x50" * 24, b"\x51" * 20, b"\x52" * 4, b"\x03"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.damage import DamageLog
+from receiver.feedback.damage import DamageLog
 from receiver.pictures import PictureDecoded, SduRepaired, Verdict
 
 REPAIR = (SduRepaired(0, b"a", b"b"),)

@@ -15,7 +15,7 @@ from emu324.metrics.luma import psnr_y
 from h223.sdu import AL2_SEQUENCED, SduReceived
 from receiver.embedded import Lookahead
 from receiver.pictures import ReceiverSettings
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
 from receiver.video import VideoReceiver
 
 FRAME_S = 1 / 15

@@ -22,7 +22,7 @@ from codec.pbdbs.rewriter import Rewriter
 from receiver.methods import build_method
 from receiver.open_picture import OpenPicture
 from receiver.pictures import ReceiverSettings, Verdict
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
 
 BASE_LEVEL = 100
 ROW = slice(44, 55)

@@ -17,9 +17,9 @@ from support.sdu_streams import (
     without,
 )
 
+from receiver.feedback.requests import MIN_REQUEST_INTERVAL_S
 from receiver.methods import METHOD_NAMES
 from receiver.pictures import PictureDecoded, ReceiverSettings
-from receiver.playout import MIN_REQUEST_INTERVAL_S
 from receiver.video import VideoReceiver
 
 CODECS = ["h263", "mpeg4", "h264", "avs"]
@@ -93,7 +93,7 @@ def requests_for(sdus):
     receiver, times = VideoReceiver("h263", ReceiverSettings("kong")), []
     for sdu in sdus:
         receiver.receive(sdu.arrived(), sdu.time_s)
-        if receiver.take_intra_request(sdu.time_s):
+        if receiver.feedback.requests.take(sdu.time_s):
             times.append(sdu.time_s)
     return times
 

@@ -9,11 +9,11 @@ from benchmarks.speech import bangs
 from codec.media.scene.voice import voice_samples
 from codec.media.speech import AMR, G723, AmrSettings, encode_speech
 from h223.sdu import AL2, AL2_SEQUENCED, AL3
-from receiver.audio import AudioReceiver
-from receiver.sound import SoundMaker
 from receiver.speech.filling import FillingDecoder
+from receiver.speech.frames import AudioReceiver
 from receiver.speech.mending import Mender
 from receiver.speech.slots import Absent, Damaged, Doubtful
+from receiver.speech.sound import SoundMaker
 
 
 @pytest.fixture(params=[AMR, G723], ids=lambda codec: codec.name)

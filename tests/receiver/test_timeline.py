@@ -1,7 +1,7 @@
 import pytest
 
 from codec.decoder import PictureHeader
-from receiver.timeline import Arrival, Timeline
+from receiver.reassembly.timeline import Arrival, Timeline
 
 H263, MPEG4 = (256, 1 / 30), (30, 1 / 30)
 """(wrap, tick in seconds)."""

@@ -124,7 +124,7 @@ def test_any_part_of_the_scene_that_never_arrived_is_asked_for():
             if sdu.frame <= lost_frame + 2:
                 pictures += receiver.receive(sdu.arrived(), sdu.time_s)
         assert 0 < by_frame(pictures)[lost_frame].unusable < 8
-        return receiver.take_intra_request(sdus[-1].time_s)
+        return receiver.feedback.requests.take(sdus[-1].time_s)
 
     assert asks(0) and not asks(12)
 

@@ -11,8 +11,8 @@ from codec.packetiser import packetise
 from emu324.metrics.luma import psnr_y
 from receiver.methods import build_method
 from receiver.pictures import ReceiverSettings, Verdict, VideoCounts
+from receiver.pieces import Assembly, Piece
 from receiver.pipeline import Pipeline
-from receiver.reassembly.pieces import Assembly, Piece
 
 START_CODE = b"\0\0\1"
 WIDTH, HEIGHT = 96, 64

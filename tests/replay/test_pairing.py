@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from emu324.replay.pairing import PairingProjector, References
+from emu324.replay.pairing import PairedFrames, References
 from receiver.pictures import PictureDecoded
 
 
@@ -27,12 +27,12 @@ def picture(shade, arrival_s, invented=False):
     ],
 )
 def test_pictures_are_paired_by_arrival(references_s, impaired, shown, frozen):
-    references = References()
-    projector = PairingProjector("a-to-b", references)
+    references = References("a-to-b")
+    paired = PairedFrames("a-to-b", references)
     for arrival_s in references_s:
-        references.add(picture(0, arrival_s), 0)
+        references.add(picture(0, arrival_s))
     for each in impaired:
-        projector.add(picture(*each), 0)
-    frames = projector.advance(math.inf)
+        paired.add(picture(*each))
+    frames = paired.advance(math.inf)
     assert [frame.pixels[0, 0] for frame in frames] == shown
     assert [frame.index for frame in frames if frame.frozen] == frozen

@@ -3,8 +3,8 @@
 from h223.crc import syndrome
 from h223.retransmission import information_pdu
 from h223.sdu import SduReceived
-from receiver.sound import SoundMaker
 from receiver.speech.mending import Mender
+from receiver.speech.sound import SoundMaker
 
 SPEECH = bytes.fromhex("07a16a9b22e3585810787eb5044222120000371bd481880100903ee229e72e")
 SID = bytes.fromhex("78224c38cd57")

@@ -19,7 +19,7 @@ from h223.sdu import AL2_SEQUENCED, SduReceived
 from receiver.methods import build_method
 from receiver.open_picture import OpenPicture
 from receiver.pictures import ReceiverSettings
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
 from receiver.stage import Stage
 from receiver.video import VideoReceiver
 

@@ -22,10 +22,10 @@ from emu324.papers.jiang.trial import CEILING, JM, PROPOSED
 from receiver.concealment.jiang import EmbeddedConcealment
 from receiver.concealment.jm import JmConcealment
 from receiver.embedded import Lookahead
-from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
+from receiver.reassembly.headers import HeaderReader
 
 COMPARED = (JM, PROPOSED, CEILING)
 

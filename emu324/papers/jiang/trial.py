@@ -19,8 +19,8 @@ from receiver.embedded import Lookahead
 from receiver.methods import build_method
 from receiver.open_picture import OpenPicture
 from receiver.pictures import ReceiverSettings, VideoCounts
+from receiver.pieces import Assembly, Piece
 from receiver.pipeline import Pipeline
-from receiver.reassembly.pieces import Assembly, Piece
 from receiver.stage import Method
 
 

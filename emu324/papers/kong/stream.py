@@ -19,7 +19,7 @@ from h223.retransmission import information_pdu
 from h223.sdu import AL2_SEQUENCED, SduReceived
 from h223.table import Element
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Assembly
+from receiver.pieces import Assembly
 from receiver.reassembly.sequence import SequenceTracker
 
 BIT_ERROR_RATE = 5e-4

@@ -14,10 +14,10 @@ from codec.encoder import CodedPicture, Pixels
 from codec.pixels import picture_size
 from emu324.papers.kong.methods import Judge, Method
 from emu324.papers.kong.stream import Stream, bearer_octets, encode, receive
-from receiver.headers import HeaderReader
 from receiver.open_picture import OpenPicture
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import Assembly, Piece
+from receiver.pieces import Assembly, Piece
+from receiver.reassembly.headers import HeaderReader
 
 BLOCK_SIDE = 8
 TRIALS_PER_BATCH = 500

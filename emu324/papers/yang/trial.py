@@ -16,8 +16,8 @@ from receiver.concealment.plain import MeanConcealment
 from receiver.concealment.yang import AdaptiveConcealment
 from receiver.methods import build_method
 from receiver.pictures import PictureDecoded, ReceiverSettings, Verdict, VideoCounts
+from receiver.pieces import Assembly, Piece
 from receiver.pipeline import Pipeline
-from receiver.reassembly.pieces import Assembly, Piece
 from receiver.stage import Method
 
 CLEAN = "no errors"

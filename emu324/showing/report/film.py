@@ -19,7 +19,7 @@ from codec.pixels import black_picture, picture_size, planes
 from emu324.showing.markup.rendering import source_label
 from emu324.stored.folder import FRAME_TABLE, RECEIVED, SOUND, SOURCE
 from emu324.stored.summary import Summary
-from receiver.timeline import MAX_QUEUE_S
+from receiver.reassembly.timeline import MAX_QUEUE_S
 
 FILM = "side-by-side.mp4"
 

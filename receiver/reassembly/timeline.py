@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from codec.decoder import PictureHeader
-from receiver.reordering import GroupOrder
+from receiver.reassembly.reordering import GroupOrder
 
 ASSUMED_TICK_S = 1 / 30
 """For streams that do not state their clock."""

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from h223.sdu import SduReceived
 from receiver.pictures import Healing, PictureDecoded, Verdict
-from receiver.video import Memory, VideoReceiver
+from receiver.video import VideoReceiver
 
 TURN_S = 0.0201
 """The next call comes a block later, so whatever is due before then is shown now."""
@@ -36,7 +36,6 @@ class LateMending:
         self._held: Sequence[SduReceived] = ()
         self._arrivals_s: list[float] = []
         self._fed_s = 0.0
-        self._memory: Memory | None = None
         self._taken = 0
         """How many of the held SDUs the run ahead has had."""
         self._is_spent = False
@@ -47,25 +46,25 @@ class LateMending:
         self._mended: NDArray[np.bool_] | None = None
 
     def step(
-        self, delivered: Sequence[SduReceived], held: Sequence[SduReceived] | None, now_s: float
+        self, delivered: Sequence[SduReceived], now_s: float, held: Sequence[SduReceived] | None
     ) -> list[PictureDecoded]:
         """Takes one block's SDUs, and those now held behind them unless that is unchanged."""
         held = self._held if held is None else held
         pictures = []
         if delivered or held is not self._held:
             if delivered or self._is_spent or not _starts_with(held, self._held[: self._taken]):
-                self.go_back()
+                self._receiver.go_back()
             arrivals_s = self._date([*delivered, *held], now_s)
             self._held, self._arrivals_s = held, arrivals_s[len(delivered) :]
             for sdu, self._fed_s in zip(delivered, arrivals_s, strict=False):
                 pictures += self._receiver.receive(sdu, self._fed_s)
         if not held or not self._receiver.can_go_back:
-            self.go_back()
+            self._receiver.go_back()
             pictures += self._receiver.advance(now_s)
         return self._settle(pictures, now_s) + self._run_ahead(now_s)
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
-        return self.step(self._held, (), now_s) + self._settle(self._receiver.flush(now_s), now_s)
+        return self.step(self._held, now_s, ()) + self._settle(self._receiver.flush(now_s), now_s)
 
     def _date(self, sdus: list[SduReceived], now_s: float) -> list[float]:
         """When each came. A retransmission counts as having come in its turn, which the clock relies on."""
@@ -86,13 +85,6 @@ class LateMending:
         # Never before those ahead of it: a time too early would bring every later deadline forward.
         return list(accumulate(reversed(arrivals_s), max, initial=self._fed_s))[1:]
 
-    def go_back(self) -> None:
-        """Ends a run ahead, if there is one."""
-        if self._memory is not None:
-            self._receiver.restore(self._memory)
-            self._memory, self._taken, self._is_spent = None, 0, False
-            self._ready.clear()
-
     def _settle(self, pictures: list[PictureDecoded], now_s: float) -> list[PictureDecoded]:
         for picture in pictures:
             picture.ready_s = now_s
@@ -104,6 +96,9 @@ class LateMending:
         return pictures
 
     def _run_ahead(self, now_s: float) -> list[PictureDecoded]:
+        if not self._receiver.is_ahead:
+            self._taken, self._is_spent = 0, False
+            self._ready.clear()
         pictures, horizon_s = [], now_s + TURN_S
         while self._last_due_s + SHORTEST_STEP_S < horizon_s and self._receiver.can_go_back:
             if self._ready:
@@ -123,7 +118,8 @@ class LateMending:
         receiver, has_sdus = self._receiver, self._taken < len(self._held)
         if not has_sdus and (self._is_spent or not self._last_due_s < receiver.pending_due_s() < horizon_s):
             return False
-        self._memory = self._memory or receiver.remember()
+        if not receiver.is_ahead:
+            receiver.run_ahead()
         if has_sdus:
             pictures = receiver.receive(self._held[self._taken], self._arrivals_s[self._taken])
             self._taken += 1

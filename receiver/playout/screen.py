@@ -21,6 +21,8 @@ class Screen:
         self._shown: PictureDecoded | None = None
         self.latency_s: float | None = None
         """From a place in the video to when it is due, as of the newest picture."""
+        self.keeps_past = False
+        """For a reader of every place in turn. Otherwise what has left the screen is let go at once."""
 
     def add(self, picture: PictureDecoded) -> None:
         self.latency_s = picture.due_s - picture.time_s
@@ -32,6 +34,8 @@ class Screen:
                 waiting.append(picture)
             if len(waiting) > MAX_WAITING:
                 waiting.pop()
+        if not self.keeps_past:
+            self.at(picture.ready_s - self.latency_s - SAME_MOMENT_S)
 
     def at(self, time_s: float) -> PictureDecoded | None:
         """What is up when this place in the video is due. Ask in order, and not before that time."""

@@ -7,7 +7,7 @@ from codec.decoder import Decoder, MarkerKind, PictureHeader
 from codec.errors import UnsupportedStreamError
 from receiver.open_picture import OpenPicture, Segment
 from receiver.pictures import VideoCounts
-from receiver.reassembly.pieces import prefix_distance
+from receiver.pieces import prefix_distance
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""Hands pictures on in display order, and says when lasting damage calls for an intra picture."""
+"""Says when lasting damage calls for an intra picture."""
 
 import math
 
@@ -7,35 +7,10 @@ from numpy.typing import NDArray
 
 from receiver.pictures import PictureDecoded, Verdict
 
-RELEASE_MARGIN_S = 0.04
-"""Two blocks before it is due, a held picture stops waiting for earlier ones."""
 LASTING_DAMAGE = 0.08
 """The share of a picture's macroblocks concealed since the last intra picture that is worth a new one."""
 MIN_REQUEST_INTERVAL_S = 1.0
 """An intra picture takes up to half a second of the line, so more often would starve the rest."""
-
-
-class DisplayOrder:
-    """Holds each reference picture until the bidirectional ones shown before it have come."""
-
-    def __init__(self) -> None:
-        self.held: PictureDecoded | None = None
-
-    def add(self, picture: PictureDecoded, *, bidirectional: bool) -> list[PictureDecoded]:
-        if bidirectional and self.held is not None and picture.time_s < self.held.time_s:
-            return [picture]
-        released = self.release(math.inf)
-        if bidirectional:
-            return [*released, picture]
-        self.held = picture
-        return released
-
-    def release(self, now_s: float) -> list[PictureDecoded]:
-        held = self.held
-        if held is None or now_s < held.due_s - RELEASE_MARGIN_S:
-            return []
-        self.held = None
-        return [held]
 
 
 class IntraRequests:

@@ -1,14 +1,18 @@
-"""Follows the coding order of a stream with B pictures, to place one whose header was lost.
+"""Streams with B pictures: places one whose header was lost, and hands them on in display order.
 
 Each group is a reference picture and then the B pictures that are shown before it.
 """
 
+import math
 from collections import deque
 from statistics import median_low
 
 from codec.decoder import PictureHeader
+from receiver.pictures import PictureDecoded
 
 REMEMBERED = 16
+RELEASE_MARGIN_S = 0.04
+"""Two blocks before it is due, a held picture stops waiting for earlier ones."""
 
 
 class GroupOrder:
@@ -59,3 +63,26 @@ class GroupOrder:
         """Where reference pictures would lie that should have come before this place, and did not."""
         span = median_low(self._spans)
         return range((self._reference_ticks or 0) + span, ticks - span // 2, span)
+
+
+class DisplayOrder:
+    """Holds each reference picture until the bidirectional ones shown before it have come."""
+
+    def __init__(self) -> None:
+        self.held: PictureDecoded | None = None
+
+    def add(self, picture: PictureDecoded, *, bidirectional: bool) -> list[PictureDecoded]:
+        if bidirectional and self.held is not None and picture.time_s < self.held.time_s:
+            return [picture]
+        released = self.release(math.inf)
+        if bidirectional:
+            return [*released, picture]
+        self.held = picture
+        return released
+
+    def release(self, now_s: float) -> list[PictureDecoded]:
+        held = self.held
+        if held is None or now_s < held.due_s - RELEASE_MARGIN_S:
+            return []
+        self.held = None
+        return [held]

@@ -1,12 +1,14 @@
 """Shows through FFmpeg the video of other people's equipment that our decoders refuse."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from codec.media.foreign import ForeignDecoder, ForeignPicture, announces_b_vops
 from h223.channels import LogicalChannel
 from h223.sdu import SduReceived
 from receiver.pictures import PictureDecoded, VideoCounts
+from receiver.playout.late_mending import LateMending
+from receiver.video import VideoReceiver
 
 REMEMBERED_BLOCKS = 256
 """A refusal may come some pictures after the key picture that FFmpeg needs."""
@@ -17,10 +19,16 @@ TAGS_PER_S = 1_000_000
 
 
 class ForeignVideo:
-    """Watches our receiver's `counts`, and takes them over when it takes the stream over."""
+    """Drives our own decoding and watches its `counts`, until a refusal there makes it take over."""
 
-    def __init__(self, channel: LogicalChannel, counts: VideoCounts, playout_s: float) -> None:
-        self.is_showing = False
+    def __init__(
+        self,
+        ours: VideoReceiver | LateMending,
+        channel: LogicalChannel,
+        counts: VideoCounts,
+        playout_s: float,
+    ) -> None:
+        self._ours = ours
         self._channel, self._counts, self._playout_s = channel, counts, playout_s
         self._pictures_before = counts.pictures
         self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_BLOCKS)
@@ -30,7 +38,20 @@ class ForeignVideo:
         self._origin_s: float | None = None
         self._sequence: int | None = None
 
-    def watch(
+    def step(
+        self, sdus: list[SduReceived], now_s: float, held: Sequence[SduReceived] | None
+    ) -> list[PictureDecoded]:
+        if self._decoder is not None:
+            return self._receive(sdus, now_s)
+        pictures = self._ours.step(sdus, now_s, held)
+        return self._watch(sdus, pictures, now_s) if sdus or pictures else pictures
+
+    def flush(self, now_s: float) -> list[PictureDecoded]:
+        # Ours may only now come to a short stream's first header.
+        pictures = [] if self._decoder is not None else self._ours.flush(now_s) + self._watch([], [], now_s)
+        return pictures + ([] if self._decoder is None else self._timed(self._decoder.flush(), now_s, now_s))
+
+    def _watch(
         self, sdus: list[SduReceived], ours: list[PictureDecoded], now_s: float
     ) -> list[PictureDecoded]:
         """Takes what our receiver was given and what it made. Returns the pictures to show."""
@@ -56,7 +77,7 @@ class ForeignVideo:
         self._counts.refusal = None
         return ours
 
-    def receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
+    def _receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
         counts = self._counts
         for sdu in sdus:
             counts.sdus_received += 1
@@ -72,13 +93,8 @@ class ForeignVideo:
             self._sequence = None if self._sequence is None else self._sequence + 1
         return self._decode(sdus, now_s, now_s)
 
-    def flush(self, now_s: float) -> list[PictureDecoded]:
-        """After our receiver's, which may only now have come to a short stream's first header."""
-        pictures = [] if self.is_showing else self.watch([], [], now_s)
-        return pictures + ([] if self._decoder is None else self._timed(self._decoder.flush(), now_s, now_s))
-
     def _take_over(self, now_s: float) -> list[PictureDecoded]:
-        self.is_showing, self._decoder = True, ForeignDecoder(self._channel.codec, self._channel.config)
+        self._decoder = ForeignDecoder(self._channel.codec, self._channel.config)
         pictures = [picture for sdus, then_s in self._recent for picture in self._decode(sdus, then_s, now_s)]
         self._recent.clear()
         return pictures

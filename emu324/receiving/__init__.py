@@ -1,1 +1,0 @@
-"""The receiving side of one stream, from H.223 events to scored frames. Calls and replays share it."""

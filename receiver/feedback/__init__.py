@@ -1,0 +1,1 @@
+"""What to tell the sender of the damage."""
