@@ -1,10 +1,8 @@
 """Keeps source frames, encoded video and audio, so that another direction or call can reuse them."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Hashable
 from contextlib import closing
-from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Any, TypeVar
 
 MAX_RECORDING_OCTETS = 140 << 20
@@ -14,13 +12,17 @@ MAX_CACHE_OCTETS = 3 * MAX_RECORDING_OCTETS
 Item = TypeVar("Item")
 Turn = TypeVar("Turn")
 Stream = Generator[Item, None, None]
+_Make = Callable[[Callable[[], Any]], Stream[Any]]
 
 
-@dataclass(slots=True)
 class _Recording:
-    rest: Stream[Any]
-    octets: int
-    items: list[Any] = field(default_factory=list)
+    """The items made so far, each with the turn that steered it."""
+
+    def __init__(self, octets: int, make: _Make) -> None:
+        self.octets = octets
+        self.turns: list[Any] = []
+        self.items: list[Any] = []
+        self.rest = make(iter(self.turns).__next__)
 
 
 class MediaCache:
@@ -31,18 +33,10 @@ class MediaCache:
 
     def __init__(self) -> None:
         self._recordings: dict[Hashable, _Recording] = {}
-        self._turn: Any = None
-        """The answer for the steered item that is being asked for."""
 
     def stream(self, key: Hashable, octets: int, make: Callable[[], Stream[Item]]) -> Stream[Item]:
         """What `make` would give. `octets` estimates the memory that all of it takes."""
-        if octets > MAX_RECORDING_OCTETS:
-            return make()
-        recording = self._recordings.pop(key, None) or _Recording(make(), octets)
-        while sum(older.octets for older in self._recordings.values()) + octets > MAX_CACHE_OCTETS:
-            del self._recordings[next(iter(self._recordings))]
-        self._recordings[key] = recording
-        return self._play(key, recording)
+        return self.steered(key, octets, lambda _: make(), lambda: None)
 
     def steered(
         self,
@@ -57,38 +51,38 @@ class MediaCache:
         afresh from the start, which in all takes no longer than never sharing, but takes it at once.
         """
         if octets > MAX_RECORDING_OCTETS:
-            yield from make(steer)
-            return
-
-        def record() -> Stream[tuple[Turn, Item]]:
-            with closing(make(lambda: self._turn)) as items:
-                yield from ((self._turn, item) for item in items)
-
-        turns = deque([steer()])
-        self._turn = turns[-1]
-        for recorded, item in self.stream(key, octets, record):
-            if recorded != turns[-1]:
-                with closing(make(lambda: turns.popleft() if turns else steer())) as own:
-                    yield from islice(own, len(turns) - 1, None)
-                return
-            yield item
-            turns.append(steer())
-            self._turn = turns[-1]
+            return make(steer)
+        recording = self._recordings.pop(key, None) or _Recording(octets, make)
+        while sum(older.octets for older in self._recordings.values()) + octets > MAX_CACHE_OCTETS:
+            del self._recordings[next(iter(self._recordings))]
+        self._recordings[key] = recording
+        return self._play(key, recording, make, steer)
 
     def close(self) -> None:
         while self._recordings:
             self._recordings.popitem()[1].rest.close()
 
-    def _play(self, key: Hashable, recording: _Recording) -> Stream[Any]:
-        items = recording.items
+    def _play(self, key: Hashable, recording: _Recording, make: _Make, steer: Callable[[], Any]) -> Stream[Any]:
         for index in count():
-            if index == len(items):
-                try:
-                    items.append(next(recording.rest))
-                except StopIteration:
-                    return
-                except BaseException:
-                    # Its generator is finished now, and would pass for a shorter recording.
-                    self._recordings.pop(key, None)
-                    raise
-            yield items[index]
+            turn = steer()
+            if index == len(recording.items) and not self._extend(key, recording, turn):
+                return
+            if turn != recording.turns[index]:
+                break
+            yield recording.items[index]
+        turns = chain(recording.turns[:index], [turn], iter(steer, object()))
+        with closing(make(turns.__next__)) as own:
+            yield from islice(own, index, None)
+
+    def _extend(self, key: Hashable, recording: _Recording, turn: Any) -> bool:
+        """Makes one more item; false at the end."""
+        recording.turns[len(recording.items) :] = [turn]
+        try:
+            recording.items.append(next(recording.rest))
+        except StopIteration:
+            return False
+        except BaseException:
+            # Its generator is finished now, and would pass for a shorter recording.
+            self._recordings.pop(key, None)
+            raise
+        return True
