@@ -31,7 +31,7 @@ class Numbering:
         self._top: RtpPacket | None = None
         self._first_s = self._top_s = 0.0
         self._recent: dict[int, RtpPacket] = {}
-        self._doubted: tuple[RtpPacket, int] | None = None
+        self.doubted: tuple[RtpPacket, int] | None = None
 
     def place(self, packet: RtpPacket, time_s: float) -> list[Numbered]:
         """Nothing for a repeat or a packet in doubt; two where this one settles a doubt."""
@@ -44,9 +44,9 @@ class Numbering:
             if 0 < (ticks := packet.timestamp - top.timestamp) < 0x10000:
                 self.ticks = ticks
             return [self._advance(packet, 1, time_s)]
-        if self._doubted is not None and (packet.sequence - self._doubted[0].sequence) % 0x10000 == 1:
+        if self.doubted is not None and (packet.sequence - self.doubted[0].sequence) % 0x10000 == 1:
             self.restarts += 1
-            return [self._advance(*self._doubted, time_s), self._advance(packet, 1, time_s)]
+            return [self._advance(*self.doubted, time_s), self._advance(packet, 1, time_s)]
         if step <= 0 and (earlier := self._look_back(packet, self.highest + step)) is not None:
             return earlier
         return self._leap(packet, top, step, time_s)
@@ -78,12 +78,12 @@ class Numbering:
             return [self._advance(packet, 1, time_s)]
         if not by_clock or by_clock * period_s > elapsed_s + JITTER_S:
             by_clock = by_arrival if elapsed_s > JITTER_S else 1
-        self._doubted = packet, min(max(1, by_clock), MAX_DROPOUT)
+        self.doubted = packet, min(max(1, by_clock), MAX_DROPOUT)
         return []
 
     def _advance(self, packet: RtpPacket, step: int, time_s: float) -> Numbered:
         number = self.highest = self.highest + step
-        self._top, self._top_s, self._doubted = packet, time_s, None
+        self._top, self._top_s, self.doubted = packet, time_s, None
         self._recent[number] = packet
         if len(self._recent) > 2 * REMEMBERED:
             self._recent = {each: kept for each, kept in self._recent.items() if each > number - REMEMBERED}

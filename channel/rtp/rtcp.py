@@ -3,13 +3,12 @@
 import struct
 from dataclasses import dataclass
 
+from channel.rtp.numbering import Numbering
 from channel.rtp.packet import RtpPacket
 
 SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION, GOODBYE = 200, 201, 202, 203
 NTP_EPOCH_S = 2_208_988_800
 """From 1900 to 1970."""
-MAX_DROPOUT = 3000
-MAX_MISORDER = 100
 
 _HEADER = struct.Struct("!BBHI")
 _SENDER_INFO = struct.Struct("!QIII")
@@ -24,9 +23,9 @@ _MAX_LOST = 0x7FFFFF
 class _Source:
     ssrc: int
     first: int
-    highest: int
+    numbering: Numbering
     transit: int
-    received: int = 1
+    received: int = 0
     jitter: float = 0.0
     expected_before: int = 0
     received_before: int = 0
@@ -50,13 +49,14 @@ class Reporter:
         self._octets += len(packet.payload)
 
     def note_received(self, packet: RtpPacket, now_s: float) -> None:
-        source = self._source
-        transit = round(now_s * self._clock_hz) - packet.timestamp
-        step = 0 if source is None else (packet.sequence - source.highest + 0x8000) % 0x10000 - 0x8000
-        if source is None or source.ssrc != packet.ssrc or not -MAX_MISORDER <= step <= MAX_DROPOUT:
-            self._source = _Source(packet.ssrc, packet.sequence, packet.sequence, transit)
+        source, transit = self._source, round(now_s * self._clock_hz) - packet.timestamp
+        if source is not None and source.ssrc == packet.ssrc:
+            source.numbering.place(packet, now_s)
+        if source is None or source.ssrc != packet.ssrc or source.numbering.restarts:
+            source = self._source = _Source(packet.ssrc, packet.sequence, Numbering(packet.sequence), transit)
+            source.numbering.place(packet, now_s)
+        elif source.numbering.doubted and source.numbering.doubted[0] is packet:
             return
-        source.highest += max(0, step)
         source.received += 1
         change = (transit - source.transit + (1 << 31) & _WORD) - (1 << 31)
         source.transit = transit
@@ -90,7 +90,7 @@ class Reporter:
         source = self._source
         if source is None or source.received == source.received_before:
             return b""
-        expected = source.highest - source.first + 1
+        expected = source.numbering.highest - source.first + 1
         lately_expected = expected - source.expected_before
         lately_lost = lately_expected - (source.received - source.received_before)
         source.expected_before, source.received_before = expected, source.received
@@ -98,7 +98,7 @@ class Reporter:
         lost = max(-_MAX_LOST, min(expected - source.received, _MAX_LOST)) & 0xFFFFFF
         reporter, time, heard_s = self._heard
         echo = (time, round(65_536 * (now_s - heard_s))) if reporter == source.ssrc and time else (0, 0)
-        words = source.ssrc, fraction << 24 | lost, source.highest, round(source.jitter), *echo
+        words = source.ssrc, fraction << 24 | lost, source.numbering.highest, round(source.jitter), *echo
         return _REPORT_BLOCK.pack(*(word & _WORD for word in words))
 
 
