@@ -8,6 +8,9 @@ _DATA_WITH_CRC, _DATA, _CONTROL = 0, 1, 14
 _HEADER_OCTETS = {_DATA_WITH_CRC: 4, _DATA: 3, _CONTROL: 4}
 _HEADER_POLYNOMIAL, _PAYLOAD_POLYNOMIAL = 0x2F, 0x233
 _ANSWER_BITS, _ACK = 0x0C, 0x04
+_PROCEDURE_BITS = 0x0F
+_ANSWERED_PROCEDURES = range(3)
+"""Initialisation, rate control and time alignment. An error event only tells, and the rest are reserved."""
 _RFCI_BITS = 0x3F
 _FRAME_NUMBERS = 16
 _TELLING_FRAME_NUMBERS = 3
@@ -27,7 +30,7 @@ def are_frames(payloads: Sequence[bytes]) -> bool:
     frames = [payload for payload in payloads if is_frame(payload)]
     if 2 * len(frames) <= len(payloads):
         return False
-    return len({frame[0] for frame in frames}) >= _TELLING_FRAME_NUMBERS or any(map(_is_request, frames))
+    return len({frame[0] for frame in frames}) >= _TELLING_FRAME_NUMBERS or any(map(_opens_procedure, frames))
 
 
 def bearer_octets(frame: bytes) -> bytes:
@@ -51,7 +54,7 @@ class Framer:
         if frame[0] >> 4 != _CONTROL:
             self._kind, self._rfci = frame[0] >> 4, frame[1] & _RFCI_BITS
             self._frame_octets = len(bearer_octets(frame))
-        elif _is_request(frame):
+        elif _opens_procedure(frame) and frame[1] & _PROCEDURE_BITS in _ANSWERED_PROCEDURES:
             self._acknowledgement = _frame(bytes([frame[0] | _ACK, frame[1]]), b"")
 
     def frames(self, octets: bytes) -> list[bytes]:
@@ -66,10 +69,10 @@ class Framer:
         return frames
 
 
-def _is_request(frame: bytes) -> bool:
-    """A control procedure, such as initialisation, that waits for an answer."""
-    opens_procedure = frame[0] >> 4 == _CONTROL and not frame[0] & _ANSWER_BITS
-    return opens_procedure and len(frame) > 4 and frame == _frame(frame[:2], frame[4:])
+def _opens_procedure(frame: bytes) -> bool:
+    """A whole control frame that is not an answer."""
+    is_request = frame[0] >> 4 == _CONTROL and not frame[0] & _ANSWER_BITS
+    return is_request and len(frame) > 4 and frame == _frame(frame[:2], frame[4:])
 
 
 def _frame(head: bytes, payload: bytes) -> bytes:
