@@ -62,7 +62,9 @@ class MediaCache:
         while self._recordings:
             self._recordings.popitem()[1].rest.close()
 
-    def _play(self, key: Hashable, recording: _Recording, make: _Make, steer: Callable[[], Any]) -> Stream[Any]:
+    def _play(
+        self, key: Hashable, recording: _Recording, make: _Make, steer: Callable[[], Any]
+    ) -> Stream[Any]:
         for index in count():
             turn = steer()
             if index == len(recording.items) and not self._extend(key, recording, turn):

@@ -160,3 +160,12 @@ def test_the_default_buffer_undoes_jitter_reordering_and_duplication():
     line = Line(make_channel(jitter_ms=90, reorder=0.2, duplicate=0.2, timeline=timeline))
     arrivals = [arrival for n in range(1000) for arrival in line.carry(SILENCE, n * BLOCK_S)] + line.flush()
     assert [(type(arrival), arrival.sequence) for arrival in arrivals] == [(Block, n) for n in range(1000)]
+
+
+def test_skipping_clean_stretches_equals_asking_the_models_about_every_block():
+    keys = {"ber": 1e-4, "radio_bler": 0.02, "loss": 0.02, "slip": 0.02, "outage_every_s": 4, "outage_s": 0.1}
+    quick, plain = (make_channel(**keys, timeline=[{"at_s": 3.01, "ber": 1e-3}]) for _ in range(2))
+    for _ in range(600):
+        plain._impairments.next_bit = plain._impairments.next_block = -1
+        assert quick.send(SILENCE, 0) == plain.send(SILENCE, 0)
+    assert quick.counts == plain.counts and quick.counts.blocks_lost and quick.counts.octets_slipped

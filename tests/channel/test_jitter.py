@@ -51,3 +51,11 @@ def test_it_gives_up_early_rather_than_grow():
         buffer.push(Block(sequence, b"x", 0))
         released += buffer.release(0)
     assert len(released) == MAX_BLOCKS + 2
+
+
+@given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 12))))
+def test_the_short_cut_for_a_block_in_turn_equals_making_it_wait(arrivals):
+    plain, released = filled([]), []
+    for time_s, sequence in sorted((time_s, sequence) for sequence, time_s in arrivals):
+        plain._admit(Block(sequence, b"x", time_s), released)
+    assert filled(arrivals).flush() == released + plain.flush()
