@@ -1,15 +1,19 @@
 """What the sender needs of a video encoder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.limits.levels import encoder_limit
+from codec.limits.video import VideoFormat, VideoLimit
+
 Pixels = NDArray[np.uint8]
 """An I420 picture, shaped (height * 3 / 2, width)."""
+NO_LIMIT = VideoLimit()
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +40,22 @@ class EncoderSettings:
     """Whether reports of damage are to be expected; see `RefreshingEncoder`."""
     own: bool = False
     """For H.263 and MPEG-4: our encoder instead of FFmpeg's."""
+    limit: VideoLimit = NO_LIMIT
+    """What was agreed with the peer, from `encoder_limit`."""
+
+    def within_limit(self, codec: str) -> "EncoderSettings":
+        """Cut down to `limit`, which becomes the codec's own if none was agreed."""
+        size, limit = (self.width, self.height), self.limit
+        if limit == NO_LIMIT:
+            limit = encoder_limit(VideoFormat(codec, size, float(self.fps), self.bitrate))
+        # No picture is larger than the queue, so one bound serves for both.
+        most_bits = limit.picture_bits(size)
+        bitrate = int(min(self.bitrate, most_bits * self.fps))
+        segment_octets = self.segment_octets
+        if self.data_partitioning:
+            segment_octets = int(min(segment_octets, limit.partitioned_packet_bits / 8))
+        buffer_s = min(self.buffer_s, most_bits / bitrate)
+        return replace(self, limit=limit, bitrate=bitrate, buffer_s=buffer_s, segment_octets=segment_octets)
 
     @property
     def size_in_macroblocks(self) -> tuple[int, int]:

@@ -22,6 +22,14 @@ _SEGMENT_STARTS = {
 }
 
 
+def longest_segment_bits(codec: str, data: bytes) -> int:
+    return 8 * max(end - start for start, end in pairwise([0, *_segment_starts(codec, data), len(data)]))
+
+
+def _segment_starts(codec: str, data: bytes) -> list[int]:
+    return [match.start() - bool(match.lastindex) for match in _SEGMENT_STARTS[codec].finditer(data)]
+
+
 def packetise(codec: str, data: bytes, max_sdu: int) -> list[bytes]:
     """SDUs of at most `max_sdu` octets, which concatenate to the picture.
 
@@ -30,9 +38,8 @@ def packetise(codec: str, data: bytes, max_sdu: int) -> list[bytes]:
     """
     if max_sdu < 1:
         raise ValueError("an SDU must hold at least one octet")
-    starts = [match.start() - bool(match.lastindex) for match in _SEGMENT_STARTS[codec].finditer(data)]
     cuts = [0]
-    for start, end in pairwise([0, *starts, len(data)]):
+    for start, end in pairwise([0, *_segment_starts(codec, data), len(data)]):
         if end - cuts[-1] > max_sdu:
             cuts.extend(range(start if start > cuts[-1] else start + max_sdu, end, max_sdu))
     return [data[start:end] for start, end in pairwise([*cuts, len(data)]) if end > start]

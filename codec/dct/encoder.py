@@ -12,7 +12,7 @@ from codec.dct.encoding.picture import PictureCoder
 from codec.dct.encoding.plan import Floats, Plan, Rule
 from codec.dct.encoding.rate import ShortQueueRate
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
-from codec.encoding.checks import check_quant
+from codec.encoding.checks import check_quant, has_long_packet
 from codec.encoding.padding import pad_to_macroblocks
 from codec.encoding.refreshing import TrackingEncoder
 
@@ -23,6 +23,8 @@ _SEARCH_BIT_COST = 0.5
 _CHROMA_WEIGHT = 0.65
 _KEY_CHROMA_WEIGHT = 1.2
 """These divide the quality between luma and chroma as FFmpeg's encoders do."""
+_SHRINKING = 1.5
+"""The price of a bit rises by this factor until a picture keeps to the limits."""
 _MOST_UPDATES = 131
 """Both standards want a macroblock intra-coded once in 132 times that it has coefficients."""
 _UPDATE_SPREAD = 16
@@ -42,9 +44,8 @@ class DctEncoder(TrackingEncoder, ABC):
         check_quant(settings, "MPEG-4" if mpeg4 else "H.263", 1, _MAX_QUANT)
         self._mpeg4 = mpeg4
         self._mb_count = count = math.prod(settings.size_in_macroblocks)
-        self._coder = PictureCoder(
-            settings.width, settings.height, mpeg4, mpeg4 and settings.data_partitioning
-        )
+        partitioned = mpeg4 and settings.data_partitioning
+        self._coder = PictureCoder(settings.width, settings.height, mpeg4, partitioned, settings.limit)
         super().__init__(settings)
         self._rate = ShortQueueRate(settings, count)
         self._importance = Importance(count)
@@ -78,7 +79,7 @@ class DctEncoder(TrackingEncoder, ABC):
             self._grow_wary()
 
     def _code(self, key: bool, round_down: bool, frames_to_key: float) -> bytes | None:
-        quant, rate = self._settings.quant, self._rate
+        settings, quant, rate = self._settings, self._settings.quant, self._rate
         bit_cost = _BIT_COST_PER_SQUARED_QUANT * quant**2 if quant else rate.bit_cost
         novelty, errors = self._coder.analyse(round(_SEARCH_BIT_COST * math.sqrt(bit_cost)), round_down)
         if self._last_index is not None and not quant:
@@ -86,9 +87,16 @@ class DctEncoder(TrackingEncoder, ABC):
         prefix = self._key_prefix() if key else b""
         plan = self._plan(key, self._importance.weights(bit_cost, frames_to_key - 1), len(prefix))
         header = partial(self._header, key, round_down)
+        most_bits = (
+            settings.limit.picture_bits((settings.width, settings.height)) if quant else rate.room_bits
+        )
 
         def encode(price: float) -> bytes:
-            return prefix + self._coder.code(plan, header, price)
+            data = prefix + self._coder.code(plan, header, price)
+            if 8 * len(data) > most_bits:
+                return encode(_SHRINKING * price) if quant else data
+            # Only a single huge macroblock can make a packet too long.
+            return encode(_SHRINKING * price) if self._mpeg4 and has_long_packet(settings, data) else data
 
         if quant:
             return encode(bit_cost)

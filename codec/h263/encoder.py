@@ -15,8 +15,8 @@ _MAX_GOBS = 18
 class H263Encoder(DctEncoder):
     def __init__(self, settings: EncoderSettings) -> None:
         check_size(settings)
-        self._format, self._clock = SOURCE_FORMATS[settings.width, settings.height], Clock(settings.fps)
-        super().__init__(settings, mpeg4=False)
+        self._format, self._clock = SOURCE_FORMATS[settings.width, settings.height], Clock(settings)
+        super().__init__(settings.within_limit("h263"), mpeg4=False)
         self._gob_size = self._mb_count // min(settings.height // 16, _MAX_GOBS)
 
     @property

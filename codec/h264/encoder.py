@@ -32,6 +32,7 @@ class H264Encoder(TrackingEncoder):
 
     def __init__(self, settings: EncoderSettings) -> None:
         _check(settings)
+        settings = settings.within_limit("h264")
         self._mb_width, self._mb_height = size = settings.size_in_macroblocks
         groups = group_map(SliceGroups(settings.slice_groups, MapType.DISPERSED), *size)
         order = coding_order(groups)

@@ -5,6 +5,7 @@ from codec.h264.configuration import PICTURE_SET_TYPE, SEQUENCE_SET_TYPE
 from codec.h264.fields import UnitWriter
 from codec.h264.parameters import BASELINE
 from codec.h264.slice_groups import MapType
+from codec.limits.levels import H264_CONSTRAINT_SET_3, H264_LEVEL_1B
 
 FRAME_NUM_BITS = 4
 ORDER_BITS = 8
@@ -12,25 +13,6 @@ ORDER_BITS = 8
 _REFERENCE = 0x60
 _SLICE_TYPE, _IDR_SLICE_TYPE = 1, 5
 _ALL_P, _ALL_I = 5, 7
-_LEVELS = (
-    # level_idc, macroblocks a second, macroblocks a picture, kbit/s (table A-1)
-    (10, 1485, 99, 64),
-    (11, 3000, 396, 192),
-    (12, 6000, 396, 384),
-    (13, 11880, 396, 768),
-    (20, 11880, 396, 2000),
-    (30, 40500, 1620, 10000),
-    (31, 108000, 3600, 14000),
-    (40, 245760, 8192, 20000),
-)
-_HIGHEST_LEVEL = 51
-
-
-def _level(settings: EncoderSettings) -> int:
-    mb_width, mb_height = settings.size_in_macroblocks
-    needs = (mb_width * mb_height * float(settings.fps), mb_width * mb_height, settings.bitrate / 1000)
-    fitting = (level for level, *limits in _LEVELS if all(a <= b for a, b in zip(needs, limits, strict=True)))
-    return next(fitting, _HIGHEST_LEVEL)
 
 
 def sequence_set(settings: EncoderSettings) -> bytes:
@@ -38,8 +20,10 @@ def sequence_set(settings: EncoderSettings) -> bytes:
     fields = UnitWriter()
     fields.fixed(_REFERENCE | SEQUENCE_SET_TYPE, 8)
     fields.fixed(BASELINE, 8)
-    fields.fixed(0x80 if settings.slice_groups > 1 else 0xE0, 8)  # the profiles whose decoders can read it
-    fields.fixed(_level(settings), 8)
+    readers = 0x80 if settings.slice_groups > 1 else 0xE0  # the profiles whose decoders can read it
+    is_1b = settings.limit.level == H264_LEVEL_1B
+    fields.fixed(readers | H264_CONSTRAINT_SET_3 * is_1b, 8)
+    fields.fixed(11 if is_1b else settings.limit.level or 0, 8)
     fields.unsigned(0, FRAME_NUM_BITS - 4, 0, ORDER_BITS - 4, 1)  # set 0, order type 0, one reference
     fields.fixed(0, 1)  # no gaps in frame_num
     fields.unsigned(mb_width - 1, mb_height - 1)

@@ -19,7 +19,7 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
-from codec.encoding.checks import check_quant
+from codec.encoding.checks import check_quant, has_long_packet
 from codec.encoding.keys import KeySchedule
 from codec.encoding.queue import SendQueue
 from codec.errors import MediaError
@@ -27,7 +27,6 @@ from codec.h263.baseline import Clock, check_size
 from codec.media.conversion import video_frame
 from codec.media.stamps import delay_mpeg4, with_h263_reference
 
-_QCIF_AREA = 176 * 144
 _MAX_QUANT = 31
 # Quantiser 1 clips large coefficients in H.263.
 _MIN_QUANT = 2
@@ -75,13 +74,15 @@ class _FfmpegEncoder(ABC):
 
     def __init__(self, settings: EncoderSettings) -> None:
         check_quant(settings, self._NAME, 1, _MAX_QUANT)
-        self._settings = settings
+        self._settings = settings = settings.within_limit(self._NAME)
         self._queue = SendQueue(settings)
         self._idle_bits = -self._queue.frame_bits
         """What the line could have carried while the queue was empty."""
         self._complexity = 0.0
         """A predicted picture's bits times its quantiser, which stay much the same within a scene."""
         self._squeeze = 0
+        self._long_packets = 1
+        """Doubles whenever a packet passes the level's limit: packets shrink, and then quantisers rise."""
         self._overloaded = False
         self._least_predicted_bits = self._queue.frame_bits
         self._withheld_key_bits = 0
@@ -120,6 +121,10 @@ class _FfmpegEncoder(ABC):
         while not queue.waiting_bits or queue.room_bits >= self._expected_bits:
             self._restart_if_due()
             picture = self._code(pixels)
+            if has_long_packet(self._settings, picture.data) and self._least_quant < _MAX_QUANT:
+                self._long_packets *= 2
+                self._must_restart = self._key_wanted = True
+                continue
             bits = 8 * len(picture.data)
             is_smallest = picture.intra and self._squeeze == _KEY_SQUEEZES[-1]
             if bits <= queue.room_bits or (is_smallest and not queue.waiting_bits):
@@ -134,6 +139,10 @@ class _FfmpegEncoder(ABC):
             if picture.intra and bits > queue.capacity_bits and not is_smallest:
                 self._squeeze = min(weight for weight in _KEY_SQUEEZES if weight > self._squeeze)
         return None
+
+    @property
+    def _least_quant(self) -> int:
+        return min(max(_MIN_QUANT, self._long_packets // 2), _MAX_QUANT)
 
     @property
     def _expected_bits(self) -> float:
@@ -169,11 +178,11 @@ class _FfmpegEncoder(ABC):
 
     def _quant_floor(self) -> int:
         if self._key_wanted:
-            return _MIN_QUANT
+            return self._least_quant
         frames = max(1.0, min(self._keys.due - self._index, _CLEARING_S * self._settings.fps))
         allowed_bits = self._queue.frame_bits - self._queue.waiting_bits / frames
         floor = _FLOOR_SHARE * self._complexity / max(allowed_bits, 1)
-        return int(min(max(floor, _MIN_QUANT), _MAX_QUANT))
+        return int(min(max(floor, self._least_quant), _MAX_QUANT))
 
     def _open(self) -> VideoCodecContext:
         settings = self._settings
@@ -236,7 +245,7 @@ class H263Encoder(_FfmpegEncoder):
 
     def __init__(self, settings: EncoderSettings) -> None:
         check_size(settings)
-        self._clock = Clock(settings.fps)
+        self._clock = Clock(settings)
         super().__init__(settings)
 
     def _codec_options(self) -> dict[str, str]:
@@ -266,9 +275,11 @@ class Mpeg4Encoder(_FfmpegEncoder):
         share = self._FIRST_PARTITION_SHARE if settings.data_partitioning else self._PACKET_SHARE
         return {
             "flags": "+bitexact+global_header+mv4+aic",
-            "ps": str(max(1, round(settings.segment_octets * share))),
+            "ps": str(max(1, round(settings.segment_octets * share / self._long_packets))),
             "data_partitioning": str(int(settings.data_partitioning)),
-            "level": "1" if settings.width * settings.height <= _QCIF_AREA else "3",
+            "level": str(settings.limit.level),
+            # In half pixels, less those that refinement adds; 0 is no bound.
+            "me_range": "0" if math.isinf(reach := settings.limit.vector_pixels) else str(int(2 * reach - 2)),
         }
 
     def _latest_origin(self) -> int:

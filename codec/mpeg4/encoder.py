@@ -8,7 +8,6 @@ from codec.errors import MediaError
 _START_CODE = b"\0\0\1"
 _SEQUENCE, _GROUP, _VISUAL_OBJECT, _VIDEO_OBJECT, _LAYER = 0xB0, 0xB3, 0xB5, 0x00, 0x20
 _VOP_START = f"{0x1B6:032b}"
-_QCIF_MACROBLOCKS = 99
 _MAX_TICKS_PER_S = 0xFFFF
 
 
@@ -19,12 +18,12 @@ class Mpeg4Encoder(DctEncoder):
         check_even_sides(settings, "MPEG-4")
         if settings.fps.numerator > _MAX_TICKS_PER_S:
             raise MediaError(f"MPEG-4's clock cannot count {settings.fps} frames/s")
+        settings = settings.within_limit("mpeg4")
         super().__init__(settings, mpeg4=True)
         self._ticks_per_s, self._ticks_per_frame = settings.fps.as_integer_ratio()
-        level = 1 if self._mb_count <= _QCIF_MACROBLOCKS else 3
         self.config = b"".join(
             [
-                _START_CODE + bytes([_SEQUENCE, level]),
+                _START_CODE + bytes([_SEQUENCE, settings.limit.level or 0]),
                 _unit(_VISUAL_OBJECT, "1 0001 001 0001 0"),  # version 1, priority 1, video, no signal type
                 _START_CODE + bytes([_VIDEO_OBJECT]),
                 _unit(_LAYER, self._layer()),

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
+from codec.limits.levels import encoder_limit, stated_level
+from codec.limits.video import SIZES, VideoFormat, VideoLimit
 from codec.media.audio import holds_amr
 from codec.media.speech import AMR, G723
 from emu324.call.budget import MIN_VIDEO_BITRATE, video_bitrate
 from emu324.call.cache import MediaCache
 from emu324.call.soundtrack import AudioFormat, audio_track
 from emu324.call.video_track import VideoTrack, sequence_headers
-from h223.formats import SIZES, VideoFormat, VideoLimit, fit
+from h223.formats import fit
 from scenarios import Scenario
 
 MIN_FRAME_RATE = 1
@@ -32,6 +34,10 @@ class Offering:
         self.audio = audio
         self.video = VideoFormat(video.codec, video.size, video.fps, video.bitrate, video.units.first.config)
         """These two are the scenario's own."""
+        if not scenario.video.passthrough:
+            self.video = replace(self.video, limit=encoder_limit(self.video))
+        elif level := stated_level(video.codec, self.video.config):
+            self.video = replace(self.video, limit=level.limit)
         self._scenario, self._cache, self._outside = scenario, cache, outside
 
     @property
@@ -50,12 +56,14 @@ class Offering:
         if self._scenario.video.passthrough:
             is_allowed = not self._outside or any(limit.allows(self.video) for limit in limits)
             return self.video if is_allowed else None
-        fitted = fit(replace(self.video, codec=codec, bitrate=self._bitrate_beside(audio_codec)), limits)
+        wanted = replace(self.video, codec=codec, bitrate=self._bitrate_beside(audio_codec), limit=None)
+        fitted = fit(wanted, limits)
         if fitted is None or fitted.frame_rate < MIN_FRAME_RATE or fitted.bitrate < MIN_VIDEO_BITRATE:
             return None
-        if fitted == self.video:
+        limit = encoder_limit(fitted, limits)
+        if (fitted := replace(fitted, limit=limit)) == self.video:
             return fitted
-        return replace(fitted, config=sequence_headers(self.with_video(fitted), fitted.bitrate))
+        return replace(fitted, config=sequence_headers(self.with_video(fitted), fitted.bitrate, limit))
 
     def with_audio(self, codec: str) -> Scenario:
         is_own = self.audio is not None and codec == self.audio.codec

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from channel.blocks import BLOCK_S
+from codec.limits.video import VideoFormat, VideoLimit
 from emu324.call.cache import MediaCache
 from emu324.call.offering import Offering
 from emu324.call.skew import SkewGauge
@@ -15,7 +16,6 @@ from emu324.stored.summary import SentSummary
 from h223.control.feedback import Feedback, PictureWanted
 from h223.endpoint import Endpoint
 from h223.events import ChannelClosed, ChannelOpened
-from h223.formats import VideoFormat
 from scenarios import Scenario
 from scenarios.schema import MIN_SDU_OCTETS
 
@@ -123,10 +123,10 @@ class Sender:
         self._video_terms, self._has_missed_pictures = (video, max_sdu), False
         self.video.units.close()
         scenario = self.offering.with_video(video).with_keys({"h223.max_sdu": max_sdu})
-        self.video = self._video_track(self._rest_of(scenario, media_s))
+        self.video = self._video_track(self._rest_of(scenario, media_s), video.limit)
         self._video_origin_s = self._video_due_s = media_s
 
-    def _video_track(self, scenario: Scenario) -> VideoTrack:
+    def _video_track(self, scenario: Scenario, limit: VideoLimit | None = None) -> VideoTrack:
         return video_track(
             scenario,
             self.audio_format,
@@ -134,6 +134,7 @@ class Sender:
             self._take_steering,
             outside=self._outside,
             live=self._live,
+            limit=limit,
             canned=self._canned,
         )
 

@@ -8,7 +8,8 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from codec.catalogue import open_encoder
-from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoder import NO_LIMIT, CodedPicture, EncoderSettings, Pixels
+from codec.limits.video import VideoLimit
 from codec.media.looping import Source
 from codec.media.passthrough import open_passthrough
 from codec.media.source import PICTURE_SIZES, open_source
@@ -65,6 +66,7 @@ def video_track(
     outside: bool = False,
     live: bool = False,
     canned: bool = False,
+    limit: VideoLimit | None = None,
 ) -> VideoTrack:
     """`steering` is asked before each frame. The encoder's work is reused while it is steered alike.
 
@@ -77,7 +79,7 @@ def video_track(
         return _untouched(scenario, cache)
     codec = _codec(scenario)
     bitrate = video_bitrate(scenario, audio.frame_octets, audio.frame_s) if audio else video_bitrate(scenario)
-    settings = _encoder_settings(scenario, bitrate)
+    settings = _encoder_settings(scenario, bitrate, limit)
     if canned:
         settings = replace(settings, tracking=False)
     frame_count = frames_within(scenario.call.duration_s * video.fps)
@@ -116,15 +118,15 @@ def video_track(
     return VideoTrack(codec, (settings.width, settings.height), video.fps, bitrate, Source(units))
 
 
-def sequence_headers(scenario: Scenario, bitrate: int) -> bytes:
-    return open_encoder(_codec(scenario), _encoder_settings(scenario, bitrate)).config
+def sequence_headers(scenario: Scenario, bitrate: int, limit: VideoLimit) -> bytes:
+    return open_encoder(_codec(scenario), _encoder_settings(scenario, bitrate, limit)).config
 
 
 def _codec(scenario: Scenario) -> str:
     return scenario.video.codec if scenario.video.pbdbs == "off" else "pbdbs"
 
 
-def _encoder_settings(scenario: Scenario, bitrate: int) -> EncoderSettings:
+def _encoder_settings(scenario: Scenario, bitrate: int, limit: VideoLimit | None) -> EncoderSettings:
     video = scenario.video
     embedding = video.embedding
     if embedding is None:
@@ -150,6 +152,7 @@ def _encoder_settings(scenario: Scenario, bitrate: int) -> EncoderSettings:
         pbdbs_split=video.pbdbs,
         tracking=scenario.call.feedback,
         own=video.encoder == "own",
+        limit=limit or NO_LIMIT,
     )
 
 

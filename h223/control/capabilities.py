@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from codec.limits.levels import LEVELS, level_of
+from codec.limits.video import LARGE_SIZES, PICTURE_CLOCK_HZ, SIZES, Size, VideoFormat, VideoLimit
 from h223.channels import MAX_SDU_OCTETS
-from h223.formats import LARGE_SIZES, LEVELS, PICTURE_CLOCK_HZ, SIZES, Size, VideoFormat, VideoLimit, level_of
 from h223.headers import MAX_PAYLOAD_OCTETS
 from h223.settings import EndpointSettings
 from h223.table import MAX_NESTING
@@ -50,7 +51,8 @@ def _video(video: VideoFormat, intervals: dict[Size, int]) -> tuple[str, Any]:
         return "nonStandard", {"owner": OWNER, "data": codec.encode() + b"\0" + config}
     if codec == "h263":
         named = {_H263_FORMATS.get(size, "qcif"): interval for size, interval in intervals.items()}
-        return "h263", {**named, "maxBitRate": rate, "options": (b"\0", 5)}
+        larger = {"maxPictureKb": video.limit.picture_kb} if video.limit and video.limit.picture_kb else {}
+        return "h263", {**named, "maxBitRate": rate, "options": (b"\0", 5), **larger}
     carried = [_parameter(_CONFIG_PARAMETERS[codec], "octetString", config)] if config else []
     level = _LEVEL_PARAMETERS[codec], level_of(video).in_h245
     if codec == "mpeg4":
@@ -94,13 +96,14 @@ def read_limit(capability: tuple[str | None, Any]) -> VideoLimit:
         return VideoLimit()
     bitrate = RATE_UNIT * body.get("maxBitRate", 0) or math.inf
     if form == "h263":
-        return VideoLimit(bitrate, {size: body[name] for size, name in _H263_FORMATS.items() if name in body})
+        intervals = {size: body[name] for size, name in _H263_FORMATS.items() if name in body}
+        return VideoLimit(bitrate, intervals, picture_kb=body.get("maxPictureKb", 0))
     codec = read_codec(capability)[0]
     stated = _read_parameter(body, _LEVEL_PARAMETERS.get(codec))
     levels = LEVELS.get(codec, ())
     if not isinstance(stated, int):
         # Where none is stated, level 1 is meant.
-        allowed = [level.limit for level in levels if level.in_stream in (1, 10)]
+        allowed = [level.limit for level in levels if level.name == "1"]
     elif codec == "h264":
         # H.241 rounds a number that it has not given out downwards.
         allowed = [level.limit for level in levels if level.in_h245 <= max(stated, levels[0].in_h245)]

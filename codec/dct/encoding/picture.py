@@ -42,6 +42,7 @@ FAR_MOVERS = cython.declare(cython.int, 24)
 class PictureCoder:
     picture: Picture
     partitioned: cython.bint
+    highest_fcode: cython.int
     source: Frame
     last_source: Frame
     current: Frame
@@ -61,12 +62,16 @@ class PictureCoder:
     bits: cython.p_int
     """What each macroblock took when it was last coded."""
 
-    def __init__(self, width: int, height: int, mpeg4: bool, partitioned: bool) -> None:
+    def __init__(self, width: int, height: int, mpeg4: bool, partitioned: bool, limit: object) -> None:
         picture = cython.address(self.picture)
         self.source, self.last_source, self.current, self.reference, *self.moved = [
             Frame(width, height) for _ in range(7)
         ]
         picture.mpeg4, self.partitioned = mpeg4, partitioned
+        picture.predicts_ac = mpeg4 and limit.predicts_ac_across_quantisers
+        self.highest_fcode = MAX_FCODE
+        while 8 << self.highest_fcode > limit.vector_pixels:
+            self.highest_fcode -= 1
         picture.width, picture.height, picture.strides = width, height, self.source.strides
         picture.mb_width = self.source.width >> 4
         picture.mb_count = count = picture.mb_width * (self.source.height >> 4)
@@ -105,7 +110,7 @@ class PictureCoder:
         self._interpolate()
         if picture.mpeg4:
             # The range may widen, but vectors are priced as the last picture's were.
-            picture.fcode = min(picture.fcode + 1, MAX_FCODE)
+            picture.fcode = min(picture.fcode + 1, self.highest_fcode)
         search_picture(picture, bit_cost)
         if picture.mpeg4:
             self._set_fcode(self._needed_fcode())

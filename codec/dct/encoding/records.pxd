@@ -70,6 +70,7 @@ cdef struct Record:  # a macroblock as decided; it can be written into any segme
 
 cdef struct Picture:
     bint mpeg4, intra
+    bint predicts_ac  # may do so; the quantiser changes too often to allow it packet by packet
     int width, height  # the visible part
     int mb_width, mb_count
     int strides[3]  # of every frame

@@ -240,7 +240,7 @@ def _shortest_intra(
     """Tries it with and without AC prediction, and returns the bits of the better."""
     form = cython.declare(IntraForm)
     fewest: cython.int = 0
-    for predicts_ac in range(1 + picture.mpeg4):
+    for predicts_ac in range(1 + picture.predicts_ac):
         counter = open_writer(cython.NULL, 0)
         into = cython.address(counter)
         outlets: Outlets = Outlets(into, into, into, into)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from codec.limits.levels import stated_level
+from codec.limits.video import VideoLimit
 from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.side import Side
 from emu324.findings.evidence.video import VideoLog
 from emu324.findings.rules.verdicts import Circumstances, Verdict, counted, facing, listed
 from h223.channels import AUDIO_CODECS, VIDEO_CODECS
-from h223.formats import LEVELS, VideoFormat, VideoLimit, describe_limits, level_of
-
-_MPEG4_LEVEL_NAMES = {8: "0", 9: "0b", 4: "4a"}
+from h223.formats import describe_limits
 
 
 def exceeded_limits(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
@@ -89,17 +89,14 @@ def _video_limits(
             )
         )
     codec = log.channel.codec
-    if codec in LEVELS and video.headers.config:
-        level = level_of(VideoFormat(codec, (1, 1), 0, 0, video.headers.config))
-        if level.limit.macroblocks_per_s > max(limit.macroblocks_per_s for limit in limits):
-            number = level.in_stream
-            name = _MPEG4_LEVEL_NAMES.get(number, str(number)) if codec == "mpeg4" else f"{number / 10:g}"
-            found.append(
-                (
-                    log.first or log.opened,
-                    *verdict("level", f"{codec} that states level {name}", "a lower one"),
-                )
+    level = stated_level(codec, video.headers.config)
+    if level is not None and not any(limit.covers(level.limit) for limit in limits):
+        found.append(
+            (
+                log.first or log.opened,
+                *verdict("level", f"{codec} that states level {level.name}", "a lower one"),
             )
+        )
     for moment, kind, text in found:
         yield Verdict(kind, "warning", side.stream, moment, text)
 
