@@ -18,12 +18,14 @@ class Pacer:
 
     def __init__(self) -> None:
         self._clock = asyncio.get_running_loop().time
-        self._origin_s = self._clock()
-        self.max_lag_s = 0.0
+        self.origin_s = self._clock()
+        self.lag_s = self.max_lag_s = 0.0
 
     async def wait_until(self, bearer_s: float) -> None:
-        await asyncio.sleep(max(0.0, self._origin_s + bearer_s - self._clock()))
-        self.max_lag_s = max(self.max_lag_s, self._clock() - self._origin_s - bearer_s)
+        due_s = self.origin_s + bearer_s
+        await asyncio.sleep(max(0.0, due_s - self._clock()))
+        self.lag_s = max(0.0, self._clock() - due_s)
+        self.max_lag_s = max(self.max_lag_s, self.lag_s)
 
 
 async def run_live(scenario: Scenario, options: RunOptions) -> Summary:

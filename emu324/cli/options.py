@@ -34,6 +34,20 @@ Out = Annotated[
 Keep = Annotated[bool, typer.Option("--keep", help="Also write the capture and the media; needs --out.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results already in DIR.")]
 View = Annotated[bool, typer.Option("--view", help="Show the call in a browser as it runs.")]
+Register = Annotated[
+    str | None, typer.Option("--register", metavar="sip:USER@HOST", help="Register there while it runs.")
+]
+PeerSource = Annotated[
+    str | None,
+    typer.Option(
+        "--peer-source",
+        metavar="FILE|same",
+        help="Score the peer's media against this; same is our own source.",
+    ),
+]
+Light = Annotated[
+    bool, typer.Option("--light", help="Encode beforehand and decode nothing: more calls, and no scores.")
+]
 
 
 def chosen_scenario(

@@ -23,6 +23,8 @@ class Watch:
     console: Console = field(default_factory=Console)
     controls: Controls = field(default_factory=Controls)
     listeners: list[Listener] = field(default_factory=list)
+    viewer_line: str | None = None
+    """For a terminal to print, after its own address."""
 
     def listener(self, event: Event) -> None:
         for listener in self.listeners:
@@ -40,9 +42,13 @@ def watching(
         if viewed is not None:
             from emu324.showing.viewer.server import Viewer
 
-            viewer = stack.enter_context(Viewer(title, viewed, watch.controls, kind))
+            viewer = stack.enter_context(
+                Viewer(title, viewed, watch.controls, kind.replace("terminal", "call"))
+            )
             watch.listeners.append(viewer.listener)
-            watch.console.print(plain(f"The viewer is at {viewer.address}"), soft_wrap=True)
+            watch.viewer_line = f"The viewer is at {viewer.address}"
+            if kind != "terminal":
+                watch.console.print(plain(watch.viewer_line), soft_wrap=True)
         watch.listeners.append(stack.enter_context(live_display(watch.console, title, duration_s)))
         yield watch
 

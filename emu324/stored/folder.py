@@ -8,7 +8,7 @@ import fcntl
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -99,6 +99,12 @@ def remove_results(folder: Path) -> None:
             path.unlink()
             if path.parent != folder:
                 _remove_if_empty(path.parent)
+
+
+def list_as_results(folder: Path, names: Iterable[str]) -> None:
+    """For a run that writes as it goes: `remove_results` will take these too."""
+    with (folder / _LISTING).open("a", encoding="utf-8") as listing:
+        listing.writelines(f"{name}\n" for name in names)
 
 
 def write_json(path: Path, content: dict[str, Any], *, indent: int | None = 1) -> None:
