@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Literal, NamedTuple
 
-from channel.blocks import Block
+from channel.blocks import Block, Gap
 from channel.rtp.packet import RtpPacket
 
 Carriage = Literal["RTP", "IAX2", "TCP"]
@@ -56,6 +56,11 @@ class CapturedBlock(Block):
     """Earlier than `time_s` if it overtook a block before it."""
     restarts: bool = False
     """Its sender has just begun its numbering anew."""
+
+
+@dataclass(slots=True)
+class MissedGap(Gap):
+    """Octets that only the capture lacks: they are known to have gone by."""
 
 
 def swapped(pair: bytes) -> bytes:

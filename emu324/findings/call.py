@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from channel.blocks import DIRECTIONS, Arrival, Block
+from emu324.findings.blame import fault_of
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules import RULES
 from emu324.findings.rules.verdicts import Circumstances, Verdict
@@ -44,4 +45,6 @@ class CallCheck:
 def _folded(alike: list[Verdict]) -> Finding:
     kind, severity, stream, moment, text = alike[0]
     more = f" ({len(alike) - 1} more like it)" if alike[1:] else ""
-    return Finding(kind, severity, stream, round(moment.at_s, 3), moment.packet, f"{text}{more}.")
+    return Finding(
+        kind, severity, stream, round(moment.at_s, 3), moment.packet, f"{text}{more}.", fault_of(kind)
+    )

@@ -6,7 +6,8 @@ from typing import Literal, get_args
 
 Severity = Literal["error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
-"""The worst first, here and below."""
+"""The worst first, here and in `KINDS`."""
+Party = Literal["terminal", "line", "capture", "ours"]
 KINDS = (
     "transcoded-bearer",
     "misaligned-bearer",
@@ -49,6 +50,8 @@ KINDS = (
     "foreign-video",
     "one-way-media",
     "partial-capture",
+    "capture-loss",
+    "capture-clock",
 )
 
 
@@ -62,6 +65,8 @@ class Finding:
     packet: int | None
     """As Wireshark counts; None where there is no capture."""
     text: str
+    fault_of: Party | None = None
+    """None in results that were stored before findings said so."""
 
     @property
     def place(self) -> str:

@@ -25,11 +25,12 @@ from support.scripted import (
 from support.wire_calls import flip_bits
 
 from channel.blocks import Gap
-from channel.traces.flows import CapturedBlock
+from channel.traces.flows import CapturedBlock, MissedGap
 from channel.traces.survey import UnreadablePeer
 from emu324.findings.call import CallCheck
 from emu324.findings.rules.verdicts import Circumstances
 from emu324.stored.finding import KINDS
+from h223.headers import FLAG, golay_header
 
 A, B = "a-to-b", "b-to-a"
 
@@ -259,6 +260,15 @@ def lossy(block):
     return Gap(block.sequence, 1, 160, block.time_s) if block.sequence % 50 == 45 else block
 
 
+def missed(block):
+    return MissedGap(block.sequence, 1, 160, block.time_s) if block.sequence % 50 == 45 else block
+
+
+def drifting_together(fault):
+    a, b = talking(10)
+    return findings(*([a] if fault else [a, b]), duration_s=10, carry=delayed(lambda n: n * 2e-5))
+
+
 def restarting(block):
     block.restarts = block.sequence == 70
     return block
@@ -357,6 +367,8 @@ FAULTS = [
     ("no-hang-up", "warning", None, no_hang_up),
     ("no-hang-up", "warning", A, line(spoil=from_2_s(lambda rest: b"\xff" * len(rest)))),
     ("partial-capture", "note", A, line(start_s=1)),
+    ("capture-loss", "note", A, line({"carry": lossy}, carry=missed)),
+    ("capture-clock", "note", A, drifting_together),
 ]
 
 
@@ -377,12 +389,51 @@ def test_a_healthy_call_has_no_finding(level):
     assert findings(*talking(level=level)) == []
 
 
-@pytest.mark.parametrize("start_s", [0, 2])
-def test_a_recording_of_part_of_a_healthy_call_gets_only_a_note(start_s):
-    a, b = talking(8)
-    for sending in ([a], [a, b]):
-        found = findings(*sending, duration_s=8, start_s=start_s)
-        assert {each.kind for each in found} <= {"partial-capture"}
+@pytest.mark.parametrize(("directions", "start_s"), [(1, 0), (1, 2), (2, 2)])
+def test_a_recording_of_part_of_a_healthy_call_gets_only_a_note(directions, start_s):
+    found = findings(*talking(8, video={"padding": 40})[:directions], duration_s=8, start_s=start_s)
+    assert [(each.kind, each.severity, each.fault_of) for each in found] == [
+        ("partial-capture", "note", "capture")
+    ]
+
+
+def test_an_answer_that_precedes_the_repeat_of_a_missed_request_counts():
+    def script(a, b):
+        a.say(2, ("roundTripDelayRequest", {"sequenceNumber": 1}))
+        b.say(1.1, ("roundTripDelayResponse", {"sequenceNumber": 1}))
+
+    assert after(script, duration_s=8) == []
+
+
+@pytest.mark.parametrize("bit", range(40))
+def test_a_wrong_bit_around_a_pdu_of_one_octet_is_no_slip(bit):
+    def spoil(octets):
+        at = octets.index(FLAG + golay_header(VIDEO, 1)) + bit // 8
+        return octets[:at] + bytes([octets[at] ^ 1 << bit % 8]) + octets[at + 1 :]
+
+    a, b = set_up()
+    a.send(0.6, VIDEO, bytes(200))
+    assert findings(a, b, duration_s=1, spoil=spoil) == []
+
+
+@pytest.mark.parametrize("at", range(5))
+def test_an_octet_more_in_stuffing_is_a_slip(at):
+    def spoil(octets):
+        start = octets.index(2 * (FLAG + bytes(3)), 5000) + at
+        return octets[:start] + b"\x55" + octets[start:]
+
+    assert [each.kind for each in findings(*set_up(), duration_s=1, spoil=spoil)] == ["bearer-slip"]
+
+
+def test_an_end_that_gives_up_at_once_is_not_kept_waiting():
+    a, b = ends()
+    a.say(0.1, capability_set(), ROLES)
+    b.say(0.1, capability_set(), ROLES)
+    a.say(0.2, HANG_UP)
+    gave_up = A, "channel opening", "the peer does not take mpeg4"
+    (found,) = findings(a, b, duration_s=1, held_s=1, setup_failed=True, gave_up=gave_up)
+    assert (found.stream, found.kind) == (A, "setup-stalled")
+    assert found.text.startswith("A gave up at channel opening, as the peer does not take mpeg4")
 
 
 def test_a_command_that_the_recording_missed_is_no_fault():

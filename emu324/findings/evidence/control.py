@@ -68,8 +68,21 @@ class ControlLog:
 
     @property
     def has_holes(self) -> bool:
-        return not self.is_whole or (
-            bool(self._heard) and len(self._heard) <= max(self._heard) - min(self._heard)
+        """Whether a command was not heard, though later ones or the peer's answer show that it was sent."""
+        heard = self._heard
+        return (
+            not self.is_whole
+            or self.lacks_last
+            or len(heard) <= max(heard, default=-1) - min(heard, default=0)
+        )
+
+    @property
+    def lacks_last(self) -> bool:
+        """Whether the peer acknowledged a command after the last that we heard."""
+        if self.latest is None:
+            return bool(self._spare_answers)
+        return (self.latest.sequence + 1) % 256 in self._spare_answers or (
+            None in self._spare_answers and self.latest.sends == 1
         )
 
     @property
@@ -134,9 +147,9 @@ class ControlLog:
 
     def _take_answer(self, frame: Frame, moment: Moment) -> None:
         command = self.latest if frame.type == SRP_RESPONSE else self._open.get(frame.sequence)
-        if command is None or command.answered is not None:
+        if command is None or (command.answered is not None and frame.type == SRP_RESPONSE):
             self._spare_answers[None if frame.type == SRP_RESPONSE else frame.sequence] = moment
-        else:
+        elif command.answered is None:
             command.answered = moment
             self.quickest_answer_s = min(self.quickest_answer_s, moment.at_s - command.first.at_s)
 

@@ -3,6 +3,8 @@
 from dataclasses import astuple
 
 from channel.blocks import Gap
+from channel.traces.flows import MissedGap
+from emu324.findings.blame import Lapses
 from emu324.findings.evidence.moments import Moment, Tally
 from emu324.findings.evidence.slips import Slips
 from emu324.findings.evidence.timing import Timing
@@ -22,7 +24,7 @@ _STUFFING_OCTETS = max(map(len, _ANY_STUFFING))
 
 
 class LineLog:
-    def __init__(self, monitor: Monitor, bitrate: int) -> None:
+    def __init__(self, monitor: Monitor, bitrate: int, lapses: Lapses) -> None:
         self.first: Moment | None = None
         self.last = Moment(0.0)
         self.octets = self.octets_lost = self.arrivals = 0
@@ -33,26 +35,25 @@ class LineLog:
         """That of the latest stuffing before any MUX-PDU."""
         self.unframed = b""
         """A sample of what has come since the last H.223, or before any."""
-        self.losses, self.restarts = Tally(), Tally()
-        self.packets_lost = 0
+        self.losses, self.misses, self.restarts = Tally(), Tally(), Tally()
+        """A miss is a gap in the capture alone."""
+        self.packets_lost = self.packets_missed = 0
         self.gaps: list[tuple[int, int]] = []
-        """The first octet of each, and how many."""
-        self.damaged_s = -1.0
-        """When the framing was last harmed."""
+        """The first octet of each loss, and how many."""
         self.damage = Tally()
         self.slips, self.timing = Slips(), Timing(bitrate)
         self._monitor, self._mux = monitor, monitor.running_counts.mux
-        self._pdus = self._faults = 0
+        self._lapses = lapses
+        self._pdus = self._faults = self._cuts = 0
         self._tail = b""
         self._was_harmed = False
-        self._damaged_while_framed_s = -1.0
         self._around_gaps = [0] * len(astuple(MuxCounts()))
         self._before_gap: MuxCounts | None = None
 
     @property
     def ended_cleanly(self) -> bool:
         """Whether its last messages would have been heard."""
-        return self._damaged_while_framed_s < self.framed_until.at_s - LAST_WORDS_S
+        return not self._lapses.hide(self.framed_until.at_s - LAST_WORDS_S, self.framed_until.at_s)
 
     @property
     def slip_count(self) -> int:
@@ -62,7 +63,7 @@ class LineLog:
     @property
     def explained_failures(self) -> int:
         """How many failed CRCs there may be with no bit changed."""
-        return round(SDUS_PER_SLIP * (self.slip_count + self.slips.fillers.count)) + self.losses.count
+        return round(SDUS_PER_SLIP * (self.slip_count + self.slips.fillers.count)) + self._cuts
 
     @property
     def is_ruined(self) -> bool:
@@ -79,20 +80,30 @@ class LineLog:
 
     def add_gap(self, gap: Gap, moment: Moment) -> None:
         """Before the monitor hears of it."""
-        if len(self.gaps) < MAX_GAPS:
-            self.gaps.append((self.octets, gap.missing_octets))
+        since_s = min(self.last.at_s, moment.at_s)
+        if type(gap) is MissedGap:
+            self._lapses.add("capture", since_s, moment.at_s)
+            self.misses.add(moment, gap.missing_octets)
+            self.packets_missed += gap.blocks
+        elif not self._lapses.touch(("hold",), since_s, moment.at_s):
+            self._lapses.add("line", since_s, moment.at_s)
+            self.losses.add(moment, gap.missing_octets)
+            self.packets_lost += gap.blocks
+            if len(self.gaps) < MAX_GAPS:
+                self.gaps.append((self.octets, gap.missing_octets))
         self.octets += gap.missing_octets
         self.octets_lost += gap.missing_octets
-        self.packets_lost += gap.blocks
-        self.damaged_s = moment.at_s
-        if gap.blocks:
-            self.losses.add(moment, gap.missing_octets)
+        self.cut()
+
+    def cut(self) -> None:
+        """What comes next does not follow on from what came before, so harm there is no bit error or slip."""
+        self._cuts += 1
         self._before_gap = self._before_gap or MuxCounts(*astuple(self._mux))
         self.slips.recent.clear()
 
     def add(self, octets: bytes, moment: Moment) -> bool:
         """After the monitor has had them. True if the framing was harmed."""
-        mux = self._mux
+        mux, since_s = self._mux, min(self.last.at_s, moment.at_s)
         self.first = self.first or moment
         self.last = moment
         self.arrivals += 1
@@ -102,7 +113,6 @@ class LineLog:
         pdus = mux.pdus + mux.stuffing
         if pdus != self._pdus or (not pdus and self._is_stuffing(octets)):
             self._pdus, self.framed_until, self.unframed = pdus, moment, b""
-            self._damaged_while_framed_s = self.damaged_s
             self.framed_from = self.framed_from or moment
         elif len(self.unframed) < SAMPLE_OCTETS:
             self.unframed += octets
@@ -112,7 +122,8 @@ class LineLog:
         faults = mux.headers_corrected + mux.headers_lost + mux.resynchronisations
         is_harmed = faults != self._faults
         if is_harmed:
-            self._faults, self.damaged_s = faults, moment.at_s
+            self._faults = faults
+            self._lapses.add("line", since_s, moment.at_s)
             self.damage.add(moment)
         if (is_harmed or self._was_harmed) and self._monitor.level == 2:
             # Once more after the damage, as what follows it may not have come whole.

@@ -3,6 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
+from emu324.findings.blame import Lapses
 from emu324.findings.evidence.moments import Moment, Tally
 from emu324.findings.evidence.video import VideoLog
 from h223.channels import VIDEO_CODECS, LogicalChannel
@@ -31,7 +32,7 @@ class Peak(NamedTuple):
 
 
 class ChannelLog:
-    def __init__(self, channel: LogicalChannel, opened: Moment, max_sdu: int) -> None:
+    def __init__(self, channel: LogicalChannel, opened: Moment, max_sdu: int, lapses: Lapses) -> None:
         self.channel, self.opened, self.max_sdu = channel, opened, max_sdu
         self.closed: Moment | None = None
         self.first: Moment | None = None
@@ -41,7 +42,8 @@ class ChannelLog:
         self.damaged, self.oversized = Tally(), Tally()
         self.damaged_octets = 0
         self.bitrate = self.frame_rate = Peak()
-        self.video = VideoLog(channel) if channel.codec in VIDEO_CODECS else None
+        self.video = VideoLog(channel, lapses) if channel.codec in VIDEO_CODECS else None
+        self._lapses = lapses
         self._marks: deque[_Mark] = deque(maxlen=RATE_WINDOW_MARKS)
 
     def add(self, sdu: SduReceived, moment: Moment) -> None:
@@ -55,10 +57,11 @@ class ChannelLog:
         size = len(sdu.payload)
         self.sdus += 1
         self.octets += size
-        self.last = moment
+        since_s, self.last = self.last.at_s, moment
         if size > self.largest or size > self.max_sdu:
             self.first, self.largest = self.first or moment, max(size, self.largest)
-            if size > self.max_sdu:
+            # Two SDUs that a lapse has joined pass an 8-bit CRC now and then.
+            if size > self.max_sdu and not self._lapses.hide(since_s, moment.at_s):
                 self.oversized.add(moment, size)
         if self.video is not None:
             for picture in self.video.headers.feed(sdu.payload):

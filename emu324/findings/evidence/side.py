@@ -1,7 +1,10 @@
 """One end of a call, as known from what it sent."""
 
+import math
+
 from channel.blocks import Arrival, Gap
 from channel.traces.flows import CapturedBlock
+from emu324.findings.blame import HIDING, STALLING, Lapses
 from emu324.findings.evidence.control import ControlLog, is_fast_update
 from emu324.findings.evidence.line import LineLog
 from emu324.findings.evidence.media import ChannelLog
@@ -27,7 +30,8 @@ class Side:
         self.monitor = Monitor()
         self.monitor.on_frame, self.monitor.on_message = self._take_frame, self._take_message
         self.peer: Side | None = None
-        self.line = LineLog(self.monitor, bitrate)
+        self.lapses = Lapses()
+        self.line = LineLog(self.monitor, bitrate, self.lapses)
         self.control = ControlLog()
         self.channels: list[ChannelLog] = []
         self.early_media: tuple[Moment, Moment, str] | None = None
@@ -47,9 +51,24 @@ class Side:
         """Whether it sent something that no H.245 described, and that we could not recognise."""
         unnamed = any(log.channel.inferred and log.channel.codec == "unknown" for log in self.channels)
         return unnamed or (
-            not self.control.heard_start
+            (not self.control.heard_start or self.unheard_from_s(0.0) != math.inf)
             and self.monitor.running_counts.mux.octets_discarded > UNKNOWN_SHARE * self.line.octets
         )
+
+    def unheard_from_s(self, since_s: float) -> float:
+        """From when on it may have sent a message that we did not hear; infinite if it cannot have.
+
+        Commands are numbered, so one that a lapse hid shows as a hole once the next is heard.
+        """
+        if self.control.has_holes:
+            return since_s
+        return self.lapses.first_s(HIDING, max(since_s, self.control.last_command_s))
+
+    def was_heard(self, from_s: float, to_s: float) -> bool:
+        """Whether all that it sent then reached us."""
+        line = self.line
+        is_recorded = line.first is not None and line.first.at_s <= from_s and to_s <= line.last.at_s
+        return is_recorded and not self.lapses.hide(from_s, to_s)
 
     def carrying(self, media: Media) -> list[ChannelLog]:
         return [log for log in self.channels if log.channel.media == media and log.first is not None]
@@ -64,13 +83,17 @@ class Side:
             self._lose_video()
             return events
         if type(arrival) is CapturedBlock:
+            follows_gap = self._now.packet is None
             now = self._now = Moment(arrival.time_s, arrival.packet)
             if arrival.restarts:
                 self.line.restarts.add(now)
-            if self.line.losses.count == 1 and self.line.losses.first.packet is None:
-                self.line.losses.first = now
+            if follows_gap:
+                for gaps in (self.line.losses, self.line.misses):
+                    gaps.first = now if gaps and gaps.first.packet is None else gaps.first
         else:
             now = self._now = Moment(arrival.time_s, packet)
+        if self.line.last.at_s <= self.lapses.stalled_until_s:
+            self._allow_for_stalls(self.line.last.at_s, now.at_s)
         events = self.monitor.receive(arrival.octets, now_s)
         if self.line.add(arrival.octets, now):
             self._lose_video()
@@ -102,10 +125,17 @@ class Side:
                     (each.max_sdu(event.channel.layer) for each in declared), default=MAX_SDU_OCTETS
                 )
                 opened = (self._held_since or now) if event.channel.inferred else now
-                self.channels.append(ChannelLog(event.channel, opened, max_sdu))
+                self.channels.append(ChannelLog(event.channel, opened, max_sdu, self.lapses))
                 self._open[event.channel.number] = self.channels[-1]
             elif type(event) is ChannelClosed and (log := self._open.pop(event.channel.number, None)):
                 log.closed = now
+
+    def _allow_for_stalls(self, from_s: float, to_s: float) -> None:
+        if self.lapses.touch(STALLING, from_s, to_s):
+            self.line.timing.interrupt()
+        if self.lapses.touch(("hold",), from_s, to_s):
+            self.line.cut()
+            self._lose_video()
 
     def _lose_video(self) -> None:
         for log in self._open.values():
@@ -130,4 +160,4 @@ class Side:
         elif is_fast_update(message) and self.peer is not None:
             log = self.peer._open.get(message.body["channel"])
             if log is not None and log.video is not None:
-                log.video.want_key_picture(self._now)
+                log.video.want_key_picture(self._now, self.control.latest)

@@ -42,7 +42,8 @@ class Slips:
 
     def _explain(self, octets: bytes, last: int, start: int, excess: int, framing: int) -> None:
         """Bit errors move nothing, so after them the next good header is whole PDUs away."""
-        if abs(excess) <= SLIP_OCTETS or abs(excess - framing) == 1:
+        is_stretched = excess == framing + 1 and _is_stretched_stuffing(octets[start - excess : start])
+        if abs(excess) <= SLIP_OCTETS or excess == framing - 1 or is_stretched:
             self.slips.add(self._moment_at(start))
             return
         run = max(_FILLER.finditer(octets, last, start), key=lambda found: len(found[0]), default=None)
@@ -65,6 +66,11 @@ class Slips:
             octets -= len(self.recent.popleft()[0])
         piece, moment = self.recent[0]
         self.recent[0] = piece[octets:], moment
+
+
+def _is_stretched_stuffing(octets: bytes) -> bool:
+    """A PDU of one octet with a wrong bit in its header is as long, and no octet less makes that flawless."""
+    return any(_length_at(octets[:at] + octets[at + 1 :], 0) == 0 for at in range(len(octets)))
 
 
 def _length_at(octets: bytes, start: int) -> int | None:

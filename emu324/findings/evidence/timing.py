@@ -2,6 +2,7 @@
 
 import math
 from statistics import linear_regression, median, quantiles
+from typing import NamedTuple
 
 from emu324.findings.evidence.moments import Moment
 
@@ -15,6 +16,14 @@ USUAL_RATE_WITHIN = 0.08
 CHANNEL_BITRATE, FINEST_BITRATE = 8000, 400
 
 
+class _Span(NamedTuple):
+    at_s: float
+    least_delay_s: float
+    jitter_s: float
+    stretch: int
+    """Delays can be compared only within one."""
+
+
 class Timing:
     def __init__(self, bitrate: int) -> None:
         self.bitrate = bitrate
@@ -22,8 +31,8 @@ class Timing:
         self.is_settled = False
         self._measured = 0.0
         self.worst_jitter_s, self.worst_moment = 0.0, Moment(0.0)
-        self._spans: list[tuple[float, float, float]] = []
-        """Time, least delay and jitter."""
+        self._spans: list[_Span] = []
+        self._stretch = 0
         self._stride = 1
         self._count = 0
         self._arrivals: list[tuple[Moment, int]] = []
@@ -38,6 +47,12 @@ class Timing:
         if len(self._arrivals) < MAX_ARRIVALS:
             self._arrivals.append((moment, octets_so_far))
 
+    def interrupt(self) -> None:
+        """The arrivals to come cannot be timed against those so far."""
+        self.finish()
+        self._arrivals.clear()
+        self._stretch += 1
+
     def finish(self) -> None:
         """Takes in the span so far."""
         arrivals = self._arrivals
@@ -51,14 +66,15 @@ class Timing:
         if most_s - least_s > self.worst_jitter_s:
             self.worst_jitter_s, self.worst_moment = most_s - least_s, arrivals[delays_s.index(most_s)][0]
         if self._count % self._stride == 0:
-            self._spans.append((arrivals[delays_s.index(least_s)][0].at_s, least_s, most_s - least_s))
+            at_s = arrivals[delays_s.index(least_s)][0].at_s
+            self._spans.append(_Span(at_s, least_s, most_s - least_s, self._stretch))
         self._count += 1
         if len(self._spans) == MAX_SPANS:
             self._spans, self._stride = self._spans[::2], 2 * self._stride
 
     @property
     def usual_jitter_s(self) -> float:
-        return median(jitter_s for _, _, jitter_s in self._spans) if self._spans else 0.0
+        return median(span.jitter_s for span in self._spans) if self._spans else 0.0
 
     def drift(self) -> tuple[float, float] | None:
         """How much slower the sender's clock runs, as a share and in seconds; None unless that is steady.
@@ -67,16 +83,16 @@ class Timing:
         """
         spans, reach = self._spans, max(1, len(self._spans) // 5)
         slopes = [
-            (later[1] - earlier[1]) / (later[0] - earlier[0])
+            (later.least_delay_s - earlier.least_delay_s) / (later.at_s - earlier.at_s)
             for earlier, later in zip(spans, spans[reach:], strict=False)
-            if later[0] > earlier[0]
+            if later.at_s > earlier.at_s and later.stretch == earlier.stretch
         ]
         if len(slopes) < MIN_SPANS_FOR_DRIFT - 1:
             return None
         low, middle, high = quantiles(slopes, method="inclusive")
         if high - low > abs(middle):
             return None
-        return middle, middle * (spans[-1][0] - spans[0][0])
+        return middle, middle * (spans[-1].at_s - spans[0].at_s)
 
     def _settle_bitrate(self) -> None:
         """A stall tilts one span, so it takes two that agree to show another rate."""

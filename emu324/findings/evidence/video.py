@@ -3,6 +3,8 @@
 import math
 from collections import deque
 
+from emu324.findings.blame import STALLING, Lapses
+from emu324.findings.evidence.control import Command
 from emu324.findings.evidence.headers import HeaderReader, Picture
 from emu324.findings.evidence.moments import Moment, Tally
 from h223.channels import LogicalChannel
@@ -20,7 +22,7 @@ MAX_STEPS = 64
 
 
 class VideoLog:
-    def __init__(self, channel: LogicalChannel) -> None:
+    def __init__(self, channel: LogicalChannel, lapses: Lapses) -> None:
         self.headers = HeaderReader(channel.codec, channel.config)
         self.pictures = 0
         self.first_picture = Moment(0.0)
@@ -37,14 +39,16 @@ class VideoLog:
         self.lagging = Tally()
         """Its `worst` is how far the pictures fell behind their own clock."""
         self.ignored = Tally()
-        self._wanted: Moment | None = None
+        self._lapses = lapses
+        self._wanted: tuple[Moment, Command] | None = None
         self._was_asked = False
         self._last: tuple[float, float] | None = None
         self._lag_s = 0.0
         self._lags_s: deque[float] = deque(maxlen=LAG_PICTURES)
 
-    def want_key_picture(self, moment: Moment) -> None:
-        self._wanted, self._was_asked = self._wanted or moment, True
+    def want_key_picture(self, moment: Moment, command: Command | None) -> None:
+        assert command is not None
+        self._wanted, self._was_asked = self._wanted or (moment, command), True
 
     def lose(self) -> None:
         """Damage may hide any picture, and a header next to it may have passed its CRC by chance."""
@@ -56,8 +60,11 @@ class VideoLog:
         if not self.pictures:
             self.first_picture, self.opens_with_key = moment, picture.intra
         self.pictures += 1
-        if self._wanted is not None and moment.at_s > self._wanted.at_s + KEY_PICTURE_DUE_S:
-            self.ignored.add(self._wanted)
+        # Timed from the sender's own acknowledgement, which is on the same clock as its pictures.
+        received = self._wanted and self._wanted[1].answered
+        if self._wanted and received and moment.at_s > received.at_s + KEY_PICTURE_DUE_S:
+            if not self._lapses.touch(STALLING, received.at_s, moment.at_s):
+                self.ignored.add(self._wanted[0])
             self._wanted = None
         if picture.intra:
             if self.first_key_picture is not None and not self._was_asked:
@@ -72,7 +79,9 @@ class VideoLog:
 
     def _follow_clock(self, clock_s: float, wrap_s: float, moment: Moment) -> None:
         last, self._last = self._last, (clock_s, moment.at_s)
-        if last is None:
+        # After a pause, the pictures that had queued before it come first.
+        is_stalled = last is not None and last[1] - MAX_QUEUE_S <= self._lapses.stalled_until_s
+        if last is None or (is_stalled and self._lapses.touch(STALLING, last[1] - MAX_QUEUE_S, moment.at_s)):
             self._lag_s = 0.0
             self._lags_s.clear()
             return

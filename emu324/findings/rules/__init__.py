@@ -1,6 +1,6 @@
 """Each rule takes a call's one or two sides, and yields only what their evidence supports."""
 
-from emu324.findings.rules import bearer, commands, limits, media, pictures, setup
+from emu324.findings.rules import bearer, commands, ending, limits, media, pictures, setup
 from emu324.findings.rules.verdicts import Rule
 
 RULES: tuple[Rule, ...] = (
@@ -10,4 +10,5 @@ RULES: tuple[Rule, ...] = (
     *limits.RULES,
     *pictures.RULES,
     *bearer.RULES,
+    *ending.RULES,
 )

@@ -3,16 +3,21 @@
 from collections.abc import Iterator, Sequence
 
 from channel.traces.probe import Probe
+from emu324.findings.blame import STALLING
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules.verdicts import (
+    MEDIA_WORDS,
     Circumstances,
     Verdict,
     counted,
-    facing,
     hang_up_s,
+    lasting,
+    listed,
     opposite_stream,
+    percentage,
     times,
+    up_to,
 )
 from emu324.stored.finding import Severity
 
@@ -33,55 +38,29 @@ _TRANSCODED = (
 )
 
 
-def _share(share: float, harmful: float) -> tuple[str, Severity]:
-    return f"{share:.1%}" if share >= 0.001 else "under 0.1%", "warning" if share >= harmful else "note"
+def _severity(share: float, harmful: float) -> Severity:
+    return "warning" if share >= harmful else "note"
 
 
-def damage(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+def losses(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
     for side in sides:
         line, whose = side.line, f"{side.name}'s bearer"
-        if losses := line.losses:
-            share, severity = _share(line.packets_lost / (line.packets_lost + line.arrivals), HARMFUL_LOSS)
+        if gaps := line.losses:
+            share = line.packets_lost / (line.packets_lost + line.packets_missed + line.arrivals)
             where = " on the way or in the capture" * (circumstances.held_s is None)
             text = (
-                f"{whose} lost {counted(line.packets_lost, 'packet')} ({share}){where}, in "
-                f"{counted(losses.count, 'gap')} of up to {8000 * losses.worst / line.timing.bitrate:.0f} "
-                "ms, each of which breaks the sound and the picture"
+                f"{whose} lost {counted(line.packets_lost, 'packet')} ({percentage(share)}){where}, in "
+                f"{counted(gaps.count, 'gap')} of {up_to(gaps.count)}"
+                f"{lasting(8 * gaps.worst / line.timing.bitrate)}, and a gap breaks the sound and the picture"
             )
-            yield Verdict("bearer-loss", severity, side.stream, losses.first, text)
-        slips, fillers = line.slips.slips, line.slips.fillers
-        if fillers:
+            yield Verdict("bearer-loss", _severity(share, HARMFUL_LOSS), side.stream, gaps.first, text)
+        if gaps := line.misses:
+            what = counted(line.packets_missed, "packet") if line.packets_missed else "the ends of packets"
             text = (
-                f"{whose} is interrupted {times(fillers.count)} by up to {fillers.worst:.0f} octets of "
-                f"0x{line.slips.filler_octet:02X}, as when a gateway's buffer runs dry, which can cost the "
-                "receiver an SDU each time"
+                f"The capture missed {what} that {side.name} sent and the line carried, so the replay has "
+                f"{counted(gaps.count, 'gap')} that the call did not have"
             )
-            yield Verdict(
-                "bearer-slip", "warning" if fillers.count > 1 else "note", side.stream, fillers.first, text
-            )
-        if line.slip_count:
-            text = (
-                f"{whose} gained or lost an octet {times(slips.count)}, as where two clocks on the way "
-                "disagree, which can cost the receiver an SDU each time"
-            )
-            yield Verdict("bearer-slip", "warning", side.stream, slips.first, text)
-        hit = [
-            log.damaged for log in side.channels if log.damaged and log.channel.media in ("audio", "video")
-        ]
-        if (failed := sum(each.count for each in hit)) > line.explained_failures:
-            total = failed + sum(log.sdus for log in side.channels)
-            share, severity = _share(failed / total, HARMFUL_SDU_DAMAGE)
-            text = (
-                f"{failed:,} of {side.name}'s {total:,} SDUs ({share}) failed their CRC, so the line changes "
-                "bits"
-            )
-            yield Verdict(
-                "bit-errors",
-                severity,
-                side.stream,
-                min((each.first for each in hit), key=lambda moment: moment.at_s),
-                text,
-            )
+            yield Verdict("capture-loss", "note", side.stream, gaps.first, text)
         if line.restarts:
             text = (
                 f"{side.name} began its RTP numbering anew {times(line.restarts.count)} in mid-call, which "
@@ -90,38 +69,94 @@ def damage(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
             yield Verdict("rtp-restart", "note", side.stream, line.restarts.first, text)
 
 
-def timing(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+def slips(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    harm = "which can cost the receiver an SDU each time"
     for side in sides:
-        clock = side.line.timing
-        if not (circumstances.timed and clock.is_settled):
-            continue
-        if (jitter_s := clock.worst_jitter_s - circumstances.own_lag_s) >= NOTABLE_JITTER_S:
-            # Where we time the packets ourselves, one late span may be this machine's doing.
-            lasting_s = (
-                clock.usual_jitter_s - circumstances.own_lag_s if circumstances.own_lag_s else jitter_s
+        found, whose = side.line.slips, f"{side.name}'s bearer"
+        if fillers := found.fillers:
+            text = (
+                f"{whose} is interrupted {times(fillers.count)} by {up_to(fillers.count)}{fillers.worst:.0f} "
+                f"octets of 0x{found.filler_octet:02X}, as when a gateway's buffer runs dry, {harm}"
             )
+            yield Verdict("bearer-slip", _severity(fillers.count, 2), side.stream, fillers.first, text)
+        if side.line.slip_count:
+            unless = "" if circumstances.numbered else " or a frame is missing"
+            text = (
+                f"{whose} gained or lost an octet {times(found.slips.count)}, as where two clocks on the way "
+                f"disagree{unless}, {harm}"
+            )
+            yield Verdict("bearer-slip", "warning", side.stream, found.slips.first, text)
+
+
+def bit_errors(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    for side in sides:
+        hit = [log.damaged for log in side.channels if log.damaged and log.channel.media in MEDIA_WORDS]
+        failed, explained = sum(each.count for each in hit), side.line.explained_failures
+        if not circumstances.numbered:
+            # A frame that is missing without a gap shows only as a loss of the framing.
+            explained += 2 * side.monitor.running_counts.mux.resynchronisations
+        # With a table that we missed, the octets of one channel pass for another's.
+        if failed <= explained or (
+            side.control.has_holes and not side.line.counts_between_gaps.headers_corrected
+        ):
+            continue
+        share = failed / (failed + sum(log.sdus for log in side.channels))
+        counts, all_failed = side.monitor.counts.channels, 0
+        figures: list[str] = []
+        for media in ("video", "audio"):
+            numbers = {log.channel.number for log in side.channels if log.channel.media == media} & set(
+                counts
+            )
+            bad, total = (sum(getattr(counts[n], key) for n in numbers) for key in ("crc_failed", "sdus"))
+            if bad:
+                whose, all_failed = "its" if figures else f"{side.name}'s", all_failed + bad
+                figures.append(f"{bad:,} of {whose} {total:,} {media} SDUs ({percentage(bad / total)})")
+        whole = f", {failed:,} of them with no packet lost" * (
+            bool(side.line.octets_lost) and failed < all_failed
+        )
+        text = f"{listed(figures)} failed their CRC{whole}, so the line changes bits"
+        first = min((each.first for each in hit), key=lambda moment: moment.at_s)
+        yield Verdict("bit-errors", _severity(share, HARMFUL_SDU_DAMAGE), side.stream, first, text)
+
+
+def jitter(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    for side in sides:
+        clock, lag_s = side.line.timing, circumstances.own_lag_s
+        if circumstances.timed and clock.is_settled and clock.worst_jitter_s - lag_s >= NOTABLE_JITTER_S:
+            # Where we time the packets ourselves, one late span may be this machine's doing.
+            lasting_s = clock.usual_jitter_s - lag_s if lag_s else clock.worst_jitter_s
             text = (
                 f"The delay of {side.name}'s packets varies by up to {1000 * clock.worst_jitter_s:.0f} ms "
                 f"(usually {1000 * clock.usual_jitter_s:.0f} ms), so a shallower jitter buffer would run dry"
             )
-            yield Verdict(
-                "bearer-jitter",
-                "warning" if lasting_s >= HARMFUL_JITTER_S else "note",
-                side.stream,
-                clock.worst_moment,
-                text,
-            )
-        clock_name = "the recording's clock" if circumstances.held_s is None else "our clock"
-        share, drifted_s = clock.drift() or (0.0, 0.0)
-        if (
-            abs(share) >= HARMFUL_DRIFT
-            and abs(drifted_s) >= MIN_DRIFTED_S + circumstances.own_lag_s
-            and side.line.first
+            severity = _severity(lasting_s, HARMFUL_JITTER_S)
+            yield Verdict("bearer-jitter", severity, side.stream, clock.worst_moment, text)
+
+
+def drift(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
+    drifts = {side: side.line.timing.drift() for side in sides if side.line.timing.is_settled}
+    is_recording = circumstances.held_s is None
+    for side, (share, drifted_s) in ((side, each) for side, each in drifts.items() if each is not None):
+        is_notable = abs(share) >= HARMFUL_DRIFT and abs(drifted_s) >= MIN_DRIFTED_S + circumstances.own_lag_s
+        # Frames that are missing without a gap look like a slow sender.
+        if not (is_notable and circumstances.timed and side.line.first) or (
+            share > 0 and not circumstances.numbered
         ):
+            continue
+        rate = (
+            f"{1e6 * abs(share):,.0f} ppm {'slower' if share > 0 else 'faster'} than "
+            f"{side.line.timing.bitrate / 1000:g} kbit/s"
+        )
+        others = (drifts.get(side.peer) if side.peer else None) or (0.0, 0.0)
+        if is_recording and (side.peer not in drifts or others[0] / share > 0.5):
+            why = f"as does {side.other}'s" if side.peer in drifts else "with nothing to compare it with"
+            text = f"{side.name}'s bearer runs {rate}, {why}, so the capture's own clock may be what is wrong"
+            yield Verdict("capture-clock", "note", side.stream, side.line.first, text)
+        else:
+            whose = "the recording's" if is_recording else "our"
             text = (
-                f"{side.name} sends {1e6 * abs(share):,.0f} ppm {'slower' if share > 0 else 'faster'} than "
-                f"{clock.bitrate / 1000:g} kbit/s by {clock_name}, so a receiver's buffer will slip by 20 "
-                f"ms every {0.02 / abs(share):.0f} s"
+                f"{side.name} sends {rate} by {whose} clock, so a "
+                f"receiver's buffer will slip by 20 ms every {lasting(0.02 / abs(share))}"
             )
             yield Verdict("clock-drift", "warning", side.stream, side.line.first, text)
 
@@ -142,7 +177,10 @@ def unreadable_bearer(sides: Sequence[Side], circumstances: Circumstances) -> It
     for side in sides:
         line = side.line
         start = line.framed_until if line.framed_from else line.first
-        if start is None or min(line.last.at_s, hang_up_s(sides)) - start.at_s < DEAD_S:
+        if (
+            start is None
+            or side.lapses.outside_s(STALLING, start.at_s, min(line.last.at_s, hang_up_s(sides))) < DEAD_S
+        ):
             continue
         probe = _probed(line.unframed)
         if probe.transcoded:
@@ -157,42 +195,4 @@ def unreadable_bearer(sides: Sequence[Side], circumstances: Circumstances) -> It
             yield Verdict("misaligned-bearer", "error", side.stream, start, text)
 
 
-def ending(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
-    framed = [
-        side
-        for side in sides
-        if side.line.framed_from is not None and side.control.frame_types | set(side.monitor.channels)
-    ]
-    if not framed or hang_up_s(sides) != float("inf"):
-        for side, _ in facing(sides):
-            if (
-                side in framed
-                and hang_up_s(sides) - side.line.framed_until.at_s >= 2 * DEAD_S
-                and not side.control.named("endSessionCommand")
-            ):
-                yield _vanished(side, hang_up_s(sides))
-        return
-    first = min(framed, key=lambda side: side.line.framed_until.at_s)
-    last, end_s = first.line.framed_until, circumstances.end_s(sides)
-    # One direction of a recording may be cut short. Filler, or a call that we held, shows more.
-    is_witnessed = circumstances.held_s is not None or first.line.last.at_s - last.at_s >= DEAD_S
-    if end_s - last.at_s >= DEAD_S and is_witnessed and (first.peer is not None or circumstances.released):
-        yield _vanished(first, end_s)
-    elif circumstances.released and first.peer is not None and all(side.line.ended_cleanly for side in sides):
-        text = (
-            f"The call ended without an endSessionCommand from either end, {first.name}'s H.223 stopping "
-            "first, so it was cut off and not hung up"
-        )
-        yield Verdict("no-hang-up", "warning", first.stream, last, text)
-
-
-def _vanished(side: Side, end_s: float) -> Verdict:
-    last = side.line.framed_until
-    text = (
-        f"{side.name}'s H.223 stopped {end_s - last.at_s:.1f} s before the end without an endSessionCommand, "
-        "so it or its line failed, or it dropped the call without hanging up"
-    )
-    return Verdict("no-hang-up", "warning", side.stream, last, text)
-
-
-RULES = (damage, timing, unreadable_bearer, ending)
+RULES = (losses, slips, bit_errors, jitter, drift, unreadable_bearer)

@@ -1,7 +1,9 @@
 """Commands and requests that were repeated, refused or never answered."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+from emu324.findings.blame import STALLING
 from emu324.findings.evidence.control import CROSSING_S, Command, Said
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules.verdicts import (
@@ -10,6 +12,7 @@ from emu324.findings.rules.verdicts import (
     counted,
     facing,
     hang_up_s,
+    lasting,
     listed,
     opposite_stream,
     times,
@@ -39,17 +42,20 @@ _INCOMPREHENSION = ("functionNotSupported", "functionNotUnderstood")
 _ESSENTIAL = ("terminalCapabilitySet", "masterSlaveDetermination", "openLogicalChannel", "multiplexEntrySend")
 
 
-def answer_to(request: Said, peer: Side) -> Said | None:
-    names = [request.name + ending for ending in ("Ack", "Reject")] + [
-        request.name.replace("Request", "Response")
-    ] * ("Request" in request.name)
-    for said in peer.control.named(*names):
-        # Each direction is captured on its own, so an answer may be dated a little before its request.
-        if said.moment.at_s > request.moment.at_s - CROSSING_S and said.body.get(
-            "channel"
-        ) == request.body.get("channel"):
-            return said
-    return None
+def answer_to(request: Said, side: Side) -> Said | None:
+    """The peer's answer to a request of this side's."""
+    names = [request.name + "Ack", request.name + "Reject"]
+    names += [request.name.replace("Request", "Response")] * ("Request" in request.name)
+    answers = [] if side.peer is None else _on_channel(side.peer.control.named(*names), request)
+    # Each direction is captured on its own, so an answer may be dated a little before its request.
+    later = next((each for each in answers if each.moment.at_s > request.moment.at_s - CROSSING_S), None)
+    # If what we heard was only a repeat, the answer is long before it, and no earlier request claims it.
+    earlier_requests = _on_channel(side.control.named(request.name), request).index(request)
+    return later or (answers[-1] if len(answers) > earlier_requests else None)
+
+
+def _on_channel(messages: list[Said], request: Said) -> list[Said]:
+    return [each for each in messages if each.body.get("channel") == request.body.get("channel")]
 
 
 def _content(command: Command) -> str:
@@ -62,19 +68,29 @@ def _stuck_command(side: Side, end_s: float) -> Command | None:
     commands = [each for each in commands if "endSessionCommand" not in each.names]
     moved_on_s = max((each.first.at_s for each in commands), default=0.0)
     waiting = (each for each in commands if each.answered is None and each.last_s >= moved_on_s)
-    return next((each for each in waiting if _has_waited_in_vain(each, side.peer, end_s)), None)
+    return next((each for each in waiting if _has_waited_in_vain(each, side, end_s)), None)
 
 
-def _has_waited_in_vain(command: Command, peer: Side | None, end_s: float) -> bool:
-    sent_s = command.first.at_s
-    repeated_s = command.last_s - sent_s if command.sends >= MIN_SENDS else 0.0
+def _has_waited_in_vain(command: Command, side: Side, end_s: float) -> bool:
+    sent_s, peer = command.first.at_s, side.peer
+    repeated_s = _working_s(side, sent_s, command.last_s) if command.sends >= MIN_SENDS else 0.0
+    next_due_s = command.last_s + 2 * command.longest_pause_s
     if peer is None:
-        return repeated_s >= ANSWER_DUE_S and command.last_s + 2 * command.longest_pause_s >= end_s
+        return repeated_s >= ANSWER_DUE_S and next_due_s >= end_s
     if repeated_s >= REPEATING_S:
-        return True
-    line = peer.line
-    was_heard = line.first is not None and max(line.first.at_s, line.damaged_s) <= sent_s
-    return was_heard and not peer.control.frame_types and min(end_s, line.last.at_s) - sent_s >= ANSWER_DUE_S
+        # One that stops repeating has given up, or else has had an answer that we did not hear.
+        is_repeating = next_due_s >= min(end_s, side.line.last.at_s)
+        return is_repeating or peer.was_heard(sent_s, min(next_due_s, peer.line.last.at_s))
+    return (
+        not peer.control.frame_types
+        and peer.was_heard(sent_s, due_s := sent_s + ANSWER_DUE_S)
+        and due_s <= end_s
+    )
+
+
+def _working_s(side: Side, from_s: float, to_s: float) -> float:
+    """How much of that time both directions were running."""
+    return min(each.lapses.outside_s(STALLING, from_s, to_s) for each in (side, side.peer or side))
 
 
 def unanswered(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
@@ -82,35 +98,31 @@ def unanswered(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[
     stuck = {side: _stuck_command(side, end_s) for side in sides}
     for side, command in stuck.items():
         if command is not None:
-            harmed = side.peer is not None and side.peer.line.damaged_s >= command.first.at_s
-            how_often = f" {times(command.sends)} in {command.last_s - command.first.at_s:.1f} s" * (
-                command.sends > 1
-            )
+            harmed = side.peer is not None and side.peer.lapses.hide(command.first.at_s)
+            repeated_s = command.last_s - command.first.at_s
+            how_often = f" {times(command.sends)} in {lasting(repeated_s)}" * (command.sends > 1)
             text = (
                 f"{side.name} sent {_content(command)}{how_often} and {side.other} never acknowledged it, so "
                 f"{side.other} cannot hear or read {side.name}{', or the line ruined its answers' * harmed}"
             )
             yield Verdict("unanswered-command", "error", opposite_stream(side), command.first, text)
     for side, peer in facing(sides):
-        if stuck[side] or stuck[peer] or peer.control.has_holes:
+        if stuck[side] or stuck[peer]:
             continue
         excuses = [said.moment.at_s for said in peer.control.named(*_INCOMPREHENSION)]
         for request in side.control.named(*_NEED_ANSWERS):
-            received = request.command.answered
-            waited_s = min(end_s, peer.line.framed_until.at_s) - request.moment.at_s
-            is_excused = (
-                max(excuses, default=-1.0) >= request.moment.at_s
-                or peer.line.damaged_s >= request.moment.at_s > peer.control.last_command_s
+            if (received := request.command.answered) is None or answer_to(request, side):
+                continue
+            asked_s = request.moment.at_s
+            # The first copy of the request may have been missed, and the answer with it.
+            unheard_s = peer.unheard_from_s(
+                asked_s - ANSWER_DUE_S * side.lapses.hide(asked_s - ANSWER_DUE_S, asked_s)
             )
-            if (
-                received is not None
-                and waited_s >= ANSWER_DUE_S
-                and not is_excused
-                and not answer_to(request, peer)
-            ):
+            waited_s = _working_s(side, received.at_s, min(end_s, peer.line.framed_until.at_s, unheard_s))
+            if waited_s >= ANSWER_DUE_S and max(excuses, default=-1.0) < asked_s:
                 text = (
                     f"{peer.name} received {side.name}'s {_request(request)} and had not answered it "
-                    f"{waited_s:.1f} s later"
+                    f"{lasting(waited_s)} later"
                 )
                 severity: Severity = "error" if request.name in _ESSENTIAL else "warning"
                 yield Verdict("unanswered-command", severity, peer.stream, request.moment, text)
@@ -136,21 +148,21 @@ def repeated(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Ve
         if not answered:
             continue
         command, answer_s = max(answered, key=lambda pair: pair[0].last_s - pair[1])
-        if command.last_s - answer_s >= REPEATING_S:
+        if _working_s(side, answer_s, command.last_s) >= REPEATING_S:
             text = (
-                f"{side.name} went on repeating {_content(command)} for {command.last_s - answer_s:.1f} s "
+                f"{side.name} went on repeating {_content(command)} for {lasting(command.last_s - answer_s)} "
                 f"after {peer.name} had acknowledged it, so it does not get or accept {peer.name}'s "
                 "acknowledgements"
             )
             yield Verdict("repeated-command", "warning", side.stream, command.first, text)
         # Repeats to a peer that has not begun are how a call starts.
         begun_s = peer.line.framed_from.at_s if peer.line.framed_from else 0.0
-        waits = [(each, answer_s - max(each.first.at_s, begun_s)) for each, answer_s in answered]
+        waits = [(each, _wait_s(side, each, answer_s, begun_s)) for each, answer_s in answered]
         command, wait_s = max(waits, key=lambda pair: pair[1])
         if wait_s >= NOTABLE_WAIT_S:
             repeats = sum(each.sends - 1 for each, _ in waits)
             text = (
-                f"{peer.name} or the line took up to {wait_s:.1f} s to acknowledge a command, so "
+                f"{peer.name} or the line took up to {lasting(wait_s)} to acknowledge a command, so "
                 f"{side.name} sent {counted(repeats, 'repeat')} and its next messages had to wait"
             )
             yield Verdict(
@@ -160,6 +172,12 @@ def repeated(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Ve
                 command.first,
                 text,
             )
+
+
+def _wait_s(side: Side, command: Command, answer_s: float, begun_s: float) -> float:
+    """A sender repeats for as long as it waits, so an answer long after that is not the one that it had."""
+    until_s = answer_s if side.peer and side.peer.was_heard(command.first.at_s, answer_s) else command.last_s
+    return _working_s(side, max(command.first.at_s, begun_s), min(answer_s, until_s))
 
 
 def _request(said: Said) -> str:
@@ -212,7 +230,7 @@ def _rejection(side: Side, answer: Said) -> Verdict:
     if channel is not None and peer is not None:
         is_made_good = any(
             log.channel.media == channel.media
-            and not log.channel.inferred
+            and (not log.channel.inferred or peer.unheard_from_s(answer.moment.at_s) != math.inf)
             and (log.closed is None or log.sdus)
             for log in peer.channels
         )
@@ -223,7 +241,8 @@ def _rejection(side: Side, answer: Said) -> Verdict:
         return Verdict(kind, "note", side.stream, answer.moment, f"{text}, and another took its place")
     if kind == "channel-conflict" and peer is None:
         return Verdict(kind, "note", side.stream, answer.moment, f"{text}, as a master does to keep its own")
-    if name not in _ESSENTIAL or peer is None or (channel is not None and channel.media == "data"):
+    is_data = channel is not None and channel.media == "data"
+    if name not in _ESSENTIAL or peer is None or is_data or side.control.has_holes or peer.control.has_holes:
         return Verdict(kind, "warning", side.stream, answer.moment, text)
     return Verdict(kind, "error", side.stream, answer.moment, f"{text}, and none took its place")
 

@@ -1,12 +1,14 @@
 """Media without a channel, and channels without media."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+from emu324.findings.blame import HIDING
 from emu324.findings.evidence.control import CROSSING_S
 from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
-from emu324.findings.rules.commands import answer_to
+from emu324.findings.rules.commands import ANSWER_DUE_S, answer_to
 from emu324.findings.rules.verdicts import (
     MEDIA_WORDS,
     Circumstances,
@@ -15,6 +17,7 @@ from emu324.findings.rules.verdicts import (
     facing,
     hang_up_s,
     heard_from_start,
+    lasting,
 )
 from h223.channels import Media
 
@@ -34,7 +37,7 @@ def _grant(side: Side, log: ChannelLog) -> Moment | None:
         if said.body["channel"] == log.channel.number
     ]
     requests = [said for said in requests if said.moment.at_s <= log.opened.at_s]
-    answer = answer_to(requests[-1], side.peer) if requests and side.peer is not None else None
+    answer = answer_to(requests[-1], side) if requests else None
     return answer.moment if answer is not None and answer.name.endswith("Ack") else None
 
 
@@ -44,29 +47,34 @@ def _until_s(side: Side, log: ChannelLog | None, sides: Sequence[Side]) -> float
     return min(side.line.framed_until.at_s, hang_up_s(sides), closed_s)
 
 
+def _may_be_a_repeat(side: Side, heard: Moment) -> bool:
+    """Whether a message may have been sent well before we heard it."""
+    return side.lapses.hide(heard.at_s - ANSWER_DUE_S, heard.at_s)
+
+
 def early_media(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
     for side in sides:
         if not heard_from_start(side, circumstances):
             continue
         # The reverse of a two-way channel is described by the other end.
-        is_known = side.peer is not None and not side.peer.control.has_holes
+        is_known = side.peer is not None and side.peer.unheard_from_s(0.0) == math.inf
         is_known |= not any("reverse" in said.body for said in side.control.named("openLogicalChannelAck"))
         guessed = [
             log
             for log in side.channels
             if log.channel.inferred and log.channel.media in _MEDIA and log.sdus >= MIN_SDUS
         ]
-        if guessed and is_known:
+        if guessed and is_known and not _may_be_a_repeat(side, guessed[0].first or guessed[0].opened):
             text = (
                 f"{side.name} sent {MEDIA_WORDS[guessed[0].channel.media]} on a channel that was not open, "
                 f"which {side.other} can only throw away"
             )
             yield Verdict("media-before-channel", "warning", side.stream, guessed[0].opened, text)
-        elif side.early_media is not None:
+        elif side.early_media is not None and not _may_be_a_repeat(side, side.early_media[0]):
             first, told, name = side.early_media
             text = (
-                f"{side.name} sent media {told.at_s - first.at_s:.2f} s before the {name} that gives their "
-                f"{_LACKING[name]}, so {side.other} may have thrown the start away"
+                f"{side.name} sent media {lasting(told.at_s - first.at_s)} before the {name} that gives "
+                f"their {_LACKING[name]}, so {side.other} may have thrown the start away"
             )
             kind = "media-before-channel" if name == "openLogicalChannel" else "media-before-entry"
             yield Verdict(kind, "warning", side.stream, first, text)
@@ -80,10 +88,11 @@ def _before_grants(side: Side) -> Iterator[Verdict]:
             log.first is not None
             and (grant := _grant(side, log))
             and grant.at_s > log.first.at_s + CROSSING_S
+            and not _may_be_a_repeat(side.peer or side, log.first)
         ):
             text = (
                 f"{side.name} began sending on channel {log.channel.number} "
-                f"{grant.at_s - log.first.at_s:.1f} s before {side.other} granted it, so {side.other} may "
+                f"{lasting(grant.at_s - log.first.at_s)} before {side.other} granted it, so {side.other} may "
                 "have thrown the start away"
             )
             yield Verdict("media-before-channel", "note", side.stream, log.first, text)
@@ -94,27 +103,27 @@ def idle_channels(sides: Sequence[Side], circumstances: Circumstances) -> Iterat
         for log in side.channels:
             media, until_s = log.channel.media, _until_s(side, log, sides)
             others = [each for each in side.carrying(media) if each.last.at_s > log.last.at_s]
-            if media not in _MEDIA or others or side.line.is_ruined:
+            if media not in _MEDIA or others or side.line.is_ruined or side.has_unknown_media:
                 continue
             if (
                 log.first is None
                 and not log.damaged
                 and (grant := _grant(side, log))
-                and until_s - grant.at_s >= SILENCE_S
+                and side.lapses.outside_s(HIDING, grant.at_s, until_s) >= SILENCE_S
             ):
                 text = (
                     f"{side.name} opened channel {log.channel.number} for {log.channel.codec} and sent "
-                    f"nothing on it in {until_s - grant.at_s:.1f} s"
+                    f"nothing on it in {lasting(until_s - grant.at_s)}"
                 )
                 yield Verdict("channel-without-media", "warning", side.stream, grant, text)
             elif (
                 log.sdus >= MIN_SDUS
                 and until_s - log.last.at_s >= STOPPED_S
-                and side.line.damaged_s < log.last.at_s
+                and not side.lapses.hide(log.last.at_s)
             ):
                 text = (
-                    f"{side.name}'s {MEDIA_WORDS[media]} stopped {until_s - log.last.at_s:.1f} s before the "
-                    "end, with its channel open and the line working"
+                    f"{side.name}'s {MEDIA_WORDS[media]} stopped {lasting(until_s - log.last.at_s)} before "
+                    "the end, with its channel open and the line working"
                 )
                 yield Verdict("media-stopped", "warning", side.stream, log.last, text)
 
@@ -149,7 +158,7 @@ def one_way_media(sides: Sequence[Side], circumstances: Circumstances) -> Iterat
                     *(grant.at_s for log in opened if (grant := _grant(side, log))),
                 ]
             )
-            if _until_s(side, None, sides) - since_s < SILENCE_S:
+            if side.lapses.outside_s(HIDING, since_s, _until_s(side, None, sides)) < SILENCE_S:
                 continue
             if only_receives:
                 text = f"{side.name} asked for no channel and only received, so sound and video went one way"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from emu324.findings.evidence.control import STORM_S
 from emu324.findings.evidence.side import Side
 from emu324.findings.evidence.video import KEY_PICTURE_DUE_S, VideoLog
-from emu324.findings.rules.verdicts import MEDIA_WORDS, Circumstances, Verdict, counted, times
+from emu324.findings.rules.verdicts import MEDIA_WORDS, Circumstances, Verdict, counted, lasting, times, up_to
 
 NOTABLE_SKEW_MS = 300
 """Most viewers mind this much, unless the receiver makes up for it as the indication asks."""
@@ -41,9 +41,11 @@ def key_pictures(sides: Sequence[Side], circumstances: Circumstances) -> Iterato
             is_first = not log.channel.inferred and not any(
                 each.video and each.sdus for each in side.channels[:index]
             )
-            if is_first and video.starts_intact and not video.opens_with_key:
+            # A channel may be known only from a repeat of its request, and the key picture lost before that.
+            is_heard = video.starts_intact and not side.lapses.hide(0.0, log.opened.at_s)
+            if is_first and is_heard and not video.opens_with_key:
                 key = video.first_key_picture
-                until = "at all" if key is None else f"for {key.at_s - video.first_picture.at_s:.1f} s"
+                until = "at all" if key is None else f"for {lasting(key.at_s - video.first_picture.at_s)}"
                 text = (
                     f"{side.name}'s video does not start with a key picture, so {side.other} had no whole "
                     f"picture to show {until}"
@@ -79,8 +81,8 @@ def _clock(side: Side, video: VideoLog, circumstances: Circumstances) -> Iterato
     held_up_s = 2 * side.line.timing.worst_jitter_s + circumstances.own_lag_s
     if jumps := video.jumps:
         text = (
-            f"{side.name}'s temporal references jump {times(jumps.count)}, by up to {jumps.worst:.1f} s, "
-            f"{harm}"
+            f"{side.name}'s temporal references jump {times(jumps.count)}, by {up_to(jumps.count)}"
+            f"{lasting(jumps.worst)}, {harm}"
         )
         yield Verdict("temporal-reference-jump", "warning", side.stream, jumps.first, text)
     elif (stuck := video.standstills).count > max(1, STANDSTILL_SHARE * video.pictures):
@@ -92,7 +94,7 @@ def _clock(side: Side, video: VideoLog, circumstances: Circumstances) -> Iterato
     # A bearer that is held up delays the sound as much.
     elif (lag_s := video.lagging.worst) > held_up_s and side.carrying("audio") and circumstances.timed:
         text = (
-            f"{side.name}'s pictures fell up to {lag_s:.1f} s behind their own clock while its sound kept "
+            f"{side.name}'s pictures fell up to {lasting(lag_s)} behind their own clock while its sound kept "
             "time, so lips and speech are apart"
         )
         yield Verdict("lip-sync", "warning", side.stream, video.lagging.first, text)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from emu324.findings.blame import STALLING
 from emu324.findings.evidence.control import Said
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
@@ -14,6 +15,7 @@ from emu324.findings.rules.verdicts import (
     facing,
     hang_up_s,
     heard_from_start,
+    lasting,
     listed,
     opposite_stream,
 )
@@ -41,22 +43,22 @@ def _progress(sides: Sequence[Side]) -> list[tuple[Moment, Side]]:
     return sorted(steps, key=lambda step: step[0].at_s)
 
 
-def _setup_answers(side: Side, peer: Side) -> list[Said | None]:
+def _setup_answers(side: Side) -> list[Said | None]:
     media_s = min((log.first.at_s for log in side.channels if log.first is not None), default=float("inf"))
     requests = [
         said for said in side.control.named(*_REQUESTS) if said.moment.at_s < media_s + LATE_CHANNEL_S
     ]
-    return [answer_to(request, peer) for request in requests or side.control.named(*_REQUESTS)[:1]]
+    return [answer_to(request, side) for request in requests or side.control.named(*_REQUESTS)[:1]]
 
 
 def slow_setup(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
     pairs, steps = facing(sides), _progress(sides)
-    answers = [answer for side, peer in pairs for answer in _setup_answers(side, peer) if answer is not None]
+    answers = [answer for side, _ in pairs for answer in _setup_answers(side) if answer is not None]
     if not answers or not all(side.control.heard_start and side.line.framed_from for side in sides):
         return
     start_s = steps[0][0].at_s if circumstances.held_s is None else 0.0
     end = max((answer.moment for answer in answers), key=lambda moment: moment.at_s)
-    if end.at_s - start_s <= SLOW_SETUP_S:
+    if min(side.lapses.outside_s(STALLING, start_s, end.at_s) for side in sides) <= SLOW_SETUP_S:
         return
     waited_s = dict.fromkeys(sides, 0.0)
     for (before, _), (moment, sender) in pairwise([(Moment(start_s), sides[0]), *steps]):
@@ -123,6 +125,17 @@ def stalled_setup(sides: Sequence[Side], circumstances: Circumstances) -> Iterat
     has_media = any(log.first is not None for side in sides for log in side.channels)
     if not pairs or (has_media and not circumstances.setup_failed):
         return
+    moment = steps[-1][0] if steps else Moment(0.0)
+    ending = "" if has_media else ", so the call never had sound or pictures"
+    waited_s = min(circumstances.end_s(sides), hang_up_s(sides)) - moment.at_s
+    # An end that gives up at once has not been kept waiting, whatever its peer had yet to send.
+    if circumstances.gave_up is not None and waited_s < STALL_S:
+        stream, step, reason = circumstances.gave_up
+        name = next(side.name for side in sides if side.stream == stream)
+        yield Verdict(
+            "setup-stalled", "error", stream, moment, f"{name} gave up at {step}, as {reason}{ending}"
+        )
+        return
     if not circumstances.setup_failed and not all(heard_from_start(side, circumstances) for side in sides):
         return
     by_step = zip(*(_what_is_lacking(*pair) for pair in pairs), strict=True)
@@ -131,13 +144,12 @@ def stalled_setup(sides: Sequence[Side], circumstances: Circumstances) -> Iterat
     if (first := min(lacks, key=lambda lack: _is_held_up(lack[0]), default=None)) is None:
         return
     side, (step, omission) = first
-    moment = steps[-1][0] if steps else Moment(0.0)
-    waited_s = min(circumstances.end_s(sides), hang_up_s(sides)) - moment.at_s
     given_up = circumstances.setup_failed or circumstances.released or hang_up_s(sides) != float("inf")
-    if waited_s >= STALL_S or given_up:
+    is_excused = not circumstances.setup_failed and side.lapses.touch(("capture", "hold"), moment.at_s)
+    if (waited_s >= STALL_S or given_up) and not is_excused:
         text = (
-            f"Set-up stopped at {step} and got no further in {max(0.0, waited_s):.1f} s: "
-            f"{omission.format(side.name)}{'' if has_media else ', so the call never had sound or pictures'}"
+            f"Set-up stopped at {step} and got no further in {lasting(waited_s)}: "
+            f"{omission.format(side.name)}{ending}"
         )
         yield Verdict("setup-stalled", "error", side.stream, moment, text)
     elif circumstances.held_s is None:

@@ -29,6 +29,10 @@ class Circumstances:
     unreadable_peer: UnreadablePeer | None = None
     received: Sequence[StreamSummary] = ()
     """What our receiver made of other people's streams."""
+    gave_up: tuple[str, str, str] | None = None
+    """If we ended set-up ourselves: the stream that we sent, the step and the reason."""
+    numbered: bool = True
+    """Whether every lost packet shows as a gap. IAX2's need not."""
 
     def end_s(self, sides: Sequence[Side]) -> float:
         return max(side.line.last.at_s for side in sides) if self.held_s is None else self.held_s
@@ -73,6 +77,21 @@ def heard_from_start(side: Side, circumstances: Circumstances) -> bool:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def lasting(seconds: float) -> str:
+    return f"{seconds:,.1f} s" if seconds >= 0.9995 else f"{max(0.0, 1000 * seconds):.0f} ms"
+
+
+def percentage(share: float) -> str:
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}"
+
+
+def up_to(count: int) -> str:
+    """Goes before the largest of that many figures."""
+    return "up to " if count > 1 else ""
 
 
 def times(count: int) -> str:
