@@ -47,6 +47,8 @@ class FrameShown:
     """A `receiver.pictures.Healing` for each macroblock that was refreshed or mended late, and else 0."""
     sound_s: float | None = None
     """The place in the stream's sound that is heard as it goes up."""
+    concealed: int = 0
+    """How many macroblocks of the picture were concealed."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,5 +53,7 @@ class FfmpegBaseline:
             shape = (frame.height * 3 // 2, frame.width)
             if ours is not None and frame.format.name in I420_FORMATS and ours.pixels.shape == shape:
                 pixels = frame.to_ndarray().astype("uint8", copy=False)
-                pictures.append(replace(ours, pixels=pixels, verdicts=None, reasons=None, concealed=0))
+                pictures.append(
+                    replace(ours, pixels=pixels, verdicts=None, reasons=None, concealed=0, by_ffmpeg=True)
+                )
         return pictures

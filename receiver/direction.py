@@ -45,6 +45,8 @@ class Receiver:
         self.speech = SpeechPlayer(settings.playout_ms / 1000, mending=mends_speech)
         self.feedback = Feedback()
         self.video_channel: LogicalChannel | None = None
+        self.video_numbers: set[int] = set()
+        """Of every channel that has carried the video."""
         self.video: VideoReceiver | None = None
         """None unless we have a decoder for that channel."""
         self.counts = VideoCounts()
@@ -54,6 +56,10 @@ class Receiver:
         self._video_number: int | None = None
         self._audio_number: int | None = None
         self._may_lack_video = False
+
+    @property
+    def lasting_counts(self) -> VideoCounts:
+        return self.counts if self.video is None else self.video.lasting_counts
 
     def handle(self, events: Sequence[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
@@ -101,11 +107,13 @@ class Receiver:
             self._open_video(channel, now_s)
         elif channel.media == "audio" and channel.codec in AUDIO_CODECS:
             self._audio_number = channel.number
+            self.video_numbers.discard(channel.number)
             self.speech.open(channel.codec, now_s)
 
     def _open_video(self, channel: LogicalChannel, now_s: float) -> None:
         """A channel that reopens as it was keeps its decoder; any other keeps only the counts."""
         earlier, self.video_channel, self._video_number = self.video_channel, channel, channel.number
+        self.video_numbers.add(channel.number)
         if earlier is not None and (earlier.codec, earlier.config) == (channel.codec, channel.config):
             if self.video is not None and not earlier.inferred:
                 self.watcher.note_sdus(())

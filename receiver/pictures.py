@@ -65,7 +65,7 @@ class PictureDecoded:
     """Both on the clock given to the receiver. A picture ready after it is due is late."""
     intra: bool
     verdicts: NDArray[np.uint8] | None = None
-    """A `Verdict` per macroblock, shaped (rows, columns); None if all are intact, or under `ffmpeg`."""
+    """A `Verdict` per macroblock, shaped (rows, columns); None if all are intact."""
     reasons: dict[int, str] | None = None
     """Why, in words, by macroblock number in raster order."""
     concealed: int = 0
@@ -83,6 +83,13 @@ class PictureDecoded:
     """A `Healing` per macroblock, shaped like `verdicts`; None if there is none."""
     wrap_s: float = 0.0
     """The period of the stream's temporal reference."""
+    by_ffmpeg: bool = False
+    """FFmpeg does not say what it found or concealed."""
+    stops_short: bool = False
+    """All that came of it was intact, and then the video stopped. A hang-up may yet `excuse` that."""
+
+    def excuse(self) -> None:
+        self.verdicts, self.reasons, self.concealed, self.stops_short = None, None, 0, False
 
     def mark_healed(self, macroblocks: NDArray[np.bool_], how: Healing) -> None:
         if not np.count_nonzero(macroblocks):
@@ -107,13 +114,13 @@ class PictureDecoded:
 
 @dataclass(slots=True)
 class VideoCounts:
+    """Of what reached the decoder, after AL3."""
+
     sdus_received: int = 0
     sdus_crc_failed: int = 0
     sdus_missing: int = 0
-    sdus_repaired: int = 0
     pictures: int = 0
     headers_rebuilt: int = 0
-    macroblocks_concealed: int = 0
     octets_dropped: int = 0
     """Received, but part of no picture, or beyond the largest that we hold."""
     refusal: str | None = None

@@ -40,7 +40,6 @@ _REWOUND = (
     "_give_up_s",
     "_held",
     "_held_until_s",
-    "_uncounted",
 )
 
 
@@ -61,8 +60,7 @@ class VideoReceiver:
     ) -> None:
         self.counts, self.feedback = counts or VideoCounts(), feedback or Feedback()
         self._is_hanging_up = self._is_cut_off = False
-        self._uncounted = 0
-        """Macroblocks of a picture that stopped short, until it is known whether the call ended there."""
+        self._short: PictureDecoded | None = None
         self._memory: Memory | None = None
         self._damaged_s = -math.inf
         self._codec, self._config, self._settings = codec, config, settings
@@ -151,14 +149,15 @@ class VideoReceiver:
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
         pictures = self._close(now_s) + self._decode_held(None, now_s)
-        self._count_as_damage()
         if self._ffmpeg is not None:
             pictures += self._counted(self._ffmpeg.flush())
         return pictures + self._display.release(math.inf)
 
     def note_hang_up(self) -> None:
         """From now on a picture that merely stops short is filled in without counting as damage."""
-        self._is_hanging_up, self._uncounted = True, 0
+        self._is_hanging_up = True
+        if self._short is not None:
+            self._short.excuse()
 
     def reopen(self, now_s: float) -> list[PictureDecoded]:
         """The channel has closed and opened again, so its SDUs are numbered afresh."""
@@ -168,9 +167,7 @@ class VideoReceiver:
         return pictures
 
     def _receive(self, sdus: Sequence[SduReceived], now_s: float) -> list[PictureDecoded]:
-        self._last_arrival_s, self._give_up_s = now_s, None
-        if self._uncounted:
-            self._count_as_damage()
+        self._last_arrival_s, self._give_up_s, self._short = now_s, None, None
         pictures, assembler = [], self._assembler
         for sdu in sdus:
             for piece in self._sequence.pieces(sdu, now_s):
@@ -184,21 +181,10 @@ class VideoReceiver:
     def _close(self, now_s: float) -> list[PictureDecoded]:
         pictures = []
         for assembly in (closed := self._assembler.close()):
-            may_be_cut_off, counted = (
-                assembly is closed[-1] and assembly.intact,
-                self.counts.macroblocks_concealed,
-            )
-            self._is_cut_off = may_be_cut_off and self._is_hanging_up
+            self._is_cut_off = assembly is closed[-1] and assembly.intact
             pictures += self._take(assembly, now_s)
-            if may_be_cut_off:
-                self._uncounted += self.counts.macroblocks_concealed - counted
-                self.counts.macroblocks_concealed = counted
         self._is_cut_off = False
         return pictures
-
-    def _count_as_damage(self) -> None:
-        self.counts.macroblocks_concealed += self._uncounted
-        self._uncounted = 0
 
     def _patience_s(self) -> float:
         """When to stop waiting for more of the pending picture."""
@@ -242,8 +228,10 @@ class VideoReceiver:
         decoded = self._pipeline.decode(assembly, self._method, now_s)
         for picture in decoded:
             picture.arrival_s = assembly.pieces[0].arrival_s
-        if self._is_cut_off and decoded:
-            decoded[-1].verdicts, decoded[-1].reasons, decoded[-1].concealed = None, None, 0
+        if self._is_cut_off and decoded and self._is_hanging_up:
+            decoded[-1].excuse()
+        elif self._is_cut_off and decoded and decoded[-1].unusable and self._memory is None:
+            self._short, decoded[-1].stops_short = decoded[-1], True
         if self._memory is None:
             self._note_damage(decoded, now_s)
         if decoded and now_s < self._damaged_s + REFRESH_WATCHED_S:
@@ -282,6 +270,4 @@ class VideoReceiver:
     def _counted(self, pictures: list[PictureDecoded]) -> list[PictureDecoded]:
         for picture in pictures:
             self.counts.pictures += not picture.invented
-            self.counts.sdus_repaired += len(picture.repairs)
-            self.counts.macroblocks_concealed += picture.concealed
         return pictures

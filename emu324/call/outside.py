@@ -202,6 +202,4 @@ class _OutsideCall:
             )
 
     def _stream(self) -> StreamSummary:
-        stream = self._terminal.meter.summarise(max(0.0, self._now_s - BLOCK_S / 2), self._counts)
-        stream.wire = self._terminal.endpoint.counts
-        return stream
+        return self._terminal.summarise(max(0.0, self._now_s - BLOCK_S / 2), self._counts)

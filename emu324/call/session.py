@@ -181,10 +181,13 @@ class Session:
             if sending.sender is not None:
                 sent = replace(sending.sender.sent)
                 # Half a block back, so that the counts go to the step that has just ended.
-                stream = receiving.meter.summarise(
-                    self.now_s - BLOCK_S / 2, channel, sent.audio_frames if settled else None
+                stream = receiving.summarise(
+                    self.now_s - BLOCK_S / 2,
+                    channel,
+                    emulated=True,
+                    audio_sent=sent.audio_frames if settled else None,
                 )
-                stream.sent, stream.wire = sent, receiving.endpoint.counts
+                stream.sent = sent
                 stream.video.codec = stream.video.codec or sending.sender.video.codec
                 streams.append(stream)
         return streams

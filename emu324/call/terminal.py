@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import cast
 
 from channel.blocks import Arrival, Block, block_octets
+from channel.line import ChannelCounts
 from emu324.call.concessions import concession
 from emu324.call.sender import Sender
 from emu324.metrics.stream import StreamMeter
+from emu324.stored.summary import StreamSummary
 from h223 import events
 from h223.alignment import WRONG_BIT_ORDER
 from h223.channels import VIDEO_CODECS
@@ -53,6 +55,7 @@ class Terminal:
         self._feedback, self._duration_s = scenario.call.feedback, scenario.call.duration_s
         self._batch_blocks = BATCH_BLOCKS if batched and not self._feedback else 1
         self._backlog: list[tuple[list[events.Event], float]] = []
+        self._unfinished: list[SduReceived] = []
         self._block_octets = block_octets(scenario.bearer.bitrate)
 
     @property
@@ -98,9 +101,20 @@ class Terminal:
         if not cut_short:
             last = self.endpoint.flush(now_s)
             if mid_sdu:
-                last = [each for each in last if not (type(each) is SduReceived and each.doubtful_end)]
+                self._unfinished = [each for each in last if type(each) is SduReceived and each.doubtful_end]
+                last = [each for each in last if each not in self._unfinished]
             self.receiver.handle(last, now_s)
         self.meter.finish(now_s, cut_short=cut_short)
+
+    def summarise(
+        self, now_s: float, line: ChannelCounts, *, emulated: bool = False, audio_sent: int | None = None
+    ) -> StreamSummary:
+        """What this end has received so far."""
+        wire = self.endpoint.counts
+        for sdu in self._unfinished:
+            if counts := wire.channels.get(sdu.channel):
+                counts.sdus, counts.crc_failed = counts.sdus - 1, counts.crc_failed - (not sdu.crc_ok)
+        return self.meter.summarise(now_s, line, wire, emulated=emulated, audio_sent=audio_sent)
 
     def _catch_up(self) -> None:
         handle = self.receiver.handle

@@ -51,14 +51,12 @@ class Frames:
         self.missed_s = 0.0
         """Added to the receiver's place in the video, this gives a frame's."""
         self._stream, self._shown = stream, 0
-        self._frames: list[FrameShown] = []
+        self._pictures: list[tuple[PictureDecoded, Pixels | None]] = []
         self._baseline_pixels: Pixels | None = None
 
     def add(self, picture: PictureDecoded) -> None:
         if picture.is_new:
-            frame = self._frame(picture, picture.time_s, picture.ready_s, picture.pixels)
-            frame.baseline = self._baseline_pixels
-            self._frames.append(frame)
+            self._pictures.append((picture, self._baseline_pixels))
             self.due_s = -math.inf
 
     def add_baseline(self, picture: PictureDecoded) -> None:
@@ -66,7 +64,12 @@ class Frames:
         self._baseline_pixels = picture.pixels
 
     def advance(self, now_s: float) -> list[FrameShown]:
-        frames, self._frames, self.due_s = self._frames, [], math.inf
+        frames, pictures, self.due_s = [], self._pictures, math.inf
+        # Only what follows a picture that stops short tells whether that was damage or the call's end.
+        while pictures and not (len(pictures) == 1 and pictures[0][0].stops_short and now_s < math.inf):
+            picture, baseline = pictures.pop(0)
+            frames.append(self._frame(picture, picture.time_s, picture.ready_s, picture.pixels))
+            frames[-1].baseline = baseline
         return frames
 
     def forget_in_flight(self) -> None:
@@ -79,6 +82,7 @@ class Frames:
         self._shown += 1
         if picture is not None:
             frame.verdicts, frame.reasons, frame.healing = picture.verdicts, picture.reasons, picture.healing
+            frame.concealed = picture.concealed
         return frame
 
 

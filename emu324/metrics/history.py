@@ -13,11 +13,11 @@ import numpy as np
 
 from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt
+from emu324.metrics.macroblocks import macroblocks_of
 from emu324.metrics.quality import loss_db
 from emu324.stored.folder import write_json
 from emu324.stored.history import HISTORY, MOMENTS, MessageArrived
 from emu324.stored.summary import FORMAT, StreamSummary
-from receiver.pictures import Healing, Verdict
 
 FINEST_STEP_S = 0.2
 MAX_STEPS = 600
@@ -82,19 +82,19 @@ class History:
             self.messages_omitted += 1
 
     def add_frame(self, frame: FrameShown) -> None:
-        step, concealed = self._step_at(frame.bearer_s), concealed_macroblocks(frame)
+        step, macroblocks = self._step_at(frame.bearer_s), macroblocks_of(frame)
         step.frames += 1
         step.frozen += frame.frozen
-        step.concealed += concealed
-        if frame.healing is not None and not frame.frozen:
-            step.refreshed += int(np.count_nonzero(frame.healing == Healing.REFRESHED))
-            step.mended_late += int(np.count_nonzero(frame.healing == Healing.MENDED_LATE))
+        step.concealed += macroblocks.concealed
+        step.refreshed += macroblocks.refreshed
+        step.mended_late += macroblocks.mended_late
         if frame.psnr_y is not None:
             step.psnr_sum += frame.psnr_y
             step.clean_sum += frame.psnr_y_clean or 0.0
             step.psnr_min = min(step.psnr_min, frame.psnr_y)
-        share = 1.0 if concealed or frame.frozen else INHERITED_SHARE
-        self._consider(concealed if frame.psnr_y is None else share * loss_db(frame), frame)
+        unusable = macroblocks.lost + macroblocks.broken + macroblocks.found_bad
+        share = 1.0 if unusable or frame.frozen else INHERITED_SHARE
+        self._consider(unusable if frame.psnr_y is None else share * loss_db(frame), frame)
 
     def add_totals(self, bearer_s: float, stream: StreamSummary) -> None:
         """Books what the counts have gained since last time to the step that holds `bearer_s`."""
@@ -139,12 +139,6 @@ class History:
             elif rival[0] >= badness:
                 return
         self._worst = sorted([*others, (badness, frame)], key=lambda moment: -moment[0])[:MAX_MOMENTS]
-
-
-def concealed_macroblocks(frame: FrameShown) -> int:
-    if frame.verdicts is None or frame.frozen:
-        return 0
-    return int(np.count_nonzero(frame.verdicts >= Verdict.FOUND_BAD))
 
 
 def write_history(folder: Path, histories: Sequence[History]) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from codec.media.writers import WavWriter, Y4mWriter
 from codec.pixels import has_even_sides
 from emu324.events import FrameShown
-from emu324.metrics.history import concealed_macroblocks
+from emu324.metrics.macroblocks import macroblocks_of
 from emu324.stored.folder import FRAME_TABLE, RECEIVED, SOUND, SOURCE
 
 FRAMES_FOR_RATE = 30
@@ -22,7 +22,7 @@ ASSUMED_FPS = Fraction(15)
 
 _COLUMNS = (
     *("frame", "time_s", "bearer_s", "psnr_y", "psnr_y_clean", "ssim_y", "frozen", "concealed"),
-    *("psnr_u", "psnr_v", "false_colour", "delay_ms", "sound_s"),
+    *("psnr_u", "psnr_v", "false_colour", "delay_ms", "sound_s", "lost", "broken", "found_bad"),
 )
 
 
@@ -70,10 +70,12 @@ class KeptFiles:
                 if name not in self._videos:
                     self._videos[name] = self._files.enter_context(Y4mWriter(self._folder / name, fps))
                 self._videos[name].write(pixels)
+        macroblocks = macroblocks_of(frame)
         figures = (
             *(frame.index, frame.time_s, frame.bearer_s, frame.psnr_y, frame.psnr_y_clean, frame.ssim_y),
-            *(frame.frozen, concealed_macroblocks(frame)),
+            *(frame.frozen, macroblocks.concealed),
             *(frame.psnr_u, frame.psnr_v, frame.false_colour, frame.delay_ms, frame.sound_s),
+            *(macroblocks.lost, macroblocks.broken, macroblocks.found_bad),
         )
         # Rounding also makes a truth value 0 or 1.
         self._rows.writerow(None if figure is None else round(figure, 4) for figure in figures)

@@ -43,7 +43,7 @@ class Quality:
         self._frames = 0
         self._psnr_sum = self._clean_sum = self._ssim_sum = 0.0
         self._psnr_u_sum = self._psnr_v_sum = self._delay_sum_ms = 0.0
-        self._falsely_coloured = self._timed = 0
+        self._falsely_coloured = self._timed = self._frozen = 0
         self._psnr_min = math.inf
         self._psnrs = Distribution(PERCENTILE_RESOLUTION_DB)
         self._clean_known = False
@@ -72,6 +72,7 @@ class Quality:
         self._reached_s = frame.bearer_s if frame.bearer_s > last_s else last_s
         step_s = self._reached_s - last_s
         if frame.frozen:
+            self._frozen += 1
             self._freezes.extend(step_s)
         else:
             self._freezes.current_s = 0.0
@@ -96,7 +97,7 @@ class Quality:
         video.false_colour = self._falsely_coloured / self._frames
         video.delay_ms = round(self._delay_sum_ms / self._timed, 1) if self._timed else None
         video.freezes, video.freeze_s = freezes.count, round(freezes.total_s, 3)
-        video.longest_freeze_s = round(freezes.longest_s, 3)
+        video.longest_freeze_s, video.frames_frozen = round(freezes.longest_s, 3), self._frozen
         video.recoveries, video.recovery_s_max = dips.count, round(dips.longest_s, 3)
         video.recovery_s_mean = round(dips.total_s / dips.count, 3) if dips.count else None
 

@@ -1,9 +1,10 @@
-"""Checks the receiver's repairs against what was really sent."""
+"""Counts the receiver's repairs, and checks them against what was really sent."""
 
 from collections import deque
 from collections.abc import Iterable
 
 from emu324.stored.summary import SduSummary
+from h223.retransmission import MAX_HELD
 from h223.sdu import SduReceived
 from receiver.pictures import SduRepaired
 
@@ -14,7 +15,8 @@ REMEMBERED_SDUS = 2048
 class RepairAudit:
     def __init__(self) -> None:
         self._sent: deque[bytes] = deque(maxlen=REMEMBERED_SDUS)
-        self._sent_count = 0
+        self._damaged: deque[SduReceived] = deque(maxlen=MAX_HELD)
+        self._sent_count = self._repaired = 0
         self._exact = self._false = self._one_bit = self._one_bit_restored = 0
 
     def note_sent(self, sdus: list[bytes]) -> None:
@@ -22,6 +24,10 @@ class RepairAudit:
         self._sent_count += len(sdus)
 
     def note_damaged(self, sdu: SduReceived) -> None:
+        """One that AL3 holds may be given again and again."""
+        if not self._sent_count or (sdu.layer.retransmits and sdu in self._damaged):
+            return
+        self._damaged.append(sdu)
         candidates: Iterable[bytes] = reversed(self._sent)
         if sdu.sequence is not None:
             modulus = sdu.layer.sequence_modulus
@@ -30,6 +36,7 @@ class RepairAudit:
         self._one_bit += any(_differ_by_one_bit(sent, sdu.payload) for sent in candidates)
 
     def note_repair(self, repair: SduRepaired) -> None:
+        self._repaired += 1
         if repair.payload in reversed(self._sent):
             self._exact += 1
             self._one_bit_restored += _differ_by_one_bit(repair.payload, repair.received)
@@ -37,7 +44,8 @@ class RepairAudit:
             self._false += 1
 
     def describe(self, sdus: SduSummary) -> None:
-        """Leaves the figures unknown if it was never told what was sent."""
+        """Leaves their truth unknown if it was never told what was sent."""
+        sdus.repaired = self._repaired
         if self._sent_count:
             sdus.repaired_exactly, sdus.repaired_falsely = self._exact, self._false
             sdus.one_bit, sdus.one_bit_restored = self._one_bit, self._one_bit_restored

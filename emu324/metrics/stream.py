@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from operator import add
 from pathlib import Path
 from time import perf_counter
 from typing import Self
-
-import numpy as np
 
 from channel.line import ChannelCounts
 from codec.media.speech import SAMPLE_RATE, Samples
@@ -17,16 +16,18 @@ from emu324.events import Listener, SoundPlayed
 from emu324.metrics.frames import Frames, ScoredFrames
 from emu324.metrics.history import History
 from emu324.metrics.keeping import KeptFiles
+from emu324.metrics.macroblocks import UNTOUCHED, Macroblocks, macroblocks_of
 from emu324.metrics.quality import Quality
 from emu324.metrics.repairs import RepairAudit
 from emu324.metrics.sound import ReferenceSpeech, SoundMeter
 from emu324.metrics.workload import Workload
 from emu324.stored.history import MessageArrived
 from emu324.stored.summary import SduSummary, StreamSummary, VideoSummary
+from h223.counts import WireCounts
 from h223.events import Event, MessageReceived, SdusHeld
 from h223.sdu import SduReceived
 from receiver.direction import Receiver, Watcher
-from receiver.pictures import Healing, PictureDecoded
+from receiver.pictures import PictureDecoded
 
 
 class StreamMeter(Watcher):
@@ -62,7 +63,7 @@ class StreamMeter(Watcher):
         self._kept = None if keep is None else KeptFiles(keep, fps)
         self._video, self._quality, self._workload = VideoSummary(), Quality(), Workload()
         self._started_s = self._lag_sum_s = 0.0
-        self._new_pictures = 0
+        self._new_pictures, self._macroblocks, self._has_verdicts = 0, UNTOUCHED, False
         self._shape: tuple[int, ...] = ()
 
     def __enter__(self) -> Self:
@@ -84,6 +85,10 @@ class StreamMeter(Watcher):
                 self.history.add_message(message)
                 if self._listener is not None:
                     self._listener(message)
+            elif type(event) is SdusHeld:
+                for sdu in event.sdus:
+                    if not sdu.crc_ok:
+                        self.audit.note_damaged(sdu)
         if self._baseline is not None:
             self._baseline.receiver.handle([each for each in events if type(each) is not SdusHeld], now_s)
 
@@ -109,6 +114,8 @@ class StreamMeter(Watcher):
         for frame in self._frames.advance(now_s):
             self._quality.add(frame)
             self._video.frames += 1
+            if (macroblocks := macroblocks_of(frame)) is not UNTOUCHED:
+                self._macroblocks = Macroblocks(*map(add, self._macroblocks, macroblocks))
             self._sound.place(frame, frame.time_s - self._frames.missed_s)
             if self._detailed:
                 self.history.add_frame(frame)
@@ -127,7 +134,15 @@ class StreamMeter(Watcher):
             self._frames.forget_in_flight()
         self.note_time(math.inf)
 
-    def summarise(self, now_s: float, line: ChannelCounts, audio_sent: int | None = None) -> StreamSummary:
+    def summarise(
+        self,
+        now_s: float,
+        line: ChannelCounts,
+        wire: WireCounts,
+        *,
+        emulated: bool = False,
+        audio_sent: int | None = None,
+    ) -> StreamSummary:
         """The totals so far. Called every 0.2 s or so, it also puts the counts on the history's timeline.
 
         With `audio_sent`, the audio loss also covers frames whose loss the receiver could not notice.
@@ -136,30 +151,43 @@ class StreamMeter(Watcher):
         if self._new_pictures and isinstance(self._frames, ScoredFrames):
             lag_s = self._lag_sum_s / self._new_pictures - self._frames.missed_s
         audio = self._sound.summarise(audio_sent, lag_s)
-        stream = StreamSummary(self.name, replace(line), *self.summarise_video(), audio)
+        stream = StreamSummary(
+            self.name, replace(line), self._sdus(wire), self._pictures(), audio, wire=wire, emulated=emulated
+        )
         self.history.add_totals(now_s, stream)
         return stream
 
-    def summarise_video(self) -> tuple[SduSummary, VideoSummary]:
-        receiver, channel = self.receiver, self.receiver.video_channel
-        counts = receiver.counts if receiver.video is None else receiver.video.lasting_counts
-        sdus = SduSummary(
-            counts.sdus_received, counts.sdus_crc_failed, counts.sdus_missing, counts.sdus_repaired
-        )
+    def _sdus(self, wire: WireCounts) -> SduSummary:
+        """The wire counts every arrival, where the decoder never sees a copy that AL3 has replaced."""
+        counts, channel = self.receiver.lasting_counts, self.receiver.video_channel
+        sdus = SduSummary(missing=counts.sdus_missing)
+        for number in self.receiver.video_numbers & wire.channels.keys():
+            sdus.received += wire.channels[number].sdus
+            sdus.crc_failed += wire.channels[number].crc_failed
+        if channel is not None:
+            sdus.numbered = channel.layer.header_octets > 0
+            if channel.layer.retransmits:
+                sdus.resent, sdus.still_damaged = wire.retransmission.recovered, counts.sdus_crc_failed
         self.audit.describe(sdus)
+        return sdus
+
+    def _pictures(self) -> VideoSummary:
+        receiver, counts = self.receiver, self.receiver.lasting_counts
         video = replace(
             self._video,
-            codec=None if channel is None else channel.codec,
+            codec=None if receiver.video_channel is None else receiver.video_channel.codec,
             pictures=counts.pictures,
             receive_ms_p99=self._workload.percentile_ms(99),
-            macroblocks_concealed=counts.macroblocks_concealed,
             headers_rebuilt=counts.headers_rebuilt,
             refusal=counts.refusal,
             intra_requests=receiver.feedback.intra_requests,
             damage_reports=receiver.feedback.damage_reports,
         )
+        if self._has_verdicts:
+            for name, count in self._macroblocks._asdict().items():
+                setattr(video, f"macroblocks_{name}", count)
         self._quality.describe(video)
-        return sdus, video
+        return video
 
     def _count(self, picture: PictureDecoded) -> None:
         video = self._video
@@ -167,10 +195,7 @@ class StreamMeter(Watcher):
             video.late += picture.late
             self._new_pictures += 1
             self._lag_sum_s += picture.ready_s - picture.time_s
-        if picture.healing is not None and not picture.revised:
-            counts = np.bincount(picture.healing.ravel(), minlength=len(Healing) + 1).tolist()
-            video.macroblocks_refreshed += counts[Healing.REFRESHED]
-            video.macroblocks_mended_late += counts[Healing.MENDED_LATE]
+        self._has_verdicts |= not picture.by_ffmpeg
         for repair in picture.repairs:
             self.audit.note_repair(repair)
         if picture.pixels.shape != self._shape and has_even_sides(picture.pixels):

@@ -1,7 +1,5 @@
 """One stream of a trace on its way through the receiver, as it was recorded or with added impairment."""
 
-from dataclasses import replace
-
 from channel.blocks import Arrival
 from channel.line import Channel, ChannelCounts
 from channel.traces.impairing import Reblocker, RecordedLine
@@ -23,14 +21,16 @@ class StreamReplay:
 
     def summarise(self) -> StreamSummary:
         self.tap.catch_up()
-        return self.tap.meter.summarise(self.tap.now_s, self._counts)
+        return self.tap.meter.summarise(
+            self.tap.now_s, self._counts, self.tap.monitor.counts, emulated=isinstance(self, ImpairedReplay)
+        )
 
     def finish(self) -> tuple[StreamSummary, TracedStream]:
         tap = self.tap
         tap.finish()
         messages = tap.meter.history.messages
         traced = TracedStream(Origin.of(self.stream), tap.monitor.mux_table, tap.channels, messages)
-        return replace(self.summarise(), wire=tap.monitor.counts), traced
+        return self.summarise(), traced
 
 
 class ImpairedReplay(StreamReplay):

@@ -16,7 +16,7 @@ Status = Literal["completed", "failed", "interrupted"]
 
 @dataclass(slots=True)
 class SduSummary:
-    """Video SDUs."""
+    """Video SDUs. `received` and `crc_failed` count every arrival, as the wire does."""
 
     received: int = 0
     crc_failed: int = 0
@@ -27,6 +27,12 @@ class SduSummary:
     one_bit: int | None = None
     """Those that arrived with exactly one payload bit flipped."""
     one_bit_restored: int | None = None
+    resent: int | None = None
+    """Damaged or lost, and then made good by AL3's retransmission. This and the next are None without it."""
+    still_damaged: int | None = None
+    """No good copy came in time."""
+    numbered: bool = True
+    """Without sequence numbers, `missing` cannot be counted."""
 
 
 @dataclass(slots=True)
@@ -50,6 +56,7 @@ class VideoSummary:
     recovery_s_mean: float | None = None
     recovery_s_max: float | None = None
     macroblocks_concealed: int = 0
+    """Every count of macroblocks is over the frames shown, without the frozen ones."""
     headers_rebuilt: int = 0
     intra_requests: int = 0
     refusal: str | None = None
@@ -65,6 +72,18 @@ class VideoSummary:
     """The share of frames with a macroblock whose colour the source has nowhere near it."""
     delay_ms: float | None = None
     """From a frame's capture until it is due on screen, on average."""
+    frames_frozen: int | None = None
+    # By their verdicts. None if only FFmpeg decoded, which gives none.
+    macroblocks_lost: int | None = None
+    macroblocks_broken: int | None = None
+    macroblocks_found_bad: int | None = None
+    macroblocks_suspect: int | None = None
+    macroblocks_repaired: int | None = None
+
+    @property
+    def known_concealed(self) -> int | None:
+        """FFmpeg conceals too, and does not say how much."""
+        return self.macroblocks_concealed or (None if self.macroblocks_lost is None else 0)
 
 
 @dataclass(slots=True)
@@ -113,6 +132,13 @@ class StreamSummary:
     sent: SentSummary | None = None
     wire: WireCounts | None = None
     """The counts of each layer at the receiving end."""
+    emulated: bool | None = None
+    """Whether it went through our channel. Results of 0.2.0 and before do not say."""
+
+    @property
+    def is_emulated(self) -> bool:
+        """A real line's flipped bits cannot be counted."""
+        return bool(self.emulated or self.channel.bits_flipped or (self.emulated is None and self.sent))
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,6 +199,11 @@ class Summary:
     """From the start of the bearer to the first picture."""
     added: dict[str, ChannelCounts] = field(default_factory=dict)
     """What we ourselves did to each direction of the bearer."""
+
+    @property
+    def is_emulated(self) -> bool:
+        """Only then do the scenario's channel and the seed bear on what was received."""
+        return bool(self.added) or any(stream.is_emulated for stream in self.streams)
 
     @property
     def fault(self) -> str | None:

@@ -80,7 +80,6 @@ class ForeignVideo:
     def _receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
         counts = self._counts
         for sdu in sdus:
-            counts.sdus_received += 1
             counts.sdus_crc_failed += not sdu.crc_ok
             if sdu.crc_ok and sdu.sequence is not None:
                 step = (
@@ -113,7 +112,15 @@ class ForeignVideo:
                 self._origin_s = then_s if self._origin_s is None else self._origin_s
                 time_s, due_s = then_s - self._origin_s, now_s + self._playout_s
                 pictures.append(
-                    PictureDecoded(picture.pixels, time_s, now_s, due_s, picture.intra, arrival_s=arrival_s)
+                    PictureDecoded(
+                        picture.pixels,
+                        time_s,
+                        now_s,
+                        due_s,
+                        picture.intra,
+                        arrival_s=arrival_s,
+                        by_ffmpeg=True,
+                    )
                 )
         self._counts.pictures += len(pictures)
         return pictures

@@ -42,6 +42,8 @@ class LateMending:
         """The run ahead has closed a picture that more may come of, so it cannot go on."""
         self._ready: deque[PictureDecoded] = deque()
         self._shown_ahead: deque[PictureDecoded] = deque(maxlen=_MAX_SHOWN_AHEAD)
+        self._repaired_ahead: deque[bytes] = deque(maxlen=_MAX_SHOWN_AHEAD)
+        """A repair is reported once, by the first picture that shows it."""
         self._last_due_s = -math.inf
         self._mended: NDArray[np.bool_] | None = None
 
@@ -88,6 +90,8 @@ class LateMending:
     def _settle(self, pictures: list[PictureDecoded], now_s: float) -> list[PictureDecoded]:
         for picture in pictures:
             picture.ready_s = now_s
+            if picture.repairs:
+                picture.repairs = tuple(r for r in picture.repairs if r.received not in self._repaired_ahead)
             if self._was_shown(picture):
                 picture.revised = True
                 self._note_mended(picture)
@@ -105,8 +109,8 @@ class LateMending:
                 if self._ready[0].due_s >= horizon_s:
                     break
                 picture = self._ready.popleft()
-                # Repairs are reported once, by the revision.
-                picture.ready_s, picture.repairs = now_s, ()
+                picture.ready_s = now_s
+                self._repaired_ahead.extend(repair.received for repair in picture.repairs)
                 self._show(picture)
                 self._shown_ahead.append(picture)
                 pictures.append(picture)

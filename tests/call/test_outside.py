@@ -11,6 +11,7 @@ from support.wire_calls import of_type
 from support.wire_peer import AMR, G723, capability_set, generic, h263
 
 from channel.blocks import BLOCK_S, Block
+from channel.line import ChannelCounts
 from emu324 import run_replay
 from emu324.call import outside
 from emu324.call.options import RunOptions
@@ -58,7 +59,7 @@ class Peer:
 
     @property
     def video(self):
-        return self.meter.summarise_video()[1]
+        return self.terminal.summarise(self.now_s, ChannelCounts()).video
 
     async def connected(self):
         self._video = []
@@ -219,7 +220,8 @@ def test_a_new_capability_set_changes_the_frame_rate_in_mid_call(call):
 
     peer = Peer(meddle=meddle)
     summary = call(peer, {"call.duration_s": 3})
-    sdus, video = peer.meter.summarise_video()
+    stream = peer.terminal.summarise(peer.now_s, ChannelCounts())
+    sdus, video = stream.sdus, stream.video
     assert (sdus.missing, video.macroblocks_concealed) == (0, 0)
     assert 20 <= video.pictures <= 24
     assert "video was sent as h263 176x144 at 5 frames/s" in summary.notes[-1]

@@ -71,8 +71,8 @@ def test_a_wrecked_start_code_is_rebuilt(codec, frame):
     sdus = sent(codec, quant=14)
     damaged = with_flips(sdus, of_frame(sdus, frame)[0], 9, 14, 20)
     assert same_pictures(receive(codec, damaged)[0], receive(codec, sdus)[0])
-    assert receive(codec, damaged)[1].counts.sdus_repaired == 1
-    assert receive(codec, damaged, off=["framing", "repair"])[1].counts.sdus_repaired == 0
+    assert sum(len(each.repairs) for each in receive(codec, damaged)[0]) == 1
+    assert not any(each.repairs for each in receive(codec, damaged, off=["framing", "repair"])[0])
 
 
 @pytest.mark.parametrize("codec", DCT_CODECS)

@@ -1,6 +1,7 @@
 """The figures of a call or a replay as a table, with a column for each stream."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from pathlib import Path
 
 from rich import box
@@ -8,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from emu324.showing.figures import UNKNOWN, figure
+from emu324.showing.figures import UNKNOWN, figure, run_title
 from emu324.stored.finding import Finding
 from emu324.stored.summary import StreamSummary, Summary
 
@@ -35,8 +36,19 @@ def print_location(console: Console, folder: Path, remark: str = "") -> None:
     console.print(plain(f"Results are in {folder}{remark}"), soft_wrap=True)
 
 
-def _share(part: int, whole: int, form: str) -> str:
-    return f"{part} ({part / whole:{form}})" if part and whole else str(part)
+def _line_row(part: str, whole: str, form: str) -> Callable[[StreamSummary], str]:
+    """Of a real line, only what was seen to happen."""
+
+    def cell(stream: StreamSummary) -> str:
+        if count := getattr(stream.channel, part):
+            return f"{count} ({count / max(1, getattr(stream.channel, whole)):{form}})"
+        return "0" if stream.is_emulated else UNKNOWN
+
+    return cell
+
+
+def _count_row(field: str) -> Callable[[StreamSummary], str]:
+    return lambda stream: figure(attrgetter(field)(stream), "d")
 
 
 def _video(stream: StreamSummary) -> str:
@@ -51,17 +63,15 @@ def _repairs(stream: StreamSummary) -> str:
     return str(sdus.repaired)
 
 
+def _refreshed(stream: StreamSummary) -> str:
+    """Unasked, a sender's intra macroblocks are no answer to the damage."""
+    video = stream.video
+    return str(video.macroblocks_refreshed) if video.damage_reports or video.intra_requests else UNKNOWN
+
+
 def _freezes(stream: StreamSummary) -> str:
     video = stream.video
     return f"{video.freezes} ({video.freeze_s:.1f} s)" if video.freezes else figure(video.freezes, "d")
-
-
-def _audio(stream: StreamSummary) -> str:
-    audio = stream.audio
-    if audio is None:
-        return UNKNOWN
-    state = f"damaged or lost, {audio.repaired} mended" if audio.repaired else "lost"
-    return f"{audio.codec}, {figure(audio.loss, '.1%')} {state}"
 
 
 def _audio_row(name: str, form: str, unit: str = "") -> Callable[[StreamSummary], str]:
@@ -70,19 +80,26 @@ def _audio_row(name: str, form: str, unit: str = "") -> Callable[[StreamSummary]
 
 _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "video": _video,
-    "bits flipped": lambda stream: _share(stream.channel.bits_flipped, stream.channel.bits, ".1e"),
-    "blocks lost": lambda stream: _share(stream.channel.blocks_lost, stream.channel.blocks, ".1%"),
-    "SDUs received": lambda stream: str(stream.sdus.received),
-    "  failed the CRC": lambda stream: str(stream.sdus.crc_failed),
-    "  repaired": _repairs,
-    "  missing": lambda stream: str(stream.sdus.missing),
-    "pictures": lambda stream: str(stream.video.pictures),
-    "  late": lambda stream: str(stream.video.late),
-    "macroblocks concealed": lambda stream: str(stream.video.macroblocks_concealed),
-    "intra requests": lambda stream: str(stream.video.intra_requests),
-    "damage reports": lambda stream: figure(stream.video.damage_reports or None, "d"),
-    "macroblocks refreshed": lambda stream: figure(stream.video.macroblocks_refreshed or None, "d"),
-    "macroblocks mended late": lambda stream: figure(stream.video.macroblocks_mended_late or None, "d"),
+    "bits flipped": _line_row("bits_flipped", "bits", ".1e"),
+    "blocks lost": _line_row("blocks_lost", "blocks", ".1%"),
+    "video SDUs received": _count_row("sdus.received"),
+    "  failed the CRC": _count_row("sdus.crc_failed"),
+    "SDUs recovered by sending again": _count_row("sdus.resent"),
+    "  not recovered, and damaged": _count_row("sdus.still_damaged"),
+    "SDUs repaired": _repairs,
+    "SDUs missing": lambda stream: figure(stream.sdus.missing if stream.sdus.numbered else None, "d"),
+    "pictures": _count_row("video.pictures"),
+    "  late": _count_row("video.late"),
+    "macroblocks concealed": _count_row("video.known_concealed"),
+    "  coarse step: bits lost": _count_row("video.macroblocks_lost"),
+    "  coarse step: syntax error": _count_row("video.macroblocks_broken"),
+    "  fine step: found bad": _count_row("video.macroblocks_found_bad"),
+    "macroblocks suspect, but kept": _count_row("video.macroblocks_suspect"),
+    "macroblocks mended late": _count_row("video.macroblocks_mended_late"),
+    "damage reports": _count_row("video.damage_reports"),
+    "macroblocks refreshed": _refreshed,
+    "intra requests": _count_row("video.intra_requests"),
+    "frames frozen": _count_row("video.frames_frozen"),
     "freezes": _freezes,
     "longest recovery": lambda stream: figure(stream.video.recovery_s_max, ".1f", " s"),
     "PSNR-Y": lambda stream: figure(stream.video.psnr_y, ".2f", " dB"),
@@ -94,21 +111,22 @@ _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "SSIM-Y": lambda stream: figure(stream.video.ssim_y, ".4f"),
     "delay to the screen": lambda stream: figure(stream.video.delay_ms, ".0f", " ms"),
     "work per picture, p99": lambda stream: figure(stream.video.receive_ms_p99, ".1f", " ms"),
-    "audio": _audio,
+    "audio": _audio_row("codec", "s"),
+    "  damaged or lost": _audio_row("loss", ".1%"),
+    "  frames mended": _audio_row("repaired", "d"),
     "speech, STOI": _audio_row("stoi", ".3f"),
     "mouth to ear": _audio_row("delay_ms", ".0f", " ms"),
     "video behind audio": _audio_row("skew_ms", ".0f", " ms"),
     "  as played": _audio_row("skew_left_ms", "z.0f", " ms"),
 }
+_ONLY_IF_ANY = {
+    *("macroblocks suspect, but kept", "macroblocks mended late", "macroblocks refreshed"),
+    *("damage reports", "intra requests", "frames frozen", "  frames mended"),
+}
 LIVE_ROWS = (
-    "bits flipped",
-    "blocks lost",
-    "SDUs received",
-    "  failed the CRC",
-    "  repaired",
-    "pictures",
-    "PSNR-Y",
-    "audio",
+    *("bits flipped", "blocks lost", "video SDUs received", "  failed the CRC"),
+    *("SDUs recovered by sending again", "SDUs repaired"),
+    *("pictures", "macroblocks concealed", "PSNR-Y", "audio", "  damaged or lost"),
 )
 
 
@@ -117,7 +135,7 @@ def streams_table(streams: Sequence[StreamSummary], rows: Sequence[str] = tuple(
     table = plain_table("", *(stream.name for stream in streams))
     for label in rows:
         cells = [_ROWS[label](stream) for stream in streams]
-        if set(cells) != {UNKNOWN}:
+        if set(cells) - ({UNKNOWN, "0"} if label in _ONLY_IF_ANY else {UNKNOWN}):
             table.add_row(label, *map(plain, cells))
     return table
 
@@ -148,12 +166,13 @@ def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
 
 
 def print_summary(console: Console, summary: Summary) -> None:
-    facts = [f"seed {summary.seed}", f"{summary.call_s:g} s of media in {summary.wall_s:.1f} s"]
+    facts = [f"seed {summary.seed}"] if summary.is_emulated else []
+    facts.append(f"{summary.call_s:g} s of media in {summary.wall_s:.1f} s")
     if summary.setup_s is not None:
         facts.append(f"set-up {summary.setup_s:.2f} s")
     if summary.status != "completed":
         facts.append(summary.status)
-    console.print(plain(f"{summary.scenario['name']}: {', '.join(facts)}", "bold"))
+    console.print(plain(f"{run_title(summary)}: {', '.join(facts)}", "bold"))
     for start in range(0, len(summary.streams), STREAMS_PER_TABLE):
         console.print(streams_table(summary.streams[start : start + STREAMS_PER_TABLE]))
     # A failed set-up has its own line, which says more.

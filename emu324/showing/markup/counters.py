@@ -30,21 +30,20 @@ _LAYERS: dict[str, Sequence[tuple[str, ...]]] = {
     "Video SDUs": (
         ("received", "sdus.received"),
         ("failed the CRC", "sdus.crc_failed"),
+        ("recovered by sending again", "sdus.resent"),
+        ("not recovered, and damaged", "sdus.still_damaged"),
         ("repaired", "sdus.repaired"),
         ("repaired exactly", "sdus.repaired_exactly"),
         ("repaired falsely", "sdus.repaired_falsely"),
         ("missing", "sdus.missing"),
-        ("recovered by AL3", "wire.retransmission.recovered"),
     ),
     "Pictures": (
         ("received", "video.pictures"),
         ("late", "video.late"),
         ("headers rebuilt", "video.headers_rebuilt"),
-        ("macroblocks concealed", "video.macroblocks_concealed"),
+        ("frames frozen", "video.frames_frozen"),
         ("intra requests", "video.intra_requests"),
         ("damage reports", "video.damage_reports"),
-        ("macroblocks refreshed", "video.macroblocks_refreshed"),
-        ("macroblocks mended late", "video.macroblocks_mended_late"),
         ("PSNR-Y, 5th percentile", "video.psnr_y_p5", ".2f"),
         ("PSNR-U", "video.psnr_u", ".2f"),
         ("PSNR-V", "video.psnr_v", ".2f"),
@@ -52,6 +51,16 @@ _LAYERS: dict[str, Sequence[tuple[str, ...]]] = {
         ("SSIM-Y", "video.ssim_y", ".3f"),
         ("delay, ms", "video.delay_ms", ".0f"),
         ("work at p99, ms", "video.receive_ms_p99", ".1f"),
+    ),
+    "Macroblocks on screen": (
+        ("concealed", "video.known_concealed"),
+        ("coarse step: bits lost", "video.macroblocks_lost"),
+        ("coarse step: syntax error", "video.macroblocks_broken"),
+        ("fine step: found bad", "video.macroblocks_found_bad"),
+        ("suspect, but kept", "video.macroblocks_suspect"),
+        ("from repaired SDUs", "video.macroblocks_repaired"),
+        ("mended late", "video.macroblocks_mended_late"),
+        ("refreshed", "video.macroblocks_refreshed"),
     ),
     "Audio": (
         ("frames", "audio.frames"),
@@ -92,4 +101,14 @@ def layer_counts(streams: Sequence[StreamSummary]) -> list[Layer]:
 
 def _cell(stream: StreamSummary, field: str, form: str = ",d") -> str:
     is_absent = getattr(stream, field.partition(".")[0]) is None
-    return figure(None if is_absent else attrgetter(field)(stream), form)
+    value = None if is_absent else attrgetter(field)(stream)
+    return figure(value if value or _is_counted(stream, field) else None, form)
+
+
+def _is_counted(stream: StreamSummary, field: str) -> bool:
+    """Whether a zero there means anything."""
+    if field.startswith("channel.") or field in ("video.intra_requests", "video.damage_reports"):
+        return stream.is_emulated
+    if field.startswith("video.macroblocks_"):
+        return stream.video.known_concealed is not None
+    return field != "sdus.missing" or stream.sdus.numbered

@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from emu324.errors import InputError
+from emu324.showing.figures import run_title
 from emu324.showing.markup.charts import Chart
 from emu324.showing.markup.counters import layer_counts
 from emu324.showing.markup.rendering import source_label
@@ -60,9 +61,7 @@ def page_values(folder: Path, kind: str) -> dict[str, Any]:
     calls = [_call(name, list(streams), history) for name, streams in groupby(shown, _call_name)]
     listed = place_findings(summary.findings, calls)
     return {
-        "title": Path(summary.trace).name
-        if isinstance(summary, ReplaySummary)
-        else summary.scenario.get("name"),
+        "title": run_title(summary),
         "notes": [note for note in summary.notes if all(note != each.text for each in summary.findings)],
         "findings": listed,
         "summary": summary,
@@ -75,9 +74,21 @@ def page_values(folder: Path, kind: str) -> dict[str, Any]:
 
 
 def _most_damaged(streams: Sequence[StreamSummary]) -> list[StreamSummary]:
-    ranked = sorted(streams, key=lambda stream: -stream.sdus.crc_failed - stream.sdus.missing)
+    ranked = sorted(streams, key=_hit, reverse=True)
     names = {stream.name for stream in ranked[:MOST_STREAMS]}
     return [stream for stream in streams if stream.name in names]
+
+
+def _resent(stream: StreamSummary) -> int:
+    return 0 if stream.wire is None else stream.wire.retransmission.recovered
+
+
+def _hit(stream: StreamSummary) -> int:
+    return stream.sdus.crc_failed + stream.sdus.missing + _resent(stream)
+
+
+def _listed(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
 
 
 def _method(summary: Summary) -> str:
@@ -135,13 +146,14 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
     if video.freeze_s is not None:
         longest = f"longest {video.longest_freeze_s or 0:.1f} s" if video.freezes else "no freeze"
         tiles.append(Tile("Frozen", f"{video.freeze_s:.1f} s", longest))
-    tiles.append(Tile("SDUs hit", f"{sdus.crc_failed + sdus.missing:,}", f"{sdus.repaired:,} repaired"))
-    rate = f"{channel.bits_flipped / channel.bits:.1e}" if channel.bits_flipped and channel.bits else "0"
-    tiles.append(
-        Tile(
-            "Emulated bit errors", rate, f"{channel.blocks_lost / max(1, channel.blocks):.1%} of blocks lost"
-        )
-    )
+    if stream.is_emulated:
+        rate = f"{channel.bits_flipped / channel.bits:.1e}" if channel.bits_flipped and channel.bits else "0"
+        lost = f"{channel.blocks_lost / max(1, channel.blocks):.1%} of blocks lost"
+        tiles.append(Tile("Emulated bit errors", rate, lost))
+    fates = {"sent again": _resent(stream), "repaired": sdus.repaired, "missing": sdus.missing}
+    tiles.append(Tile("Failed the CRC", f"{sdus.crc_failed:,}", _listed(fates) or "video SDUs"))
+    if (concealed := video.known_concealed) is not None:
+        tiles.append(Tile("Concealed", f"{concealed:,}", "macroblocks on screen"))
     if audio is not None and audio.loss is not None:
         label, mended = (
             ("Audio hit", f", {audio.repaired:,} mended") if audio.repaired else ("Audio lost", "")
@@ -171,13 +183,16 @@ def _verdict(summary: Summary) -> Verdict:
 
 
 def _quality(streams: Sequence[StreamSummary]) -> str:
-    damaged = sum(stream.sdus.crc_failed + stream.sdus.missing for stream in streams)
-    repaired = sum(stream.sdus.repaired for stream in streams)
-    sentences = [
-        f"Video SDUs damaged or missing: {damaged:,}; repaired: {repaired:,}."
-        if damaged
-        else "Every video SDU arrived intact."
-    ]
+    counts = {
+        "failed the CRC": sum(stream.sdus.crc_failed for stream in streams),
+        "recovered by sending again": sum(map(_resent, streams)),
+        "repaired": sum(stream.sdus.repaired for stream in streams),
+        "missing": sum(stream.sdus.missing for stream in streams),
+    }
+    story = _listed(counts)
+    sentences = [f"Video SDUs: {story}." if story else "No video SDU was found damaged or missing."]
+    if concealed := sum(stream.video.macroblocks_concealed for stream in streams):
+        sentences.append(f"Macroblocks concealed on screen: {concealed:,}.")
     videos = [stream.video for stream in streams]
     if scores := [(video.psnr_y, video.psnr_y_clean) for video in videos if video.psnr_y is not None]:
         losses = [clean - psnr for psnr, clean in scores if clean is not None]
