@@ -1,6 +1,7 @@
 """One terminal's whole stack. It takes octets and the time, and returns octets and events."""
 
 import math
+from functools import partial
 from typing import Any
 
 from h223.alignment import MisalignmentWatch
@@ -8,6 +9,7 @@ from h223.control import ladder, messages
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
 from h223.control.srp import SrpLink
 from h223.counts import WireCounts
+from h223.departures import Departure, Gate, Hook
 from h223.detection import LevelDetector
 from h223.errors import WireError
 from h223.events import Event, MessageSent
@@ -30,8 +32,13 @@ MAX_USER_INPUT_OCTETS = 1024
 class Endpoint:
     """Events raised by any method are returned by the next `receive`, `receive_gap` or `take_events`."""
 
-    def __init__(self, settings: EndpointSettings, fit_video: VideoFitter | None = None) -> None:
-        """`fit_video` lets an encoder say what it would send within a peer's limits."""
+    def __init__(
+        self, settings: EndpointSettings, fit_video: VideoFitter | None = None, hook: Hook | None = None
+    ) -> None:
+        """`fit_video` lets an encoder say what it would send within a peer's limits.
+
+        `hook` may drop, change, repeat or delay whatever is about to be sent.
+        """
         messages.prepare()
         self.level = settings.level
         """The level that we send at. It drops if the peer's turns out lower."""
@@ -41,11 +48,12 @@ class Endpoint:
         self._counts = counts = WireCounts()
         self._mux = Multiplexer(settings.level, counts.sent, self.optional_header)
         self._mux.signs = settings.level == 0
-        self._link = SrpLink(settings.srp, counts.srp, self._mux.send_urgent)
+        self._link = SrpLink(settings.srp, counts.srp, self._send_frame)
         self._incoming = Incoming(counts, settings.retransmission_wait_s, self._take_control)
         self._incoming.router.define(WNSRP_ENTRY_NUMBER, CONTROL_ENTRY)
+        self._gate = None if hook is None else Gate(hook, lambda: self._incoming.now_s)
         events = self._incoming.events
-        self._outgoing = Outgoing(settings, self._mux, self._send, events, counts)
+        self._outgoing = Outgoing(settings, self._mux, self._send, events, counts, self._gate)
         self._session = ControlSession(
             settings,
             self._incoming,
@@ -102,6 +110,8 @@ class Endpoint:
     def transmit(self, octets: int, now_s: float) -> bytes:
         """The next octets of the bearer, in logical bit order. This also runs the timers."""
         self._incoming.now_s = now_s
+        if self._gate is not None:
+            self._gate.release()
         if self._session.setting_up:
             self._watch_setup(now_s)
         if not self._link.idle and not self._mux.urgent_waiting:
@@ -135,9 +145,9 @@ class Endpoint:
         """False if it was dropped, because the channel is not open or its queue is full."""
         return not self._session.ended and self._outgoing.send_audio(frame)
 
-    def send_video(self, sdu: bytes, *more: bytes) -> bool:
-        """False if any was dropped, because the channel is not open or its queue is full."""
-        return not self._session.ended and self._outgoing.send_video((sdu, *more))
+    def send_video(self, sdu: bytes, *more: bytes, key: bool = False) -> bool:
+        """One picture's SDUs. False if any was dropped, as the channel is not open or its queue is full."""
+        return not self._session.ended and self._outgoing.send_video((sdu, *more), key)
 
     def request_fast_update(self, now_s: float) -> None:
         """Asks the peer's encoder for an intra picture."""
@@ -238,9 +248,25 @@ class Endpoint:
         if self._detector is not None or self._session.ended:
             return
         message = messages.encode(name, body)
-        if self._link.queue(message.octets):
+        if self._gate is None:
+            self._queue(message)
+        else:
+            self._gate.send(Departure("h245", message.octets), self._queue_octets)
+
+    def _queue_octets(self, octets: bytes) -> None:
+        for message in messages.decode(octets):
+            self._queue(message)
+
+    def _queue(self, message: messages.Message) -> None:
+        if self._link.queue(message.octets, ends_frame=not message.readable):
             self._counts.h245.sent += 1
-            sent = MessageSent(self._incoming.now_s, name, ladder.detail(message), message.octets)
+            sent = MessageSent(self._incoming.now_s, message.name, ladder.detail(message), message.octets)
             self._incoming.events.append(sent)
         else:
             self._counts.h245.overflows += 1
+
+    def _send_frame(self, entry: int, frame: bytes) -> None:
+        if self._gate is None:
+            self._mux.send_urgent(entry, frame)
+        else:
+            self._gate.send(Departure("srp", frame), partial(self._mux.send_urgent, entry))

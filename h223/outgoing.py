@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from h223.channels import MAX_SDU_OCTETS, LogicalChannel, Media
 from h223.counts import WireCounts
+from h223.departures import Departure, Gate
 from h223.entries import REVERSE, SendingTable
 from h223.errors import WireError
 from h223.events import ChannelClosed, ChannelOpened, Event
@@ -13,12 +15,14 @@ from h223.flow import FlowControl
 from h223.formats import VideoFormat
 from h223.mux import PAYLOAD_OCTETS_BESIDE_AUDIO, Multiplexer
 from h223.retransmission import SendBuffer, information_pdu
-from h223.sdu import SduReceived
+from h223.sdu import Layer, SduReceived
 from h223.settings import EndpointSettings
 
 USUAL_FRAME_OCTETS = {"amr": 31, "g723": 24}
 """These get an entry shared with video during set-up; other sizes do when they first appear."""
 MAX_FRAME_OCTETS = PAYLOAD_OCTETS_BESIDE_AUDIO // 2
+_REQUEST_OCTETS = 3
+"""Of a request for retransmission, beyond its control field: the message code and the CRC."""
 
 
 @dataclass(slots=True)
@@ -54,6 +58,7 @@ class Outgoing:
         send: Callable[[str, Any], None],
         events: list[Event],
         counts: WireCounts,
+        gate: Gate | None,
     ) -> None:
         self.senders: dict[Media, OutgoingChannel] = {}
         self.table = SendingTable(send)
@@ -62,6 +67,7 @@ class Outgoing:
         self._settings = settings
         self._events = events
         self._counts = counts
+        self._gate = gate
 
     @property
     def awaited_step(self) -> str | None:
@@ -125,16 +131,22 @@ class Outgoing:
         pdu = sender.wrap(frame)
         if len(pdu) not in self.mux.shared_entries and (video := self.senders.get("video")):
             self.table.provide((), (len(pdu), video.channel.number))
+        if self._gate is None:
+            return self._queue_audio(pdu)
+        self._pass(Departure("speech", pdu, sender.channel), self._queue_audio)
+        return True
+
+    def _queue_audio(self, pdu: bytes) -> bool:
         if not self.mux.send_audio(pdu):
             self._counts.sent.audio_overflows += 1
             return False
         self._counts.sent.audio_sdus += 1
         return True
 
-    def send_video(self, sdus: Sequence[bytes]) -> bool:
+    def send_video(self, sdus: Sequence[bytes], key: bool) -> bool:
         sender, mux, counts = self._video_sender(), self.mux, self._counts.sent
         overflows, most_octets = counts.video_overflows, self._settings.max_queued_video_octets
-        for sdu in sdus:
+        for index, sdu in enumerate(sdus):
             if not 0 < (octets := len(sdu)) <= MAX_SDU_OCTETS:
                 raise WireError(f"a video SDU of {octets} octets is outside 1 to {MAX_SDU_OCTETS}")
             if sender is None:
@@ -142,10 +154,26 @@ class Outgoing:
             if mux.queued_video_octets + octets > most_octets:
                 counts.video_overflows += 1
                 sender.skip()
+            elif self._gate is None:
+                self._queue_video(sender.wrap(sdu))
             else:
-                mux.send_video(sender.wrap(sdu))
-                counts.video_sdus += 1
+                self._pass(
+                    Departure("video", sender.wrap(sdu), sender.channel, not index, key), self._queue_video
+                )
         return counts.video_overflows == overflows
+
+    def _queue_video(self, pdu: bytes) -> None:
+        self.mux.send_video(pdu)
+        self._counts.sent.video_sdus += 1
+
+    def _pass(self, departure: Departure, queue: Callable[[bytes], object]) -> None:
+        """Through the gate, if there is one. What it delays is dropped if its channel closes meanwhile."""
+        media = departure.channel.media
+        sender = self.senders.get(media)
+        if self._gate is None:
+            queue(departure.octets)
+        else:
+            self._gate.send(departure, lambda pdu: self.senders.get(media) is sender and queue(pdu))
 
     def _video_sender(self) -> OutgoingChannel | None:
         """None unless video may go."""
@@ -162,9 +190,12 @@ class Outgoing:
         if self.mux.video_entry == channel:
             # It must not cut into a video SDU of the same channel.
             if self._has_room:
-                self.mux.resend_video(pdu)
+                self._pass(
+                    Departure("retransmission", pdu, self.senders["video"].channel), self.mux.resend_video
+                )
         elif channel in self.table.acknowledged:
-            self.mux.send_urgent(channel, pdu)
+            way_back = LogicalChannel(channel, "data", "al3", Layer(3, len(pdu) - _REQUEST_OCTETS), True)
+            self._pass(Departure("retransmission", pdu, way_back), partial(self.mux.send_urgent, channel))
 
     def take_supervisory(self, sdu: SduReceived) -> None:
         """Takes what arrives on the channel that runs against our video's."""
@@ -172,4 +203,5 @@ class Outgoing:
         if sender is None or sender.buffer is None:
             return
         if (sequence := sender.buffer.requested(sdu)) is not None and self._has_room:
-            self.mux.resend_video(sender.buffer.answer(sequence))
+            answer = Departure("retransmission", sender.buffer.answer(sequence), sender.channel)
+            self._pass(answer, self.mux.resend_video)

@@ -42,6 +42,10 @@ def _kinds_by_name() -> dict[str, str]:
     return {name: kind for kind, (root, later) in _names().items() for name in (*root, *later)}
 
 
+def names() -> list[str]:
+    return list(_kinds_by_name())
+
+
 def prepare() -> None:
     """Compiles the schema now. It takes half a second, by which a live call would otherwise start late."""
     message_type()
@@ -94,12 +98,12 @@ def _unreadable(octets: bytes) -> Message:
     if head >> 15:
         return Message(UNKNOWN, UNKNOWN, None, octets, readable=False)
     kind = KINDS[head >> 13]
-    names, later_names = _names()[kind]
+    listed, later = _names()[kind]
     if head >> 12 & 1:
-        names, index = later_names, head >> 5 & 0x7F
+        listed, index = later, head >> 5 & 0x7F
         # Unlike the first messages of H.245, the later ones state their length.
         if len(octets) > 2 and octets[2] < _LONG_LENGTH:
             octets = octets[: 3 + octets[2]]
     else:
-        index = (head & 0xFFF) >> 12 - (len(names) - 1).bit_length()
-    return Message(kind, names[index] if index < len(names) else UNKNOWN, None, octets, readable=False)
+        index = (head & 0xFFF) >> 12 - (len(listed) - 1).bit_length()
+    return Message(kind, listed[index] if index < len(listed) else UNKNOWN, None, octets, readable=False)

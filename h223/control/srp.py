@@ -192,10 +192,11 @@ class SrpLink:
     def idle(self) -> bool:
         return not (self._messages or self._segments or self._outstanding)
 
-    def queue(self, message: bytes) -> bool:
+    def queue(self, message: bytes, ends_frame: bool = False) -> bool:
+        """`ends_frame` is for a message with bad syntax, which would take those behind it along."""
         if len(self._messages) >= MAX_QUEUED_MESSAGES:
             return False
-        self._messages.append(message)
+        self._messages += [message, b""] if ends_frame else [message]
         return True
 
     def tick(self, now_s: float) -> None:
@@ -240,7 +241,11 @@ class SrpLink:
             return False
         bundle = self._messages.popleft()
         while self._messages and len(bundle) + len(self._messages[0]) <= SEGMENT_OCTETS:
-            bundle += self._messages.popleft()
+            if not (following := self._messages.popleft()):
+                break
+            bundle += following
+        if not bundle:
+            return self._cut_segments()
         if self._receiver.ccsrl is None and len(self._sent_on_a_guess) < MAX_QUEUED_MESSAGES:
             self._sent_on_a_guess.append(bundle)
         if not self._ccsrl:
