@@ -82,6 +82,8 @@ def to_arguments(scenario: Scenario, other_methods: Iterable[str] = ()) -> list[
     for table, keys in _changed_keys(scenario, load_scenario(name)).items():
         for key, value in keys.items() if isinstance(keys, dict) else ():
             words += ["--set", f"{table}.{key}={written(key, value)}"]
+        if isinstance(keys, list):
+            words += ["--set", f"{table}={written(table, keys)}"]
     methods = (scenario.receiver.method, *other_methods)
     files = (each.file for method in methods for each in reversed(lineage(method)) if each.file)
     return words + [word for file in dict.fromkeys(files) for word in ("--plugin", file)]

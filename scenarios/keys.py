@@ -16,12 +16,19 @@ def normal_key(key: str) -> str:
 
 
 def assign(tables: dict[str, Any], key: str, value: object) -> None:
-    """Sets a dotted key in nested tables. Whether there is such a key is left to the schema."""
+    """Sets a dotted key in nested tables. Whether there is such a key is left to the schema.
+
+    A number stands for a table in a list, counted from 0.
+    """
     *path, name = normal_key(key).split(".")
     for depth, part in enumerate(path):
         if tables.get(part) is None:
             tables[part] = {}
         tables = tables[part]
+        if isinstance(tables, list) and depth + 1 < len(path):
+            tables = {str(index): item for index, item in enumerate(tables)}
+            if path[depth + 1] not in tables:
+                raise ScenarioError(f"unknown key {key}: {part} has {len(tables)} items, counted from 0")
         if not isinstance(tables, dict):
             raise ScenarioError(f"unknown key {key}: {'.'.join(path[: depth + 1])} has no keys inside it")
     tables[name] = value

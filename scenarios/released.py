@@ -64,4 +64,4 @@ def lasting_keys(scenario: Scenario, usual: Scenario) -> dict[str, Any]:
                 for name, value in keys[table].items()
                 if name in released or value != defaults[name]
             }
-    return {name: value for name, value in keys.items() if value != {}}
+    return {name: value for name, value in keys.items() if value not in ({}, [])}

@@ -26,6 +26,7 @@ from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
 from receiver.methods import BEST_STAGES
 from receiver.pictures import ReceiverSettings
 from scenarios.errors import ScenarioError, explain
+from scenarios.faults import Faults
 from scenarios.keys import assign
 from scenarios.values import amr_kbps, bit_rate, known_method, located, one_of, or_absent, ratio, words
 
@@ -212,6 +213,7 @@ class Scenario(_Table):
     channel: TwoWayChannel = TwoWayChannel()
     receiver: Receiver = Receiver()
     expect: Expectations = Expectations()
+    faults: Faults = ()
 
     @model_validator(mode="before")
     @classmethod

@@ -168,15 +168,16 @@ class Sender:
             self._video_due_s = math.inf if unit is None else self._video_origin_s + unit.next_s
             return
         sent, queued = self.sent, endpoint.queued_video_octets
-        if unit.sdus:
-            endpoint.send_video(*unit.sdus)
+        for sdus, is_intra in unit.pictures:
+            if sdus:
+                endpoint.send_video(*sdus, key=is_intra)
+            sent.pictures += 1
+            sent.intra_pictures += is_intra
         before, queued = queued, endpoint.queued_video_octets
         if unit.sdus and self._audio_due_s != math.inf:
             self._skew.note_picture(self._video_due_s, queued - before)
         sent.video_octets += unit.octets
         sent.sdus += len(unit.sdus)
-        sent.pictures += unit.pictures
-        sent.intra_pictures += unit.intra_pictures
         if (queue_s := 8 * queued / self._line_bitrate) > sent.longest_queue_s:
             sent.longest_queue_s = queue_s
         self._video_due_s = self._video_origin_s + unit.next_s

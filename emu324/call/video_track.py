@@ -39,8 +39,8 @@ class AccessUnit:
     """The sequence headers in force."""
     sdus: list[bytes]
     octets: int
-    pictures: int
-    intra_pictures: int
+    pictures: list[tuple[list[bytes], bool]]
+    """The same SDUs by picture, each with whether it is intra."""
     source_frames: SourceFrames
     next_s: float
     """When the next is due, from the start of media; infinite after the last."""
@@ -192,8 +192,6 @@ def _unit(
     next_s: float,
     tracks_errors: bool = False,
 ) -> AccessUnit:
-    sdus = [sdu for picture in coded for sdu in packetise(codec, picture.data, max_sdu)]
-    intra_pictures = sum(picture.intra for picture in coded)
-    return AccessUnit(
-        config, sdus, sum(map(len, sdus)), len(coded), intra_pictures, source_frames, next_s, tracks_errors
-    )
+    pictures = [(packetise(codec, picture.data, max_sdu), picture.intra) for picture in coded]
+    sdus = [sdu for own, _ in pictures for sdu in own]
+    return AccessUnit(config, sdus, sum(map(len, sdus)), pictures, source_frames, next_s, tracks_errors)

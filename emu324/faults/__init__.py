@@ -1,0 +1,1 @@
+"""Faults on purpose: a scenario's `[[faults]]`, plugins that tamper, and what results say of them."""
