@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from channel.blocks import Block, Gap
+from channel.line import ChannelCounts
 from channel.rtp.jitter import MAX_BLOCKS, JitterBuffer
 
 
@@ -59,3 +60,14 @@ def test_the_short_cut_for_a_block_in_turn_equals_making_it_wait(arrivals):
     for time_s, sequence in sorted((time_s, sequence) for sequence, time_s in arrivals):
         plain._admit(Block(sequence, b"x", time_s), released)
     assert filled(arrivals).flush() == released + plain.flush()
+
+
+def test_a_block_that_comes_on_its_deadline_is_in_time():
+    assert [each.octets for each in filled([(1, 0), (0, 3)]).flush()] == [b"x", b"x"]
+
+
+def test_a_gap_counts_for_its_blocks_and_bits():
+    counts = ChannelCounts()
+    for arrival in filled([(2, 0)]).flush():
+        counts.add_arrival(arrival)
+    assert (counts.blocks, counts.blocks_lost, counts.bits) == (3, 2, 8 * 321)

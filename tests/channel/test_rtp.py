@@ -1,11 +1,14 @@
 """RTP's header, RTCP's reports and Iu-UP's answers, against values worked out from their standards."""
 
 import struct
+from datetime import datetime
 
 import pytest
 from support.wrappings import iuup_frame
 
+from channel.rtp.formats import recovered
 from channel.rtp.iuup import Framer
+from channel.rtp.numbering import Numbering
 from channel.rtp.packet import RtpPacket, parse_rtp
 from channel.rtp.rtcp import Reporter
 
@@ -63,3 +66,47 @@ def test_iu_up_acknowledges_only_the_procedures_that_wait_for_it(procedure):
     framer = Framer()
     framer.hear(iuup_frame(14, 1, procedure, b"\x01"))
     assert framer.frames(b"") == ([iuup_frame(14, 5, procedure, b"")] if procedure < 3 else [])
+
+
+@pytest.mark.parametrize(("second_octet", "is_rtp"), [(191, True), (192, False), (223, False), (224, True)])
+def test_rtcp_on_the_same_port_is_not_rtp(second_octet, is_rtp):
+    assert (parse_rtp(bytes([0x80, second_octet]) + bytes(20)) is not None) == is_rtp
+
+
+def test_the_last_octet_of_a_cut_datagram_is_no_count_of_padding():
+    assert parse_rtp(b"\xa0\x63" + bytes(10) + b"abc\2", whole=False).payload == b"abc\2"
+
+
+def test_reports_keep_ntp_time_count_loss_since_the_last_and_say_goodbye():
+    reporter, reports = Reporter("us", 8000), []
+    for numbers in ([0, 1, 3], [4, 5]):
+        reporter.note_sent(RtpPacket(0, 0, b"x", ssrc=9), 0.0)
+        for sequence, timestamp, time_s in steady(numbers):
+            reporter.note_received(RtpPacket(sequence, timestamp, b"x"), time_s)
+        reports.append(reporter.report(0.5, leaving=bool(reports)))
+    seconds_before_1970 = (datetime(1970, 1, 1) - datetime(1900, 1, 1)).total_seconds()
+    assert struct.unpack_from("!2I", reports[0], 8) == (seconds_before_1970, 1 << 31)
+    assert [report[32:36] for report in reports] == [b"\x40\0\0\1", b"\0\0\0\1"]
+    assert [report.endswith(b"\x81\xcb\0\1\0\0\0\x09") for report in reports] == [False, True]
+
+
+def test_a_short_loss_is_believed_though_the_timestamps_run_on_without_it():
+    numbering, sequences = Numbering(), [0, 1, 2, 12, 13]
+    placed = [numbering.place(RtpPacket(n, 160 * at, b"x"), at / 50) for at, n in enumerate(sequences)]
+    assert [number for ((number, _),) in placed] == sequences
+
+
+def test_a_redundant_copy_in_another_encoding_does_not_fill_a_loss():
+    numbering = Numbering()
+    for sequence, timestamp, time_s in steady([0, 1, 3]):
+        numbering.place(RtpPacket(sequence, timestamp, b"x"), time_s)
+    for copy_type, expected in ((97, [(2, b"old")]), (8, [])):
+        payload = bytes([0x80 | copy_type]) + (160 << 10 | 3).to_bytes(3) + bytes([97]) + b"oldnew"
+        found = recovered(3, RtpPacket(3, 480, payload), numbering)
+        assert [(number, packet.payload) for number, packet in found] == expected
+
+
+def test_we_take_the_peers_rfci_and_not_its_bad_frame_mark():
+    framer = Framer()
+    framer.hear(iuup_frame(0, 7, 0x80 | 5, b"abcd"))
+    assert framer.frames(b"wxyz") == [iuup_frame(0, 0, 5, b"wxyz")]
