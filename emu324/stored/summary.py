@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from channel.line import ChannelCounts
+from emu324.stored.faults import FiredFault
 from emu324.stored.finding import Finding
 from emu324.version import VERSION
 from h223.counts import WireCounts
@@ -186,6 +187,10 @@ class Summary:
     """Uses of the controls during the run, which `command` does not repeat."""
     notes: list[str] = field(default_factory=list)
     """Where a terminal could not do as its scenario says, because of the peer."""
+    faults: list[FiredFault] = field(default_factory=list)
+    """What our terminals spoilt on purpose."""
+    faults_unfired: int = 0
+    """The scenario's faults that never met their target. `notes` names them."""
     # The rest are of a call with other equipment.
     cause: str | None = None
     """A short, lasting name for the kind of `failure`."""
