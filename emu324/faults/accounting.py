@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from emu324.faults.script import SENT_STREAMS, FaultScript, named
-from emu324.stored.faults import FiredFault
+from emu324.faults.script import SENT_STREAMS, named
+from emu324.stored.faults import FaultLog, FiredFault
 from emu324.stored.finding import Finding, worst_first
 from emu324.stored.summary import Summary
 from scenarios import Scenario
@@ -31,10 +31,10 @@ _OF_THE_WHOLE_CALL = _OF_EITHER | {"setup-stalled", "slow-setup", "no-hang-up", 
 """Their dates say nothing of when their cause was."""
 
 
-def account_for_faults(summary: Summary, scenario: Scenario, scripts: Sequence[FaultScript]) -> None:
-    """`scripts` are those of our terminals: both, or the lone one."""
-    summary.faults = sorted((each for script in scripts for each in script.fired), key=lambda each: each.at_s)
-    unfired = list(_never_fired(scenario, scripts))
+def account_for_faults(summary: Summary, scenario: Scenario, logs: Sequence[FaultLog]) -> None:
+    """`logs` are those of our terminals: both, the lone one, or none in a replay."""
+    summary.faults = sorted((each for log in logs for each in log.fired.values()), key=lambda each: each.at_s)
+    unfired = list(_never_fired(scenario, logs))
     summary.faults_unfired, summary.notes = len(unfired), [*summary.notes, *unfired]
     summary.findings = worst_first(_excused(finding, summary.faults) for finding in summary.findings)
     if summary.failure and (
@@ -43,18 +43,20 @@ def account_for_faults(summary: Summary, scenario: Scenario, scripts: Sequence[F
         summary.failure += f"; {cause.text} on purpose"
 
 
-def _never_fired(scenario: Scenario, scripts: Sequence[FaultScript]) -> Iterator[str]:
+def _never_fired(scenario: Scenario, logs: Sequence[FaultLog]) -> Iterator[str]:
     for number, fault in enumerate(scenario.faults):
-        own = [script for script in scripts if fault.side in (script.side, "both")]
-        if any(script.has_fired(number) for script in own):
+        own = [log for log in logs if fault.side in (log.side, "both")]
+        if any(number in log.fired for log in own):
             continue
-        seen = max((script.seen(fault.target) for script in own), default=None)
-        if seen is None:
-            why = f"it is for {fault.side.upper()}, and this terminal is {scripts[0].side.upper()}"
+        seen = max((log.seen[fault.target] for log in own), default=None)
+        if not logs:
+            why = "faults are for what our terminals send, and a replay has none"
+        elif seen is None:
+            why = f"it is for {fault.side.upper()}, and this terminal is {logs[0].side.upper()}"
         elif seen >= fault.nth:
             why = "an earlier fault had dropped it"
         else:
-            who = " and ".join(script.side.upper() for script in own)
+            who = " and ".join(log.side.upper() for log in own)
             why = f"{who} sent {f'only {seen}' if seen else 'none'}"
         target = named(fault.target, fault.nth, fault.nth)
         yield f"the fault to {fault.action} the {target} never fired: {why}"

@@ -1,16 +1,15 @@
 """Applies a scenario's `[[faults]]` to what one terminal is about to send."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from random import Random
 
-from emu324.stored.faults import FAULT_RUNG, FiredFault
+from emu324.stored.faults import FAULT_RUNG, FaultLog, FiredFault
 from emu324.stored.history import MessageArrived
 from h223.control import messages
 from h223.control.srp import COMMAND, WNSRP_COMMAND
 from h223.crc import syndrome
-from h223.departures import Departure
+from h223.departures import Departure, Hook
 from h223.sdu import AL3
 from scenarios import Scenario
 from scenarios.faults import Fault
@@ -37,34 +36,23 @@ class FaultScript:
     """One side's. It counts what the terminal means to send, so that no fault shifts another's target."""
 
     def __init__(self, scenario: Scenario, side: str, add_rung: Callable[[MessageArrived], None]) -> None:
-        self.side = side
+        self.log = FaultLog(side)
         self._faults = {n: fault for n, fault in enumerate(scenario.faults) if fault.side in (side, "both")}
-        self._seed, self._add_rung = scenario.seed, add_rung
-        self._seen: Counter[str] = Counter()
-        self._fired: dict[int, FiredFault] = {}
+        self._side, self._seed, self._add_rung = side, scenario.seed, add_rung
 
     @property
-    def is_idle(self) -> bool:
-        return not self._faults
+    def hook(self) -> Hook | None:
+        """None where there is nothing to do, which spares the endpoint its gate."""
+        return self._apply if self._faults else None
 
-    @property
-    def fired(self) -> list[FiredFault]:
-        return list(self._fired.values())
-
-    def has_fired(self, number: int) -> bool:
-        return number in self._fired
-
-    def seen(self, target: str) -> int:
-        return self._seen[target]
-
-    def __call__(self, departure: Departure, now_s: float) -> list[Departure]:
+    def _apply(self, departure: Departure, now_s: float) -> list[Departure]:
         targets = dict(_targets(departure))
-        self._seen.update(target for target, is_new in targets.items() if is_new)
+        self.log.seen.update(target for target, is_new in targets.items() if is_new)
         leaving = [departure]
         for number, fault in self._faults.items():
-            place = self._seen[fault.target]
+            place = self.log.seen[fault.target]
             if fault.target in targets and fault.nth <= place < fault.nth + fault.count and leaving:
-                random = Random(f"{self._seed} {self.side} {number} {departure.octets.hex()}")
+                random = Random(f"{self._seed} {self._side} {number} {departure.octets.hex()}")
                 leaving = [spoilt for each in leaving for spoilt in _spoil(each, fault, random)]
                 if targets[fault.target]:
                     self._note(number, fault, place, now_s)
@@ -72,20 +60,20 @@ class FaultScript:
 
     def _note(self, number: int, fault: Fault, place: int, now_s: float) -> None:
         at_s = round(now_s, 3)
-        first = FiredFault(self.side, fault.action, fault.target, place, 0, at_s, at_s)
-        fired = self._fired.setdefault(number, first)
+        first = FiredFault(self._side, fault.action, fault.target, place, 0, at_s, at_s)
+        fired = self.log.fired.setdefault(number, first)
         fired.count += 1
         fired.until_s = round(now_s + (fault.delay_ms or 0.0) / 1000, 3)
         fired.text = self._in_words(fault, fired.nth, place)
         if fired.count <= MAX_RUNGS:
             detail = self._in_words(fault, place, place)
-            self._add_rung(MessageArrived(SENT_STREAMS[self.side], now_s, FAULT_RUNG, detail))
+            self._add_rung(MessageArrived(SENT_STREAMS[self._side], now_s, FAULT_RUNG, detail))
 
     def _in_words(self, fault: Fault, first: int, last: int) -> str:
         how = f" {'by' if fault.action == 'delay' else 'after'} {fault.delay_ms or 0:g} ms" * bool(
             fault.delay_ms
         )
-        return f"{self.side.upper()} {_DONE[fault.action]} its {named(fault.target, first, last)}{how}"
+        return f"{self._side.upper()} {_DONE[fault.action]} its {named(fault.target, first, last)}{how}"
 
 
 def named(target: str, first: int, last: int) -> str:

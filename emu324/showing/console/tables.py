@@ -179,6 +179,8 @@ def print_summary(console: Console, summary: Summary) -> None:
     for stream in () if summary.failure and summary.setup_s is None else summary.streams:
         if warning := _warning(stream, summary.scenario["video"]["buffer_ms"] / 1000):
             console.print(plain(f"{stream.name}: {warning}", "yellow"))
+    for fault in summary.faults:
+        console.print(plain(f"on purpose, at {fault.at_s:.2f} s: {fault.text}", "cyan"), soft_wrap=True)
     # A replay's notes have been shown before it ran.
     for note in summary.notes if summary.kind == "call" else ():
         console.print(plain(note, "yellow"), soft_wrap=True)

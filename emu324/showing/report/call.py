@@ -107,7 +107,7 @@ def _call(name: str, streams: list[StreamSummary], history: RunHistory) -> dict[
     return {
         "name": name,
         "layers": layer_counts(streams),
-        "ladder": [message for message in history.ladder if message.stream in names],
+        "ladder": [message for message in history.ladder if message.stream in names or not name],
         "omitted": sum(each.messages_omitted for each in belongs),
     }
 
