@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from emu324.errors import InputError
 
-MODULES = {"cluster": "distributed", "scapy": "scapy", "speech": "pystoi"}
+MODULES = {"cluster": "distributed", "hdf5": "h5py", "scapy": "scapy", "speech": "pystoi"}
 """What each extra in pyproject.toml makes importable."""
 
 

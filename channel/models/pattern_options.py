@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-PatternFormat = Literal["g192", "g192-bytes", "packed", "unpacked", "ascii"]
+PlainFormat = Literal["g192", "g192-bytes", "packed", "unpacked", "ascii"]
+"""Those that hold the positions and nothing else, and that we also write."""
+PatternFormat = Literal[PlainFormat, "csv", "npy", "npz", "mat", "hdf5"]
 PatternUnit = Literal["bits", "blocks"]
 BitOrder = Literal["lsb", "msb"]
 Polarity = Literal["normal", "inverted"]

@@ -31,6 +31,8 @@ class Pattern:
     length: int
     unit: PatternUnit
     format: PatternFormat
+    column: str = ""
+    """Where the file holds named or numbered series."""
 
     @property
     def hits(self) -> int:

@@ -1,22 +1,26 @@
-"""Reads pattern files. None of the formats has a header, so one is guessed only where it is beyond doubt."""
+"""Reads pattern files. Several formats have no header, so one is guessed only where it is beyond doubt."""
 
 import codecs
 import re
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from channel.errors import ChannelError
-from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, PlainFormat, Polarity
 from channel.models.settings import ChannelSettings
 from channel.patterns.pattern import G192_SYMBOLS, Pattern
+from channel.patterns.tables import table_column, table_width
+from channel.patterns.unreadable import MAX_FILE_OCTETS, UnreadableError, quoted, require_within_limit
+from codec import signatures
 from h223.alignment import mirror
 
-MAX_FILE_OCTETS = 128 << 20
-"""Over four hours of a 64 kbit/s line when packed, and a quarter of an hour as G.192 words."""
 NOISE_RATES = (0.25, 0.75)
 """Any file reads as packed bits. One with about as many ones as zeros is more likely something else."""
 
@@ -28,13 +32,20 @@ _SEPARATORS = " \t\r\n,;\x1a"
 _STRANGER = re.compile(f"[^01{_SEPARATORS}]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 _G192_GOOD_BYTES = (b"\x7f", b"\x21")
-
-
-class _UnreadableError(Exception):
-    """What is wrong with the content, and the option, if any, that settles it."""
-
-    def __init__(self, problem: str, option: str = "", choices: str = "") -> None:
-        self.problem, self.option, self.choices = problem, option, choices
+_RUN_OF_DIGITS = re.compile(r"\s*[01]{2}[^\s,;|]*[ \t]*(?:[\r\n]|$)")
+_WRAPPED_CELLS = 10
+"""Lines with this many digits or more are one series, wrapped; narrower ones may be a table's rows."""
+_TABLE_SUFFIXES = (".csv", ".tsv")
+_MEANS_GOOD = re.compile(
+    r"(?i)(?:.*\.)?(?:is.?)?(?:received|recv|rx|ok|good|success|delivered|arrived|valid)"
+)
+_ARRAY_FORMATS: dict[str, PatternFormat] = {
+    signatures.NPY: "npy",
+    signatures.ZIP: "npz",
+    signatures.MATLAB_4: "mat",
+    signatures.MATLAB_5: "mat",
+    signatures.HDF5: "hdf5",
+}
 
 
 def load_patterns(settings: ChannelSettings) -> Patterns:
@@ -47,6 +58,7 @@ def load_patterns(settings: ChannelSettings) -> Patterns:
             settings.pattern_unit,
             settings.pattern_bit_order,
             settings.pattern_polarity,
+            settings.pattern_column,
         )
     if settings.loss_pattern is not None:
         hint = "it as channel.pattern, with channel.pattern_"
@@ -60,20 +72,22 @@ def read_pattern(
     unit: PatternUnit | None = None,
     bit_order: BitOrder = "lsb",
     polarity: Polarity | None = None,
+    column: str | None = None,
     option_prefix: str = "channel.pattern_",
 ) -> Pattern:
     """`option_prefix` is how the user spells the options, for the message that refuses an ambiguous file."""
     try:
         data = _read_file(path)
-        pattern = _parse(data, file_format or _guess_format(data), unit, bit_order)
+        found = file_format or _guess_format(data, column is not None, path.suffix.lower() in _TABLE_SUFFIXES)
+        pattern = _parse(data, found, unit, bit_order, column)
         if (
             file_format is None
             and pattern.format == "packed"
             and NOISE_RATES[0] < pattern.rate < NOISE_RATES[1]
         ):
-            raise _UnreadableError(f"as packed bits it would hit {pattern.rate:.0%}", "format", "packed")
+            raise UnreadableError(f"as packed bits it would hit {pattern.rate:.0%}", "format", "packed")
         return _apply_polarity(pattern, polarity)
-    except _UnreadableError as error:
+    except UnreadableError as error:
         advice = (
             f"; to use it anyway, set {option_prefix}{error.option} to {error.choices}"
             if error.option
@@ -89,50 +103,93 @@ def _read_file(path: Path) -> bytes:
             chunks = iter(partial(file.read, _READ_OCTETS), b"")
             data = b"".join(islice(chunks, MAX_FILE_OCTETS // _READ_OCTETS + 1))
     except OSError as error:
-        raise _UnreadableError(error.strerror or str(error)) from None
-    if len(data) > MAX_FILE_OCTETS:
-        raise _UnreadableError(f"it is larger than the limit of {MAX_FILE_OCTETS >> 20} MiB")
+        raise UnreadableError(error.strerror or str(error)) from None
+    require_within_limit(len(data))
     if not data:
-        raise _UnreadableError("it is empty")
+        raise UnreadableError("it is empty")
     return data
 
 
-def _guess_format(data: bytes) -> PatternFormat:
+def _guess_format(data: bytes, has_columns: bool, is_named_as_table: bool) -> PatternFormat:
+    if known := signatures.known_format(data):
+        if known not in _ARRAY_FORMATS:
+            raise UnreadableError(
+                f"it is {known}, and patterns are read from CSV, NumPy, MATLAB, HDF5 and headerless files",
+                "format",
+                "packed, if it only begins like one",
+            )
+        return _ARRAY_FORMATS[known]
     if _g192_flags(data, "g192"):
         return "g192"
     if _g192_flags(data, "g192-bytes"):
         return "g192-bytes"
     if b"\x01" in data and not data.translate(None, b"\x00\x01"):
-        raise _UnreadableError(
+        raise UnreadableError(
             "its bytes, all 0 or 1, may each be one position or eight", "format", "unpacked or packed"
         )
-    if not _CONTROL.search(_decode_text(data)) and data.count(0xFF) < len(data) / 2:
-        return "ascii"
+    if not _CONTROL.search(text := _decode_text(data)) and data.count(0xFF) < len(data) / 2:
+        return "csv" if has_columns else _guess_text_format(text, is_named_as_table)
+    if kind := _bare_floats(data):
+        raise UnreadableError(
+            f"it seems to be bare {kind} values; save them with numpy.save", "format", "packed"
+        )
     # Words hold a good symbol in every other byte; a true packed pattern has almost none.
     if any(data.count(symbol) > len(data) / 4 for symbol in _G192_GOOD_BYTES):
-        raise _UnreadableError("it looks like G.192, but holds other symbols too", "format", "packed")
+        raise UnreadableError("it looks like G.192, but holds other symbols too", "format", "packed")
     return "packed"
 
 
-def _parse(data: bytes, file_format: PatternFormat, unit: PatternUnit | None, bit_order: BitOrder) -> Pattern:
+def _guess_text_format(text: str, is_named_as_table: bool) -> PatternFormat:
+    bare = _COMMENT.sub("", text)
+    if _STRANGER.search(bare):
+        return "ascii" if _RUN_OF_DIGITS.match(bare) else "csv"
+    width = table_width(bare)
+    if width > 1 and (is_named_as_table or width < _WRAPPED_CELLS):
+        raise UnreadableError(
+            f"it has {width} columns of 0 and 1",
+            "column",
+            "the number of one, or the format to ascii to read them all, line by line",
+        )
+    return "ascii"
+
+
+def _bare_floats(data: bytes) -> str | None:
+    for kind in map(np.dtype, ("<f8", ">f8", "<f4", ">f4")):
+        if len(data) % kind.itemsize == 0:
+            words = np.frombuffer(data, f"u{kind.itemsize}")
+            if words.any() and ((words == 0) | (words == np.ones(1, kind).view(words.dtype))).all():
+                return str(kind.name)
+    return None
+
+
+def _parse(
+    data: bytes, file_format: PatternFormat, unit: PatternUnit | None, bit_order: BitOrder, column: str | None
+) -> Pattern:
+    if column is not None and file_format in get_args(PlainFormat):
+        raise UnreadableError(f"the {file_format} format has no columns, so none is {quoted(column)}")
     if file_format == "packed":
         return Pattern(
             mirror(data) if bit_order == "msb" else data, 8 * len(data), unit or "bits", file_format
         )
-    natural_unit: PatternUnit
+    natural_unit: PatternUnit = "blocks"
     if file_format == "ascii":
-        flags, natural_unit = _ascii_flags(data), "blocks"
+        flags = _ascii_flags(data)
+    elif file_format == "csv":
+        column, flags = table_column(_decode_text(data), column)
+    elif file_format in _ARRAY_FORMATS.values():
+        from channel.patterns.arrays import array_column
+
+        column, flags = array_column(data, file_format, column)
     elif file_format == "unpacked":
         if data.translate(None, b"\x00\x01"):
-            raise _UnreadableError("it has bytes other than 0 and 1")
+            raise UnreadableError("it has bytes other than 0 and 1")
         flags, natural_unit = np.frombuffer(data, np.bool_), "bits"
     elif found := _g192_flags(data, file_format):
         flags, natural_unit = found
     else:
-        raise _UnreadableError(f"it has symbols that the {file_format} format does not")
-    return Pattern(
-        np.packbits(flags, bitorder="little").tobytes(), len(flags), unit or natural_unit, file_format
-    )
+        raise UnreadableError(f"it has symbols that the {file_format} format does not")
+    packed = np.packbits(flags, bitorder="little").tobytes()
+    return Pattern(packed, len(flags), unit or natural_unit, file_format, column or "")
 
 
 def _g192_flags(data: bytes, file_format: PatternFormat) -> tuple[NDArray[np.bool_], PatternUnit] | None:
@@ -149,12 +206,16 @@ def _g192_flags(data: bytes, file_format: PatternFormat) -> tuple[NDArray[np.boo
 
 
 def _decode_text(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
     for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
         if zeros and not zeros.strip(b"\x00"):
             return data.decode(encoding, "replace")
-    # Only comments can hold anything but ASCII, so the code page does not matter.
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8-sig")
+    # Only comments and headings hold anything but ASCII, so the code page hardly matters.
     return data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
 
 
@@ -162,10 +223,10 @@ def _ascii_flags(data: bytes) -> NDArray[np.bool_]:
     text = _COMMENT.sub("", _decode_text(data))
     if stranger := _STRANGER.search(text):
         line = text.count("\n", 0, stranger.start()) + 1
-        raise _UnreadableError(f"line {line} has {stranger[0]!r}, where only 0 and 1 may stand")
+        raise UnreadableError(f"line {line} has {stranger[0]!r}, where only 0 and 1 may stand")
     digits = text.encode("ascii").translate(None, _SEPARATORS.encode())
     if not digits:
-        raise _UnreadableError("it has no 0 or 1")
+        raise UnreadableError("it has no 0 or 1")
     flags: NDArray[np.bool_] = np.frombuffer(digits, np.uint8) == ord("1")
     return flags
 
@@ -173,9 +234,12 @@ def _ascii_flags(data: bytes) -> NDArray[np.bool_]:
 def _apply_polarity(pattern: Pattern, polarity: Polarity | None) -> Pattern:
     if polarity is None and pattern.rate > 0.5 and not pattern.format.startswith("g192"):
         problem = f"{pattern.rate:.0%} of it is 1, which may mean good here"
-        raise _UnreadableError(problem, "polarity", "inverted (1 is good) or normal")
+        raise UnreadableError(problem, "polarity", "inverted (1 is good) or normal")
+    if polarity is None and _MEANS_GOOD.fullmatch(pattern.column):
+        problem = f"in a column named {quoted(pattern.column)}, 1 may mean good"
+        raise UnreadableError(problem, "polarity", "inverted (1 is good) or normal")
     if polarity != "inverted":
         return pattern
     inverted = ~np.frombuffer(pattern.packed, np.uint8)
     inverted[-1] &= 0xFF >> -pattern.length % 8
-    return Pattern(inverted.tobytes(), pattern.length, pattern.unit, pattern.format)
+    return replace(pattern, packed=inverted.tobytes())

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit
+from channel.models.pattern_options import BitOrder, PatternUnit, PlainFormat
 from channel.patterns.pattern import G192_SYMBOLS, Flags, Pattern
 
 _CLEAN_RUN = np.zeros(1 << 16, np.uint8)
@@ -16,7 +16,7 @@ class PatternWriter:
     """Leaves the file open. The packed format is padded with clean positions to a whole octet."""
 
     def __init__(
-        self, file: BinaryIO, file_format: PatternFormat, unit: PatternUnit, bit_order: BitOrder = "lsb"
+        self, file: BinaryIO, file_format: PlainFormat, unit: PatternUnit, bit_order: BitOrder = "lsb"
     ) -> None:
         self._file = file
         self._bit_order = bit_order
@@ -52,13 +52,13 @@ class PatternWriter:
 
 
 def write_pattern(
-    pattern: Pattern, path: Path, file_format: PatternFormat, bit_order: BitOrder = "lsb"
+    pattern: Pattern, path: Path, file_format: PlainFormat, bit_order: BitOrder = "lsb"
 ) -> None:
     write_flags(pattern.chunks(), pattern.unit, path, file_format, bit_order)
 
 
 def write_flags(
-    chunks: Iterable[Flags], unit: PatternUnit, path: Path, file_format: PatternFormat, bit_order: BitOrder
+    chunks: Iterable[Flags], unit: PatternUnit, path: Path, file_format: PlainFormat, bit_order: BitOrder
 ) -> None:
     with path.open("wb") as file:
         writer = PatternWriter(file, file_format, unit, bit_order)

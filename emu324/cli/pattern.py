@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, Polarity
+from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, PlainFormat, Polarity
 from emu324.cli import options
 from emu324.errors import InputError
 
@@ -18,6 +18,10 @@ def pattern(
     path: Annotated[Path | None, typer.Argument(metavar="[FILE]")] = None,
     file_format: Annotated[
         PatternFormat | None, typer.Option("--format", help="By default, from the content.")
+    ] = None,
+    column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which column or array, by name or counted from 1."),
     ] = None,
     unit: Annotated[
         PatternUnit | None,
@@ -45,7 +49,7 @@ def pattern(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the pattern here.")
     ] = None,
-    to_format: Annotated[PatternFormat, typer.Option(help="The output's format.")] = "g192",
+    to_format: Annotated[PlainFormat, typer.Option(help="The output's format.")] = "g192",
     to_bit_order: Annotated[BitOrder, typer.Option(help="The output's bit order, if packed.")] = "lsb",
     force: Annotated[bool, typer.Option("--force", help="Replace an output that exists.")] = False,
 ) -> None:
@@ -69,7 +73,7 @@ def pattern(
         raise InputError("give a pattern FILE, or --from SCENARIO")
     if settings or (duration, seed, direction) != (None, None, None):
         raise InputError("--duration, --seed, --set and --direction go with --from")
-    found = read_pattern(path, file_format, unit, bit_order, polarity, option_prefix="--")
+    found = read_pattern(path, file_format, unit, bit_order, polarity, column, option_prefix="--")
     if fit is None:
         print_bursts(found, burst_lengths(found, guard or DEFAULT_GUARDS[found.unit]))
     else:
@@ -103,7 +107,7 @@ def _export(
     direction: str,
     unit: PatternUnit | None,
     output: Path,
-    file_format: PatternFormat,
+    file_format: PlainFormat,
     bit_order: BitOrder,
 ) -> None:
     from channel.blocks import BLOCK_S

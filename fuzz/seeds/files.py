@@ -3,7 +3,7 @@
 import gzip
 import struct
 import wave
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import BytesIO
 from itertools import product
 from typing import get_args
@@ -14,9 +14,10 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import CookedLinux, Dot1Q
 from scapy.packet import Packet
 from scapy.utils import PcapNgWriter
+from scipy.io import savemat
 
 from channel.blocks import Block
-from channel.models.pattern_options import PatternFormat, PatternUnit
+from channel.models.pattern_options import PatternUnit, PlainFormat
 from channel.patterns.writing import PatternWriter
 from channel.rtp.packet import RtpPacket
 from channel.traces.writer import CallPcapWriter
@@ -138,7 +139,7 @@ def _own_capture(blocks: list[bytes]) -> bytes:
 
 def pattern_seeds() -> Iterator[bytes]:
     flags = (np.random.default_rng(0).random(100) < 0.1).astype(np.uint8)
-    for file_format, unit in product(get_args(PatternFormat), get_args(PatternUnit)):
+    for file_format, unit in product(get_args(PlainFormat), get_args(PatternUnit)):
         file = BytesIO()
         writer = PatternWriter(file, file_format, unit)
         writer.write(flags)
@@ -147,3 +148,25 @@ def pattern_seeds() -> Iterator[bytes]:
             yield join(Record(file.getvalue(), (knob,)))
     for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252"):
         yield join(Record("# caf\xe9\r\n0, 0, 1; 0\r\n".encode(encoding)))
+    for content, column_knob in product(_tables_and_arrays(flags[:20]), (0, 2, 4)):
+        yield join(Record(content, (0, 0, column_knob)))
+
+
+def _tables_and_arrays(lost: np.ndarray) -> Iterator[bytes]:
+    def saved(save: Callable[..., object], *arguments: object, **options: object) -> bytes:
+        save(file := BytesIO(), *arguments, **options)
+        return file.getvalue()
+
+    table = np.column_stack((np.arange(len(lost)), lost))
+    for delimiter, number in zip(",;\t| ", ("%d", "%.1f", "%d", '"%d"', "%.2e"), strict=True):
+        yield saved(np.savetxt, table, number, delimiter, header=f"seq{delimiter}lost", comments="")
+    yield saved(np.savetxt, table, "%d", header="seq lost")
+    for array in (lost == 1, lost.astype(">f4"), table, np.rec.fromarrays(table.T, names="seq,lost")):
+        yield saved(np.save, array)
+    for save in (np.savez, np.savez_compressed):
+        yield saved(save, lost=lost, seed=1)
+    yield saved(savemat, {"lost": lost, "note": "a"}, format="4")
+    for is_packed in (False, True):
+        # Past the date in its header, so that the seeds stay the same.
+        content = saved(savemat, {"lost": lost, "run": {"table": table}}, do_compression=is_packed)
+        yield b"MATLAB 5.0 MAT-file".ljust(116) + content[116:]

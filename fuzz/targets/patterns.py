@@ -12,11 +12,14 @@ from fuzz.targets.files import as_file
 
 FORMATS = (None, *get_args(PatternFormat))
 OPTIONS = (FORMATS, (None, *get_args(PatternUnit)), get_args(BitOrder), (None, *get_args(Polarity)))
+COLUMNS = (None, "2", "lost")
+"""Chosen by what the bit order leaves of its knob."""
 
 
 def run(data: bytes) -> None:
+    column = choose(COLUMNS, int.from_bytes(data[2:3]) // 2)
     try:
-        pattern = read_pattern(as_file(data[KNOBS:]), *map(choose, OPTIONS, data[:KNOBS]))
+        pattern = read_pattern(as_file(data[KNOBS:]), *map(choose, OPTIONS, data[:KNOBS]), column=column)
     except ChannelError as error:
         assert "\n" not in str(error)
         return

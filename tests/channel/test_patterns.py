@@ -1,5 +1,4 @@
 import codecs
-import gzip
 from collections import Counter
 from random import Random
 from typing import get_args
@@ -9,9 +8,9 @@ import pytest
 
 from channel.errors import ChannelError
 from channel.line import Channel
-from channel.models.pattern_options import PatternFormat
+from channel.models.pattern_options import PlainFormat
 from channel.models.settings import ChannelSettings
-from channel.patterns import reading
+from channel.patterns import unreadable
 from channel.patterns.pattern import Pattern
 from channel.patterns.reading import read_pattern
 from channel.patterns.statistics import burst_lengths
@@ -97,7 +96,7 @@ def test_options_settle_order_polarity_and_unit(read):
         (b"1110111", "pattern_polarity"),
         (b"\xff" * 99 + b"\xfd", "pattern_polarity"),
         (b"\x00\x01\x00\x00", "pattern_format to unpacked or packed"),
-        (gzip.compress(Random(1).randbytes(999)), "pattern_format to packed"),
+        (Random(1).randbytes(999), "pattern_format to packed"),
         (bytes.fromhex("216b0400" + "7f00" * 4), "looks like G.192"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -110,12 +109,12 @@ def test_ambiguous_or_wrong_files_are_refused_with_the_cause(read, content, caus
 def test_missing_and_oversized_files_are_refused(read, tmp_path, monkeypatch):
     with pytest.raises(ChannelError, match="No such file"):
         read_pattern(tmp_path / "absent")
-    monkeypatch.setattr(reading, "MAX_FILE_OCTETS", 10)
+    monkeypatch.setattr(unreadable, "MAX_FILE_OCTETS", 10)
     with pytest.raises(ChannelError, match="limit"):
         read(b"0" * 11)
 
 
-@pytest.mark.parametrize("file_format", get_args(PatternFormat))
+@pytest.mark.parametrize("file_format", get_args(PlainFormat))
 def test_each_format_reads_back(tmp_path, file_format):
     pattern = Pattern(b"\x81\x00\x06\x00", 32, "bits", file_format)
     write_pattern(pattern, tmp_path / "copy", file_format, "msb")

@@ -23,7 +23,8 @@ _FIGURES = {
 
 def print_bursts(found: Pattern, bursts: Counter[int]) -> None:
     verb = "flipped" if found.unit == "bits" else "lost"
-    print(f"{found.format}: {found.hits} of {found.length} {found.unit} {verb} ({100 * found.rate:.4g}%)")
+    origin = f"{found.format}, column {found.column!r}" if found.column else found.format
+    print(f"{origin}: {found.hits} of {found.length} {found.unit} {verb} ({100 * found.rate:.4g}%)")
     if not bursts:
         return
     mean = sum(length * count for length, count in bursts.items()) / bursts.total()
