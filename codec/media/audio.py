@@ -1,23 +1,22 @@
 """The speech frames that a sender sends: from the source file's sound, or the generated voice."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
 
-import av
 import numpy as np
 
 from codec.media import amr, opencore
 from codec.media.camera import is_camera
-from codec.media.files import open_media, read_frames, read_packets
+from codec.media.images import names_images
 from codec.media.laps import Laps, in_laps
 from codec.media.looping import Source
 from codec.media.scene.voice import voice_samples
+from codec.media.sound import amr_frames, file_samples
 from codec.media.speech import (
     AMR,
     G723,
-    SAMPLE_RATE,
     AmrSettings,
     Samples,
     SpeechCodec,
@@ -58,7 +57,7 @@ def open_audio_source(
     A source without sound gets the generated voice, so that the bearer is loaded as in a real call.
     """
     path = _path_of(name)
-    if path and codec != G723.name and not settings and (sizes := frozenset(map(len, _amr_frames(path)))):
+    if path and codec != G723.name and not settings and (sizes := frozenset(map(len, amr_frames(path)))):
         return AudioSource(AMR, _passed_through(path, laps), sizes)
     if codec == G723.name or (codec == "auto" and not settings and not AMR.can_encode):
         return AudioSource(G723, _encoded(G723, None, path, laps))
@@ -72,7 +71,7 @@ def open_audio_source(
 def holds_amr(name: str | Path | None) -> bool:
     if (path := _path_of(name)) is None:
         return False
-    with closing(_amr_frames(path)) as frames:
+    with closing(amr_frames(path)) as frames:
         return any(frames)
 
 
@@ -86,25 +85,15 @@ def spoken_frames(
         for samples in map(decoder.decode, _passed_through(path, laps)):
             yield silence if samples is None else samples
     else:
-        yield from in_laps(lambda: whole_frames(_sound(path), len(silence)), codec.frame_s, silence, laps)
+        yield from in_laps(lambda: whole_frames(sound_once(path), len(silence)), codec.frame_s, silence, laps)
 
 
 def _path_of(name: str | Path | None) -> Path | None:
-    return None if name is None or is_camera(name) else Path(name)
+    return None if name is None or is_camera(name) or names_images(Path(name)) else Path(name)
 
 
 def _passed_through(path: Path, laps: Laps | None) -> Generator[bytes, None, None]:
-    return in_laps(partial(_amr_frames, path), AMR.frame_s, amr.NO_DATA_FRAME, laps)
-
-
-def _amr_frames(path: Path) -> Generator[bytes, None, None]:
-    """Nothing unless the file's sound is narrow-band mono AMR."""
-    with open_media(path) as container:
-        for stream in container.streams.audio[:1]:
-            context = stream.codec_context
-            if context and context.codec.canonical_name == AMR.ffmpeg_name and context.channels == 1:
-                for packet in read_packets(container, stream):
-                    yield from amr.from_storage(bytes(packet))
+    return in_laps(partial(amr_frames, path), AMR.frame_s, amr.NO_DATA_FRAME, laps)
 
 
 def _encoded(
@@ -112,7 +101,7 @@ def _encoded(
 ) -> Generator[bytes, None, None]:
     def play() -> Generator[bytes, None, None]:
         frame = None
-        for frame in encode_speech(codec, _file_samples(path) if path else (), settings):
+        for frame in encode_speech(codec, file_samples(path) if path else (), settings):
             yield frame
         if frame is None:
             yield from _voice_frames(codec, settings)
@@ -126,23 +115,11 @@ def _voice_frames(codec: SpeechCodec, settings: AmrSettings | None) -> tuple[byt
     return tuple(encode_speech(codec, [voice_samples()], settings))
 
 
-def _sound(path: Path | None) -> Iterator[Samples]:
+def sound_once(path: Path | None) -> Iterator[Samples]:
+    """The file's sound, or else the generated voice."""
     heard = 0
-    for samples in _file_samples(path) if path else ():
+    for samples in file_samples(path) if path else ():
         heard += len(samples)
         yield samples
     if not heard:
         yield voice_samples()
-
-
-def _file_samples(path: Path) -> Iterator[Samples]:
-    with open_media(path) as container:
-        streams = [stream for stream in container.streams.audio if stream.codec_context]
-        resampler, form = None, None
-        for frame in read_frames(container, streams[0]) if streams else ():
-            # Broadcast recordings change rate or layout midway, and a resampler takes one form.
-            if resampler is None or form != (frame.format.name, frame.layout.name, frame.sample_rate):
-                resampler = av.AudioResampler("s16", "mono", SAMPLE_RATE)
-                form = (frame.format.name, frame.layout.name, frame.sample_rate)
-            with suppress(av.FFmpegError):
-                yield from (each.to_ndarray()[0].astype("int16") for each in resampler.resample(frame))

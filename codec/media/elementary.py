@@ -15,7 +15,7 @@ import av
 from av.bitstream import BitStreamFilterContext
 
 from codec.errors import MediaError
-from codec.media.files import open_media, read_packets, require_file, video_stream
+from codec.media.files import open_media, read_packets, require_file, stamp_s, video_stream
 from codec.media.sniffing import H263_PICTURE, sniff_codec
 from codec.media.stamps import H263_TICK_S, h263_reference
 
@@ -37,14 +37,25 @@ _USUAL_FPS = Fraction(15)
 # A stated rate outside these is a container's time base, or damage.
 _MIN_FPS, _MAX_FPS = 0.01, 120
 
+TimedChunk = tuple[bytes, Fraction | None]
+"""With the time stamp that a container gives it."""
+
 
 @dataclass(frozen=True, slots=True)
 class ElementaryStream:
     codec: str
     fps: Fraction
     """Nominal: pictures need not be evenly spaced."""
-    chunks: Callable[[], Iterator[bytes]]
-    """Reads the file from its start. Each chunk ends where a start code begins."""
+    timed_chunks: Callable[[], Iterator[TimedChunk]]
+    is_raw: bool = False
+
+    def chunks(self) -> Iterator[bytes]:
+        """Reads the file from its start. Each chunk ends where a start code begins."""
+        return (chunk for chunk, _ in self.timed_chunks())
+
+    def reopen(self, path: Path) -> av.container.InputContainer:
+        """For what FFmpeg can tell of it."""
+        return open_media(path, _RAW_FORMATS[self.codec] if self.is_raw else None)
 
 
 def open_elementary(path: Path) -> ElementaryStream:
@@ -64,7 +75,9 @@ def open_elementary(path: Path) -> ElementaryStream:
             # A container that cannot be read is not a stream, though its pictures look like one.
             if codec is None or b"ftyp" in head[:8] or head.startswith((b"RIFF", b"\x1aE\xdf\xa3")):
                 raise
-    return ElementaryStream(codec, _raw_fps(codec, head, path), partial(_raw_chunks, path, codec))
+    return ElementaryStream(
+        codec, _raw_fps(codec, head, path), partial(_raw_chunks, path, codec), is_raw=True
+    )
 
 
 def _contained(container: av.container.InputContainer, path: Path) -> ElementaryStream:
@@ -76,18 +89,18 @@ def _contained(container: av.container.InputContainer, path: Path) -> Elementary
     return ElementaryStream(_CODECS[name], fps, partial(_contained_chunks, path, _CODECS[name]))
 
 
-def _contained_chunks(path: Path, codec: str) -> Iterator[bytes]:
+def _contained_chunks(path: Path, codec: str) -> Iterator[TimedChunk]:
     with open_media(path) as container:
         stream = video_stream(container, path)
         extradata = stream.codec_context.extradata or b""
         packets = read_packets(container, stream)
         if codec == "h264" and extradata.startswith(b"\x01"):
             packets = _annex_b(packets, stream, path)
-        elif extradata.startswith(b"\x00\x00") and codec != "h263":
-            first = bytes(next(packets, b""))
-            yield from _units(first if first.startswith(extradata) else extradata + first, codec)
+        header = extradata if extradata.startswith(b"\x00\x00") and codec != "h263" else b""
         for packet in packets:
-            yield from _units(bytes(packet), codec)
+            data, time_s = bytes(packet), stamp_s(packet, stream)
+            data, header = data if data.startswith(header) else header + data, b""
+            yield from ((unit, time_s) for unit in _units(data, codec))
 
 
 def _annex_b(packets: Iterator[Any], stream: av.VideoStream, path: Path) -> Iterator[Any]:
@@ -100,17 +113,17 @@ def _annex_b(packets: Iterator[Any], stream: av.VideoStream, path: Path) -> Iter
             yield from converter.filter(packet)
 
 
-def _raw_chunks(path: Path, codec: str) -> Iterator[bytes]:
+def _raw_chunks(path: Path, codec: str) -> Iterator[TimedChunk]:
     held = b""
     with path.open("rb") as file:
         while block := file.read(max(_BLOCK_OCTETS, len(held))):
             *whole, held = _units(held + block, codec)
-            yield from whole
+            yield from ((unit, None) for unit in whole)
             if len(held) > _MAX_UNIT_OCTETS:
-                yield held
+                yield held, None
                 held = b""
     if held:
-        yield held
+        yield held, None
 
 
 def _units(data: bytes, codec: str) -> list[bytes]:

@@ -10,15 +10,17 @@ from typing import TypeVar
 
 import av
 
-from codec.media.files import open_media, read_frames, video_stream
+from codec.media.files import has_video, open_media, read_packets, video_stream
 from codec.media.looping import looped
+from codec.media.sound import sound_start_s
+from codec.media.timing import longest_pause_s
 
 T = TypeVar("T")
 
 # A few minutes of sound; a longer one is read again on each pass.
 _LOOP_MEMORY_FRAMES = 10_000
-# Streams that start further apart have time stamps that mean nothing.
-_LONGEST_LEAD_S = 60
+# Sound that keeps its own time is not held back for less than this, which codecs leave by themselves.
+_NOTICED_LEAD_S = 0.1
 # A container's own figure for its length is not exact.
 _LENGTH_SLACK_S = 2
 
@@ -30,23 +32,31 @@ class Laps:
     lap_s: float
 
 
-def find_laps(path: Path, duration_s: float, picture_lap_s: Callable[[], float]) -> Laps | None:
-    """None where the sound keeps its own time: a file has none, or its pictures are a mere illustration."""
+def find_laps(
+    path: Path, duration_s: float, picture_lap_s: Callable[[], float] | None, *, passed_through: bool = False
+) -> Laps | None:
+    """Without `picture_lap_s` the file's pictures are not sent. None where the sound simply loops by itself.
+
+    Pictures that are `passed_through` start with the first in the file, even if a player would skip it.
+    """
     with open_media(path) as container:
-        pictures = video_stream(container, path)
-        streams = [stream for stream in container.streams.audio if stream.codec_context]
-        first = next(read_frames(container, streams[0]), None) if streams else None
-        if first is None:
+        start_s = sound_start_s(container)
+        if start_s is None or not has_video(container):
             return None
-        lead_s = 0.0
-        if None not in (first.pts, pictures.start_time):
-            lead_s = float(first.pts * streams[0].time_base - pictures.start_time * pictures.time_base)  # type: ignore[operator]
-        length_s = (container.duration or 0) / av.time_base
-    # Finding the lap reads the whole file, which a call that ends sooner is spared.
-    lap_s = math.inf if length_s > duration_s + _LENGTH_SLACK_S else picture_lap_s()
-    if lap_s < length_s / 2:
-        return None
-    return Laps(lead_s if abs(lead_s) <= _LONGEST_LEAD_S else 0.0, lap_s)
+        length_s, longest_s = (container.duration or 0) / av.time_base, longest_pause_s(container)
+    with open_media(path) as container:
+        pictures = video_stream(container, path) if picture_lap_s else container.streams.video[0]
+        first = next(read_packets(container, pictures), None) if passed_through else None
+        ticks = pictures.start_time if first is None else first.pts
+        lead_s = 0.0 if ticks is None else start_s - float(ticks * (pictures.time_base or 0))
+    lead_s = lead_s if abs(lead_s) <= longest_s else 0.0
+    if picture_lap_s is not None:
+        # Finding the lap reads the whole file, which a call that ends sooner is spared.
+        lap_s = math.inf if length_s > duration_s + _LENGTH_SLACK_S else picture_lap_s()
+        # Pictures much shorter than the sound merely illustrate it.
+        if lap_s >= length_s / 2:
+            return Laps(lead_s, lap_s)
+    return Laps(lead_s, length_s) if _NOTICED_LEAD_S < lead_s < length_s else None
 
 
 def in_laps(

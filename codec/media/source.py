@@ -1,17 +1,22 @@
 """The pictures that a sender sends: from a file, a camera or the built-in scene."""
 
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, suppress
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import av
 
 from codec.encoder import Pixels
 from codec.errors import MediaError
 from codec.media.camera import camera_pictures, find_camera, is_camera
+from codec.media.display import Display
 from codec.media.files import SIZE_LIMIT, open_media, video_stream
 from codec.media.fitting import Fitter
+from codec.media.headerless import named_fps
+from codec.media.images import files_of, names_images
 from codec.media.looping import Source, looped
 from codec.media.scene.film import scene_pictures
 from codec.media.timing import timed_frames
@@ -20,10 +25,13 @@ __all__ = ["PICTURE_SIZES", "VideoSource", "is_camera", "open_source", "picture_
 
 PICTURE_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "cif": (352, 288)}
 VideoSource = Source[Pixels]
+T = TypeVar("T")
 
 # Enough for half a minute of QCIF; a longer clip is decoded again on each pass.
 _LOOP_MEMORY_OCTETS = 16 << 20
 _LONGEST_COUNTED_S = 60
+# As FFmpeg plays them.
+_IMAGES_FPS = Fraction(25)
 # Above this area, decoding in real time may need more than one core.
 _THREADED_AREA = 640 * 480
 
@@ -38,7 +46,8 @@ def open_source(
     """One picture for each frame period; `None` names the built-in scene. Pictures must not be altered."""
     if name is not None and is_camera(name):
         return Source(camera_pictures(*find_camera(name), width, height))
-    play = scene_pictures if name is None else partial(_file_pictures, Path(name))
+    read = _image_pictures if name is not None and names_images(Path(name)) else _file_pictures
+    play = scene_pictures if name is None else partial(read, Path(name))
     once = partial(play, width, height, Fraction(fps))
     return Source(looped(once, _LOOP_MEMORY_OCTETS // (width * height * 3 // 2)) if loop else once())
 
@@ -61,23 +70,40 @@ def _file_pictures(path: Path, width: int, height: int, fps: Fraction) -> Genera
         decoder = stream.codec_context
         decoder.thread_type = "AUTO"
         decoder.thread_count = 0 if decoder.width * decoder.height > _THREADED_AREA else 1
-        fitter = Fitter(width, height, stream.sample_aspect_ratio)
+        display = Display.of(container, stream)
+        fitter = Fitter(width, height, display)
         shown = pixels = None
-        for frame in _resample(timed_frames(container, stream), 1 / fps):
-            if pixels is None or frame is not shown:
-                try:
+        try:
+            for frame in _resample(display.whole_frames(timed_frames(container, stream)), 1 / fps):
+                if pixels is None or frame is not shown:
                     shown, pixels = frame, fitter.fit(frame)
-                except av.FFmpegError as error:
-                    raise MediaError(f"{path}: {frame.format.name} pictures cannot be converted") from error
-            yield pixels
+                yield pixels
+        except av.FFmpegError as error:
+            raise MediaError(f"{path}: {decoder.pix_fmt} pictures cannot be converted") from error
+        except MediaError as error:
+            raise MediaError(f"{path}: {error}") from None
         if pixels is None:
             doubt = "" if decoder.width else f"; it is damaged, or over {SIZE_LIMIT}"
             raise MediaError(f"{path} has no picture that can be decoded{doubt}")
 
 
-def _resample(
-    frames: Iterable[tuple[av.VideoFrame, Fraction]], period_s: Fraction
-) -> Iterator[av.VideoFrame]:
+def _image_pictures(path: Path, width: int, height: int, fps: Fraction) -> Generator[Pixels, None, None]:
+    """An image after the first that cannot be read leaves the one before on show, as a damaged frame does."""
+
+    def read(file: Path) -> Pixels:
+        with closing(_file_pictures(file, width, height, _IMAGES_FPS)) as pictures:
+            return next(pictures)
+
+    files, period_s = files_of(path), 1 / (named_fps(path) or _IMAGES_FPS)
+    shown, pixels = files[0], read(files[0])
+    for file in _resample(((file, period_s) for file in files), 1 / fps):
+        if file is not shown:
+            with suppress(MediaError):
+                shown, pixels = file, read(file)
+        yield pixels
+
+
+def _resample(frames: Iterable[tuple[T, Fraction]], period_s: Fraction) -> Iterator[T]:
     """The frame on show at each multiple of the period, and at least the first.
 
     Each gives way up to half a period early, so that rounded time stamps pick the nearest frame.

@@ -32,7 +32,8 @@ def mpeg4_seconds(picture: bytes, previous_seconds: int) -> int:
     before, _, vop = picture.partition(_VOP_START)
     group = _GROUP.search(before)
     # After two bits of coding type comes a one for each second that has passed.
-    bits = "".join(f"{octet:08b}" for octet in vop[:8])[2:]
+    octets = len(vop) - len(vop[1:].lstrip(b"\xff")) + 1
+    bits = "".join(f"{octet:08b}" for octet in vop[:octets])[2:]
     return (_seconds(group) if group else previous_seconds) + len(bits) - len(bits.lstrip("1"))
 
 

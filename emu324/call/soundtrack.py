@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from codec.media.audio import holds_amr, open_audio_source, spoken_frames
+from codec.media.images import names_images
 from codec.media.laps import Laps, find_laps
 from codec.media.looping import Source
 from codec.media.passthrough import open_passthrough
@@ -48,8 +49,9 @@ def audio_track(scenario: Scenario, cache: MediaCache) -> AudioTrack | None:
 
     def record() -> Stream[tuple[AudioFormat, bytes]]:
         laps = None
-        if name is not None and name == video.source:
-            laps = find_laps(Path(name), duration_s, partial(_picture_lap_s, scenario, Path(name)))
+        if name is not None:
+            lap_s = partial(_picture_lap_s, scenario, Path(name)) if name == video.source else None
+            laps = find_laps(Path(name), duration_s, lap_s, passed_through=bool(lap_s) and video.passthrough)
         with closing(open_audio_source(name, codec, settings, laps)) as source:
             kbps = None if source.amr_settings is None else source.amr_settings.kbps
             form = AudioFormat(source.codec, source.frame_s, source.frame_octets, kbps, laps)
@@ -84,7 +86,7 @@ def frames_within(frames: float) -> int:
 
 def _source_name(scenario: Scenario) -> str | None:
     name = scenario.audio.source or scenario.video.source
-    return None if name is None or is_camera(name) else name
+    return None if name is None or is_camera(name) or names_images(Path(name)) else name
 
 
 def _picture_lap_s(scenario: Scenario, path: Path) -> float:

@@ -47,7 +47,9 @@ def saved(save, *arguments, **options):
 def hdf5(file, **arrays):
     with h5py.File(file, "w", userblock_size=512) as root:
         for name, array in arrays.items():
-            root.create_dataset(name, data=array.T, compression="gzip").attrs["MATLAB_class"] = np.bytes_("double")
+            root.create_dataset(name, data=array.T, compression="gzip").attrs["MATLAB_class"] = np.bytes_(
+                "double"
+            )
 
 
 def rows(template, header=""):
@@ -180,7 +182,10 @@ KNOWN = {
     "JSON": json.dumps(LOST.tolist()).encode(),
     "packet capture": bytes.fromhex("d4c3b2a102000400"),
     "Parquet": b"PAR1\x15\x04",
-    **{form: saved(Image.new("L", (64, 64)).save, form) for form in ("PNG", "BMP", "TIFF", "JPEG", "GIF", "PDF")},
+    **{
+        form: saved(Image.new("L", (64, 64)).save, form)
+        for form in ("PNG", "BMP", "TIFF", "JPEG", "GIF", "PDF")
+    },
 }
 
 

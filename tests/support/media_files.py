@@ -1,5 +1,6 @@
 """Small generated media files, and FFmpeg as the judge of what we write."""
 
+import subprocess
 from fractions import Fraction
 from itertools import islice
 
@@ -7,6 +8,13 @@ import av
 import numpy as np
 
 from codec.media.source import open_source
+
+
+def ffmpeg(*arguments):
+    """Runs the command, and returns its standard output."""
+    return subprocess.run(
+        ["ffmpeg", "-v", "error", "-nostdin", *arguments], check=True, stdout=subprocess.PIPE
+    ).stdout
 
 
 def write_video(path, frames, *, codec="ffv1", pix_fmt="yuv420p", rate=15, times_ms=None, prepare=None):
