@@ -32,10 +32,6 @@ def is_sip(text: str) -> bool:
 
 def parse_address(text: str) -> Address:
     """Reads `[rtp:// | tcp://][HOST:]PORT[?order=mirrored|logical&pt=N]`; by default RTP, on loopback."""
-    if is_sip(text):
-        raise ChannelError(
-            "sip: is not an address for a channel, as only `emu324 terminal` speaks SIP: write rtp://HOST:PORT"
-        )
     scheme, _, rest = text.strip().rpartition("://")
     scheme = scheme.lower().replace("udp", "rtp") or "rtp"
     try:

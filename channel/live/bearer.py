@@ -6,8 +6,7 @@ from contextlib import asynccontextmanager
 from typing import Protocol
 
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, block_octets
-from channel.live.address import Address, parse_address
-from channel.live.ports import Port, RtpPort, make_port, opened
+from channel.live.ports import Port, TcpPort
 from channel.rtp import iuup
 from channel.rtp.jitter import JitterBuffer
 from channel.rtp.packet import RtpPacket
@@ -41,51 +40,63 @@ class Connection(Protocol):
     def failure(self) -> str | None:
         """Of the signalling."""
 
+    @property
+    def is_circuit(self) -> bool:
+        """It has no sequence numbers, so it cannot show a block as lost or out of turn."""
+
     async def connected(self) -> None: ...
 
-    def send(self, octets: bytes) -> None: ...
+    def send(self, octets: bytes, number: int | None = None) -> None: ...
 
     def receive(self, now_s: float) -> list[Arrival]: ...
 
 
 class Bearer:
-    # It has no signalling.
-    peer_hung_up = is_held = False
-    failure = None
+    """Blocks to and from a port."""
 
     def __init__(self, port: Port, buffer: JitterBuffer) -> None:
-        self._port = port
+        self.port = port
+        self.is_circuit = isinstance(port, TcpPort)
         self._buffer = buffer
         self._receiver = RtpReceiver(port.address.payload_type)
         self._framer = iuup.Framer()
         self._now_s = 0.0
         self._ssrc = secrets.randbits(32)
-        self._packets_sent = self._timestamp = self._packet_octets = 0
+        self._next_block = self._sequence = self._timestamp = self._packet_octets = 0
         port.on_packet = self._take
-
-    @property
-    def local_address(self) -> Address:
-        return self._port.local_address
 
     @property
     def closed(self) -> bool:
         """Whether a TCP peer has hung up."""
-        return self._port.closed.is_set()
+        return self.port.closed.is_set()
 
-    async def connected(self) -> None:
-        """Waits until there is a peer to send to."""
-        await self._port.connected.wait()
-
-    def send(self, octets: bytes) -> None:
-        if self._receiver.form != "Iu-UP":
-            self._send(octets, len(octets))
-            return
-        for frame in self._framer.frames(self._on_wire(octets)):
-            share = len(iuup.bearer_octets(frame)) / len(octets)
-            self._send(self._on_wire(frame), round(share * BLOCK_S * iuup.CLOCK_HZ))
+    def send(self, octets: bytes, number: int | None = None) -> None:
+        """A `number` other than the next shows on the wire as blocks lost, repeated or out of turn."""
+        pieces = [(octets, len(octets))]
+        if self._receiver.form == "Iu-UP":
+            pieces = [
+                (
+                    self._on_wire(frame),
+                    round(len(iuup.bearer_octets(frame)) / len(octets) * BLOCK_S * iuup.CLOCK_HZ),
+                )
+                for frame in self._framer.frames(self._on_wire(octets))
+            ]
+        skipped = 0 if number is None else number - self._next_block
+        self._next_block += skipped + 1
+        self._sequence += skipped * sum(ticks > 0 for _, ticks in pieces)
+        self._timestamp += skipped * sum(ticks for _, ticks in pieces)
+        for payload, ticks in pieces:
+            self.port.send(
+                RtpPacket(
+                    self._sequence, self._timestamp, payload, self._ssrc, self.port.address.payload_type
+                )
+            )
+            self._sequence += 1
+            self._timestamp += ticks
 
     def receive(self, now_s: float) -> list[Arrival]:
         """What has come since the last call, in order."""
+        self.port.poll()
         self._now_s = now_s
         arrivals = self._buffer.release(now_s)
         for arrival in arrivals:
@@ -97,7 +108,7 @@ class Bearer:
         return [each for each in arrivals if not isinstance(each, Block) or each.octets]
 
     def _take(self, packet: RtpPacket) -> None:
-        if not isinstance(self._port, RtpPort):
+        if self.is_circuit:
             self._buffer.push(Block(packet.sequence, packet.payload, self._now_s))
             return
         packet.payload = self._on_wire(packet.payload)
@@ -106,15 +117,9 @@ class Bearer:
         if self._receiver.form == "Iu-UP":
             self._framer.hear(packet.payload)
 
-    def _send(self, payload: bytes, ticks: int) -> None:
-        payload_type = self._port.address.payload_type
-        self._port.send(RtpPacket(self._packets_sent, self._timestamp, payload, self._ssrc, payload_type))
-        self._packets_sent += 1
-        self._timestamp += ticks
-
     def _on_wire(self, octets: bytes) -> bytes:
         """To or from the order on the wire: a port mirrors whole payloads, a format's headers too."""
-        return mirror(octets) if self._port.address.mirrored else octets
+        return mirror(octets) if self.port.address.mirrored else octets
 
 
 def jitter_buffer(bitrate: int, buffer_ms: float | None) -> JitterBuffer:
@@ -125,8 +130,8 @@ def jitter_buffer(bitrate: int, buffer_ms: float | None) -> JitterBuffer:
 @asynccontextmanager
 async def open_bearer(
     address: str, *, listen: bool, bitrate: int = DEFAULT_BITRATE, buffer_ms: float | None = None
-) -> AsyncIterator[Bearer]:
-    port = make_port(parse_address(address), block_octets(bitrate))
-    bearer = Bearer(port, jitter_buffer(bitrate, buffer_ms))
-    async with opened(port, listen):
+) -> AsyncIterator[Connection]:
+    from channel.live.sip import open_one
+
+    async with open_one(address, listen, bitrate, buffer_ms) as bearer:
         yield bearer

@@ -1,111 +1,171 @@
-"""The channel between two outside endpoints, on the wall clock."""
+"""The channel between two outside endpoints. Over SIP it is an end of two calls, one with each."""
 
 import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from channel.blocks import Block, block_octets
+from channel.errors import ChannelError
 from channel.line import Channel
-from channel.live.address import Address
-from channel.live.ports import Port, TcpPort, make_port, opened
-from channel.rtp.jitter import MAX_BLOCKS
-from channel.rtp.packet import RtpPacket
+from channel.live.address import is_sip, parse_address
+from channel.live.exchange import MAX_CALLS, Exchange, open_exchange
+from channel.live.forwarder import Forwarder
+from channel.live.leg import Leg, LegBearer, first_of
+from channel.sip.outcome import Signalling
 
-IDLE_OCTET = b"\xff"
-"""What a circuit carries in place of a lost block."""
-_ORDER_STEP_S = 1e-6
-"""asyncio runs timers of equal time in any order."""
+_STATUS_FOR_CAUSE = {"no-answer": 408, "not-picked-up": 480, "no-clearmode": 488, "transport": 503}
+_OURS_TO_MEET = (401, 405, 407, 420, 421, 422, 423)
+"""Refusals of our own INVITE, which the caller could do nothing about. It gets 502, as for a redirection."""
 
 
 @dataclass(frozen=True, slots=True)
 class End:
-    address: Address
+    address: str
     listens: bool
 
 
-async def run_relay(
-    ends: Sequence[End], channels: Sequence[Channel], announce: Callable[[list[Address]], None]
-) -> None:
-    """Relays from `ends[0]` through `channels[0]`, and back, until a TCP peer hangs up or it is cancelled.
-
-    `announce` is given the two addresses as soon as peers can reach those that listen.
-    """
-    a, b = ports = [make_port(end.address, block_octets(channels[0].bitrate)) for end in ends]
-    forwarders = _Forwarder(channels[0], a, b), _Forwarder(channels[1], b, a)
-    listening = [port for port, end in zip(ports, ends, strict=True) if end.listens]
-    async with AsyncExitStack() as stack:
-        for port in ports:
-            port.flowing.clear()
-        for port in listening:
-            await stack.enter_async_context(opened(port, listen=True))
-        announce([port.local_address for port in ports])
-        for port in ports:
-            if port not in listening:
-                # A terminal starts its set-up timers when its connection is made, so wait for its peer.
-                if listening and isinstance(port, TcpPort):
-                    await listening[0].connected.wait()
-                await stack.enter_async_context(opened(port, listen=False))
-        for port in ports:
-            await port.connected.wait()
-        for port in ports:
-            port.flowing.set()
-        await _until_either_closes(ports)
-        for forwarder in forwarders:
-            await forwarder.drain()
+@dataclass(frozen=True, slots=True)
+class Relay:
+    ends: Sequence[End]
+    """A, then B. If only one listens, it is A."""
+    bitrate: int
+    make_channels: Callable[[int], Sequence[Channel]]
+    """From A and from B, for the call of that number, counted from 0."""
+    on_done: Callable[[int, Sequence[Channel]], None] = lambda number, channels: None
+    calls: int = 1
+    """How many to relay, several at once; 0 for no end."""
+    register: str | None = None
+    tell: Callable[[str], None] = lambda progress: None
 
 
-async def _until_either_closes(ports: Sequence[Port]) -> None:
-    waits = [asyncio.create_task(port.closed.wait()) for port in ports]
-    try:
-        await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for wait in waits:
-            wait.cancel()
-
-
-class _Forwarder:
-    """One direction. RTP headers pass unchanged, so the far end sees losses and reordering for itself."""
-
-    def __init__(self, channel: Channel, source: Port, target: Port) -> None:
-        self._channel = channel
-        self._target = target
-        self._loop = asyncio.get_running_loop()
-        self._held = 0
-        self._last_due_s = 0.0
-        source.on_packet = self._take
-
-    async def drain(self) -> None:
-        """Waits for the blocks that are still being delayed."""
-        await asyncio.sleep(self._last_due_s - self._loop.time() + _ORDER_STEP_S)
-
-    def _take(self, packet: RtpPacket) -> None:
-        now_s = self._loop.time()
-        blocks = self._channel.send(packet.payload, now_s)
-        if isinstance(self._target, TcpPort):
-            blocks = [self._as_circuit(blocks, len(packet.payload), now_s)]
-        for block in blocks:
-            damaged = replace(packet, payload=block.octets)
-            if block.time_s <= now_s:
-                self._target.send(damaged)
-            elif self._held < MAX_BLOCKS:
-                self._held += 1
-                self._last_due_s = max(self._last_due_s, block.time_s)
-                self._loop.call_at(block.time_s, self._deliver, damaged)
-            else:
-                self._channel.counts.blocks_lost += 1
-
-    def _as_circuit(self, copies: list[Block], size: int, now_s: float) -> Block:
-        """TCP has no sequence numbers to show a loss or undo a swap: each block goes once, in turn."""
-        block = (
-            copies[0]
-            if copies
-            else Block(0, IDLE_OCTET * size, now_s + self._channel.conditions.delay_ms / 1000)
+async def run_relay(relay: Relay, announce: Callable[[list[str]], None]) -> None:
+    """Until its calls are over. `announce` is given the two addresses as soon as peers can call."""
+    a, b = relay.ends
+    can_hang_up = any(is_sip(end.address) or parse_address(end.address).scheme == "tcp" for end in relay.ends)
+    if relay.calls != 1 and not (a.listens and can_hang_up):
+        raise ChannelError(
+            "to relay several calls, one end must listen, and one must be at a sip: or tcp:// address"
         )
-        if self._held:
-            block.time_s = max(block.time_s, max(self._last_due_s, now_s) + _ORDER_STEP_S)
-        return block
+    limit = 1 if relay.calls == 1 else MAX_CALLS
+    async with AsyncExitStack() as stack:
 
-    def _deliver(self, packet: RtpPacket) -> None:
-        self._held -= 1
-        self._target.send(packet)
+        async def exchange(connect: str | None, listen: str | None, register: str | None) -> Exchange:
+            return await stack.enter_async_context(
+                open_exchange(
+                    connect,
+                    listen,
+                    register,
+                    bitrate=relay.bitrate,
+                    limit=limit,
+                    patient=limit == 1,
+                    tell=relay.tell,
+                )
+            )
+
+        if a.listens and not b.listens:
+            exchanges = [await exchange(b.address, a.address, relay.register)] * 2
+        else:
+            registers = (relay.register, None) if is_sip(a.address) else (None, relay.register)
+            exchanges = [
+                await exchange(
+                    None if end.listens else end.address, end.address if end.listens else None, register
+                )
+                for end, register in zip(relay.ends, registers, strict=True)
+            ]
+        announce(
+            [
+                each.local_address if end.listens else end.address
+                for end, each in zip(relay.ends, exchanges, strict=True)
+            ]
+        )
+        await _Calls(relay, exchanges).serve()
+
+
+class _Calls:
+    def __init__(self, relay: Relay, exchanges: Sequence[Exchange]) -> None:
+        self._relay, self._exchanges = relay, exchanges
+        self._joined = 0
+
+    async def serve(self) -> None:
+        if self._relay.calls == 1:
+            while not self._joined:
+                await self._hold(await self._leg(0))
+            return
+        async with asyncio.TaskGroup() as self._group:
+            self._answering = self._group.create_task(self._answer())
+
+    async def _answer(self) -> None:
+        while True:
+            self._group.create_task(self._hold(await self._leg(0)))
+
+    async def _leg(self, side: int, label: str = "") -> Leg:
+        exchange = self._exchanges[side]
+        return await (exchange.answer() if self._relay.ends[side].listens else exchange.place(label))
+
+    async def _hold(self, leg: Leg) -> None:
+        """A SIP caller rings until B has answered, and is refused as B refuses."""
+        is_ringing = leg.is_sip and not leg.is_outgoing
+        async with leg.open(go=not is_ringing) as a, AsyncExitStack() as stack:
+
+            async def reach_b() -> LegBearer:
+                b = await stack.enter_async_context((await self._leg(1, leg.label)).open())
+                await b.settled()
+                return b
+
+            if not is_ringing:
+                await a.settled()
+            reaching = asyncio.create_task(reach_b())
+            try:
+                await first_of(reaching, a.ended())
+                b = None if reaching.cancelled() else reaching.result()
+            except ChannelError as error:
+                self._fail(a, Signalling(cause="transport", failure=str(error)), is_ringing)
+                return
+            if b is None or not b.signalling.was_up:
+                self._fail(a, (b or a).signalling, is_ringing)
+                return
+            if is_ringing:
+                a.go()
+                await first_of(a.settled(), b.ended())
+            if a.signalling.was_up:
+                await self._join(
+                    a, b, has_waited=is_sip(self._relay.ends[1].address) or self._relay.ends[1].listens
+                )
+
+    def _fail(self, a: LegBearer, signalling: Signalling, is_ringing: bool) -> None:
+        if signalling.failure is None:
+            return
+        if is_ringing:
+            is_passed_on = (signalling.status or 0) >= 400 and signalling.status not in _OURS_TO_MEET
+            status = _STATUS_FOR_CAUSE.get(signalling.cause or "", signalling.status if is_passed_on else 502)
+            a.hang_up((status or 502, f"towards B, {signalling.failure}"))
+        elif self._relay.calls == 1:
+            raise ChannelError(signalling.failure)
+        else:
+            self._relay.tell(f"A call was not relayed: {signalling.failure}")
+
+    async def _join(self, a: LegBearer, b: LegBearer, has_waited: bool) -> None:
+        relay, number = self._relay, self._joined
+        self._joined += 1
+        if self._joined == relay.calls > 1:
+            self._answering.cancel()
+            self._exchanges[0].stop_answering()
+        if has_waited:
+            # What A has sent meanwhile is stale.
+            a.port.poll()
+        channels = relay.make_channels(number)
+        try:
+            for bearer in (a, b):
+                await bearer.connected()
+            forwarders = Forwarder(channels[0], a.port, b.port), Forwarder(channels[1], b.port, a.port)
+            for bearer in (a, b):
+                bearer.port.watch()
+            await first_of(a.ended(), b.ended())
+            for name, bearer, forwarder in zip("AB", (a, b), forwarders, strict=True):
+                if bearer.failure:
+                    relay.tell(f"Towards {name}, {bearer.failure}")
+                if bearer.closed:
+                    bearer.port.poll()
+                    await forwarder.drain()
+        finally:
+            relay.on_done(number, channels)

@@ -1,213 +1,153 @@
-"""What a caller and a callee share: requests within a call, requests outside any, and hanging up."""
+"""A SIP user agent: it leads each message to its call, and answers those that belong to none."""
 
-import math
-import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from sipmessage import Request, Response
+from sipmessage import URI, Request, Response
 
-from channel.sip import messages, sdp
-from channel.sip.dialog import Dialog
-from channel.sip.digest import Credentials, Prover
-from channel.sip.messages import SDP, Header, Place, host_and_port, parameter
-from channel.sip.sdp import Describer, RemoteMedia, Stream
-from channel.sip.transactions import TIMEOUT_S, ClientTransactions, Send, ServerTransactions
+from channel.sip import messages
+from channel.sip.call import METHODS, Call, Terms
+from channel.sip.callee import Callee
+from channel.sip.caller import Caller
+from channel.sip.digest import DEFAULT_USER, Credentials, Verifier
+from channel.sip.messages import SDP, shown, tokens
+from channel.sip.places import Hop
+from channel.sip.registration import Registration
+from channel.sip.sdp import Describer
+from channel.sip.stack import Destination, Incoming, Stack, Surroundings
+from channel.sip.transactions import TIMEOUT_S
 
-METHODS = ("INVITE", "ACK", "BYE", "CANCEL", "OPTIONS", "UPDATE")
-ALLOW: Header = "Allow", ", ".join(METHODS)
-CHALLENGES = (401, 407)
-MAX_CHALLENGES = 4
-"""For one request: a proxy's and the callee's, and a stale nonce from each."""
+OTHER_METHODS = ("REGISTER", "INFO", "MESSAGE", "NOTIFY", "PUBLISH", "REFER", "SUBSCRIBE")
+"""The standards' others. Any beyond these is unknown, which has a status of its own."""
+_FAULTS = {400: "it is malformed", 505: "it is not SIP/2.0", 513: "it has too many headers"}
 
 
 @dataclass(frozen=True, slots=True)
-class Surroundings:
-    send: Send
-    own_place: Callable[[Place], Place]
-    """Our SIP address, as a peer at that place reaches it."""
-    describer: Describer
-    credentials: Credentials | None = None
-    tell: Callable[[str], None] = lambda progress: None
+class Listening:
+    terms: Terms
+    on_call: Callable[[Callee], None]
+    """Is given each call that we could take, and must ring or refuse it."""
+    user: str | None = None
+    """If given, calls for another are refused."""
+    demanded: Credentials | None = None
 
 
 class Agent:
-    def __init__(self, surroundings: Surroundings) -> None:
-        self.media: RemoteMedia | None = None
-        self.is_up = False
-        """Both ends have agreed to the call; it stays true when the call has ended."""
-        self.has_ended = False
-        self.peer_hung_up = False
-        self.failure: str | None = None
-        self.dialog: Dialog | None = None
-        self._around = surroundings
-        self._clients = ClientTransactions(surroundings.send)
-        self._servers = ServerTransactions(surroundings.send)
-        self._prover = Prover(surroundings.credentials) if surroundings.credentials else None
-        self._challenges = 0
-        self._tag = secrets.token_hex(6)
-        self._streams: list[Stream] = []
-        self._now_s = 0.0
-        self._leaving: Dialog | None = None
-        # The INVITE whose 200 awaits its ACK, and whether that is to bring the answer to an offer of ours.
-        self._unacknowledged: tuple[int, bool] | None = None
-        self._ack_deadline_s = math.inf
+    """Set `timers.now_s` before each use, and call `timers.run` by `timers.next_s`."""
 
-    @property
-    def idle(self) -> bool:
-        """Whether all our requests have been answered."""
-        return self._clients.idle
+    def __init__(self, around: Surroundings) -> None:
+        self.stack = Stack(around)
+        self.timers = self.stack.timers
+        self.calls: dict[str, Call] = {}
+        """By our tag."""
+        self.registration: Registration | None = None
+        self._listening: Listening | None = None
+        self._verifier: Verifier | None = None
 
-    def receive(self, datagram: bytes, source: Place, now_s: float) -> None:
-        self._now_s = now_s
-        message = messages.parse(datagram)
-        if isinstance(message, Response):
-            if matched := self._clients.match(message, now_s):
-                self._take_response(message, *matched)
-        elif message is not None and message.method == "ACK":
-            self._take_ack(message, source)
-        elif message is not None and not self._servers.absorbs(message):
-            self._take_request(message, source)
+    def listen(self, listening: Listening) -> None:
+        self._listening = listening
+        self._verifier = Verifier(listening.demanded) if listening.demanded else None
 
-    def tick(self, now_s: float) -> None:
-        self._now_s = now_s
-        self._servers.tick(now_s)
-        for request in self._clients.tick(now_s):
-            self._time_out(request)
-        if now_s >= self._ack_deadline_s:
-            self._leave(f"the peer sent no ACK within {TIMEOUT_S:g} s")
+    def call(
+        self, to: Destination, terms: Terms, describer: Describer, own: URI | None = None, label: str = ""
+    ) -> Caller:
+        credentials = self.stack.around.credentials
+        own = own or URI("sip", to.uri.host, (credentials and credentials.user) or DEFAULT_USER)
+        caller = Caller(self.stack, terms, describer, own, to, label)
+        self._keep(caller)
+        return caller
 
-    def hang_up(self, now_s: float) -> None:
-        self._now_s = now_s
-        self._leave(None)
-        self.has_ended = True
+    def register(self, record: Destination, expires_s: int) -> Registration:
+        self.registration = Registration(self.stack, record, expires_s)
+        return self.registration
 
-    def _take_invite(self, invite: Request, source: Place) -> None:
-        """One that would start a call."""
-        self._answer(invite, source, 486)
+    def receive(self, octets: bytes, source: Hop) -> Request | Response | None:
+        """Returns what it read."""
+        message, fault = messages.read(octets)
+        if isinstance(message, Response) and not fault:
+            self.stack.clients.take(message)
+        elif isinstance(message, Request) and not fault:
+            self._take(Incoming(self.stack, message, source))
+        elif isinstance(message, Request) and fault and message.method != "ACK":
+            incoming = Incoming(self.stack, message, source)
+            incoming.send(incoming.response(fault))
+            incoming.report(fault, _FAULTS[fault])
+        return message
 
-    def _take_cancel(self, cancel: Request, source: Place) -> None:
-        self._answer(cancel, source, 200 if self._servers.has_invite(cancel) else 481)
+    def lose(self, hop: Hop, error: str, *, was_connected: bool) -> None:
+        """A connection has closed, or could not be made. Calls that are up outlive it."""
+        if self.registration is not None:
+            self.registration.lose(hop)
+        self.stack.clients.lose(hop, error, was_connected)
 
-    def _time_out(self, request: Request) -> None:
-        """A BYE that nobody answers changes nothing."""
+    def _keep(self, call: Call) -> None:
+        """Until a while after its end, for a BYE that crosses ours and for a late ACK."""
 
-    def _end(self, failure: str | None) -> None:
-        self.dialog, self._unacknowledged, self._ack_deadline_s = None, None, math.inf
-        if not self.has_ended:
-            self.has_ended, self.failure = True, failure
+        def forget() -> None:
+            if self.calls.get(call.tag) is call:
+                del self.calls[call.tag]
 
-    def _leave(self, failure: str | None) -> None:
-        if self.dialog is not None:
-            self._leaving, self._challenges = self.dialog, 0
-            if self._prover is not None:
-                self._prover.forget()
-            self._request(self.dialog, "BYE")
-            self._end(failure)
+        self.calls[call.tag] = call
+        call.on_end = lambda: self.timers.after(TIMEOUT_S * (call.signalling.setup_s is not None), forget)
 
-    def _request(
-        self, dialog: Dialog, method: str, headers: Iterable[Header] = (), body: bytes = b""
-    ) -> Request:
-        proofs = self._prover.headers(method, str(dialog.target), body) if self._prover else []
-        request = dialog.request(method, [*headers, *proofs], body)
-        self._clients.start(request, dialog.next_hop, self._now_s)
-        return request
-
-    def _can_meet(self, challenge: Response) -> bool:
-        self._challenges += 1
-        if challenge.code not in CHALLENGES or self._prover is None or self._challenges > MAX_CHALLENGES:
-            return False
-        return self._prover.take_challenge(challenge)
-
-    def _take_response(self, response: Response, request: Request, was_open: bool) -> None:
-        is_refused_bye = request.method == "BYE" and was_open and response.code in CHALLENGES
-        if is_refused_bye and self._leaving is not None and self._can_meet(response):
-            self._request(self._leaving, "BYE")
-
-    def _answer(
-        self, request: Request, source: Place, code: int, headers: Iterable[Header] = (), body: bytes = b""
-    ) -> None:
-        response = messages.response_to(request, source, code, self._tag, headers, body)
-        self._servers.answer(request, source, response, self._now_s)
-
-    def _contact(self, peer: Place) -> Header:
-        return "Contact", f"<sip:emu324@{host_and_port(self._around.own_place(peer))}>"
-
-    def _take_request(self, request: Request, source: Place) -> None:
-        if request.method not in METHODS:
-            self._answer(request, source, 405, [ALLOW])
+    def _take(self, incoming: Incoming) -> None:
+        request, servers = incoming.request, self.stack.servers
+        call = self.calls.get(self.stack.own_tag(request, is_sent=False))
+        if request.method == "ACK":
+            servers.take_ack(request)
+            if call is not None:
+                call.take(incoming)
+        elif answer := servers.last_answer(request, request.method):
+            incoming.send(answer)
         elif request.method == "CANCEL":
-            self._take_cancel(request, source)
-        elif required := ", ".join(filter(None, request.headers.getlist("Require"))):
-            self._answer(request, source, 420, [("Unsupported", required)])
-        elif self.dialog is not None and self.dialog.owns(request):
-            self._take_in_call(self.dialog, request, source)
-        elif request.method == "BYE" and self._leaving is not None and self._leaving.owns(request):
-            self._answer(request, source, 200)
-        elif parameter(request.headers["To"], "tag") or request.method in ("BYE", "UPDATE"):
-            self._answer(request, source, 481)
-        elif request.method == "OPTIONS":
-            self._answer(request, source, 200, [ALLOW, ("Accept", SDP)])
+            is_known = servers.last_answer(request, "INVITE") is not None
+            incoming.answer(200 if is_known else 481)
+            if is_known and isinstance(call, Callee) and not messages.tag(request, "To"):
+                call.take_cancel(incoming)
         else:
-            self._take_invite(request, source)
+            self._take_new(incoming, call)
 
-    def _take_in_call(self, dialog: Dialog, request: Request, source: Place) -> None:
-        if request.cseq.sequence < dialog.remote_sequence:
-            self._answer(request, source, 500)
-            return
-        dialog.remote_sequence = request.cseq.sequence
-        if request.method == "BYE":
-            self._answer(request, source, 200)
-            self.peer_hung_up = self.is_up
-            self._end(None)
-        elif request.method == "OPTIONS":
-            self._answer(request, source, 200, [ALLOW, ("Accept", SDP)])
-        elif not self._refuses_offer(request, source):
-            dialog.refresh_target(request)
-            self._accept(request, source)
-
-    def _read_media(self, body: bytes | None, source: Place) -> tuple[list[Stream], RemoteMedia | None]:
-        streams = sdp.read_streams(body or b"")
-        return streams, sdp.find_clearmode(streams, self._around.describer.clock_hz, source)
-
-    def _refuses_offer(self, request: Request, source: Place) -> bool:
-        """If so, the request has had its answer, and any call goes on as it was."""
-        body = messages.sdp_of(request)
-        streams, media = self._read_media(body, source)
-        if body is None:
-            self._answer(request, source, 415, [("Accept", SDP)])
-        elif body and media is None:
-            self._answer(request, source, 488, [("Warning", '305 emu324 "Only CLEARMODE is supported"')])
-            self._around.tell(f"Refused an offer without CLEARMODE ({sdp.summarise(streams)}) with 488")
-        return body is None or (bool(body) and media is None)
-
-    def _accept(self, request: Request, source: Place) -> None:
-        """With our answer to its offer. An INVITE without one gets our offer, and its ACK answers."""
-        host, describer = self._around.own_place(source)[0], self._around.describer
-        streams, media = self._read_media(messages.sdp_of(request), source)
-        if media is not None:
-            self._streams, self.media = streams, media
-            body = describer.answer(host, streams, media)
+    def _take_new(self, incoming: Incoming, call: Call | None) -> None:
+        """In the order of RFC 3261 section 8.2."""
+        request, method = incoming.request, incoming.request.method
+        terms = call.terms if call else self._listening.terms if self._listening else Terms(0.0)
+        unsupported = ", ".join(each for each in tokens(request, "Require") if each not in terms.extensions)
+        if method not in METHODS:
+            incoming.refuse(405 if method in OTHER_METHODS else 501, "we only take calls", terms.abilities)
+        elif request.uri.scheme not in ("sip", "tel"):
+            incoming.refuse(416, f"it is for {shown(str(request.uri))}")
+        elif unsupported:
+            incoming.refuse(420, f"it requires {shown(unsupported)}", [("Unsupported", unsupported)])
+        elif call is not None and messages.tag(request, "To"):
+            call.take(incoming)
+        elif messages.tag(request, "To") or method not in ("INVITE", "OPTIONS"):
+            incoming.refuse(481, "it is in no call of ours")
+        elif method == "OPTIONS":
+            incoming.answer(200, [*terms.abilities, ("Accept", SDP)])
+        elif call is not None and not call.signalling.has_ended:
+            incoming.refuse(482, "the same call has come by another path")
+        elif self._listening is None:
+            incoming.refuse(486, "we only place calls")
         else:
-            body = describer.offer(host, self._streams, self.media) if request.method == "INVITE" else b""
-        self._answer(request, source, 200, [self._contact(source), ALLOW], body)
-        if request.method == "INVITE":
-            self._unacknowledged = request.cseq.sequence, media is None
-            self._ack_deadline_s = self._now_s + TIMEOUT_S
+            self._take_invite(incoming, self._listening)
 
-    def _take_ack(self, ack: Request, source: Place) -> None:
-        self._servers.take_ack(ack)
-        if self.dialog is None or not self.dialog.owns(ack) or self._unacknowledged is None:
-            return
-        sequence, brings_answer = self._unacknowledged
-        if ack.cseq.sequence != sequence:
-            return
-        self._unacknowledged, self._ack_deadline_s = None, math.inf
-        streams, media = self._read_media(messages.sdp_of(ack), source)
-        if brings_answer and media is not None:
-            self._streams, self.media = streams, media
-        # In mid-call an ACK that forgets its answer leaves things as they were.
-        elif brings_answer and (streams or not self.is_up):
-            self._leave(f"the peer answered without CLEARMODE ({sdp.summarise(streams)})")
-            return
-        self.is_up = True
+    def _take_invite(self, invite: Incoming, listening: Listening) -> None:
+        request, verifier = invite.request, self._verifier
+        is_known = verifier is None or verifier.accepts(request)
+        users = listening.user, self.registration and self.registration.record.user
+        # A telephone number may have parameters of its own.
+        called = {request.uri.user, (request.uri.user or "").partition(";")[0]} - {None}
+        has_prack = "100rel" in tokens(request, "Supported") + tokens(request, "Require")
+        if verifier is not None and is_known is None:
+            invite.answer(401, [verifier.challenge(request)])
+        elif not is_known:
+            invite.refuse(403, "wrong user or password")
+        elif listening.user is not None and called.isdisjoint(users):
+            invite.refuse(
+                404, f"it is for {shown(request.uri.user or 'no user')}, and we are {listening.user}"
+            )
+        elif listening.terms.prack == "require" and not has_prack:
+            invite.refuse(421, "it does not support PRACK", [("Require", "100rel")])
+        elif not (callee := Callee(invite, listening.terms)).refuses(invite):
+            self._keep(callee)
+            listening.on_call(callee)

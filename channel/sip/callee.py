@@ -1,68 +1,164 @@
-"""Waits for a SIP call. Attempts that come to nothing leave it waiting."""
+"""Answers a SIP call."""
 
-import secrets
+import math
+import random
+import re
+from functools import partial
+from urllib.parse import unquote
 
-from sipmessage import Request
-
-from channel.sip.agent import Agent, Surroundings
+from channel.sip import messages
+from channel.sip.call import Call, Terms
+from channel.sip.caller import LABEL_PREFIX
 from channel.sip.dialog import Dialog
-from channel.sip.digest import Verifier
-from channel.sip.messages import Place, host_and_port
-from channel.sip.transactions import is_cancelled_by
+from channel.sip.messages import number, shown, tokens
+from channel.sip.outcome import Cause, Party
+from channel.sip.sdp import Describer
+from channel.sip.stack import Incoming
+from channel.sip.timers import Timer
+from channel.sip.transactions import TIMEOUT_S, Repeater
+
+RING_AGAIN_S = 60.0
+"""A proxy may cancel a call that it has heard nothing of for three minutes."""
 
 
-class Callee(Agent):
-    def __init__(self, surroundings: Surroundings, user: str | None, ring_s: float) -> None:
-        """With a `user`, it takes calls for that one only. With credentials, it challenges callers."""
-        super().__init__(surroundings)
-        self._user, self._ring_s = user, ring_s
-        self._verifier = Verifier(surroundings.credentials) if surroundings.credentials else None
-        self._ringing: tuple[Request, Place] | None = None
-        self._pick_up_s = 0.0
+class Callee(Call):
+    """Its owner calls `refuse`, or `ring` and then `pick_up`."""
 
-    def tick(self, now_s: float) -> None:
-        super().tick(now_s)
-        if self._ringing is not None and now_s >= self._pick_up_s:
-            (invite, source), self._ringing = self._ringing, None
-            self.dialog = Dialog.of_callee(invite, self._tag, self._around.own_place(source), source)
-            self._accept(invite, source)
+    dialog: Dialog
 
-    def hang_up(self, now_s: float) -> None:
-        super().hang_up(now_s)
-        self._stop_ringing(486)
+    def __init__(self, invite: Incoming, terms: Terms) -> None:
+        stack, request = invite.stack, invite.request
+        super().__init__(stack, terms, stack.own_tag(request, is_sent=False))
+        self.dialog = Dialog.of_callee(
+            request, self.tag, stack.around.own_place(invite.source.place), invite.source
+        )
+        named = re.match(f'"{LABEL_PREFIX}([^"]*)"', request.headers["From"])
+        self.label = shown(unquote(named[1])) if named else ""
+        self._invite = invite
+        self._is_wanted = self._has_rung = self._has_offered = False
+        self._rseq = random.randrange(1, 1 << 30)
+        self._awaiting_prack: list[Timer | Repeater] = []
+        self._ringing: list[Timer] = []
 
-    def _take_invite(self, invite: Request, source: Place) -> None:
-        is_known = self._verifier is None or self._verifier.accepts(invite)
-        if self._verifier is not None and is_known is None:
-            self._answer(invite, source, 401, [self._verifier.challenge()])
-        elif not is_known:
-            self._answer(invite, source, 403)
-            self._around.tell(f"Refused a call from {host_and_port(source)}: wrong user or password")
-        elif self._user not in (None, invite.uri.user):
-            self._answer(invite, source, 404)
-        elif self._ringing is not None or self.dialog is not None or self.has_ended:
-            self._answer(invite, source, 486)
-        elif not self._refuses_offer(invite, source):
-            self._tag = secrets.token_hex(6)
-            self._ringing, self._pick_up_s = (invite, source), self._now_s + self._ring_s
-            self._answer(invite, source, 100)
-            self._answer(invite, source, 180, [self._contact(source)])
-            self._around.tell(f"Call from {host_and_port(source)}")
+    @property
+    def is_ringing(self) -> bool:
+        return self.signalling.status is None and not self.signalling.has_ended
 
-    def _take_cancel(self, cancel: Request, source: Place) -> None:
-        super()._take_cancel(cancel, source)
-        if self._ringing is not None and is_cancelled_by(self._ringing[0], cancel):
-            self._stop_ringing(487)
-            self._around.tell("The caller cancelled")
+    def ring(self, describer: Describer) -> None:
+        self.describer = describer
+        invite, timers = self._invite, self._stack.timers
+        invite.answer(100)
+        self._ring()
+        self._ringing.append(timers.after(self.terms.ring_s, self._ring_out))
+        if (expires_s := number(invite.request.headers.get("Expires"))) is not None:
+            words = f"the INVITE expired after {expires_s} s"
+            self._ringing.append(
+                timers.after(expires_s, partial(self._stop, 487, "timer", "not-picked-up", words))
+            )
+        self._stack.around.tell(f"Call from {invite.source}")
+
+    def pick_up(self) -> None:
+        """As soon as it has rung for long enough, and any PRACK has come."""
+        self._is_wanted = True
+        self._pick_up_if_due()
+
+    def refuse(self, code: int, why: str) -> None:
+        if self.is_ringing:
+            self._invite.report(code, why)
+            self._stop(code, "us")
+
+    def hang_up(self) -> None:
+        self.refuse(486, "we are taking no more calls")
+        super().hang_up()
+
+    def take_cancel(self, cancel: Incoming) -> None:
+        self._stop(487, "peer", reason=shown(cancel.request.headers.get("Reason") or "") or None)
+
+    def _ring(self) -> None:
+        invite, timers = self._invite, self._stack.timers
+        headers = self.introduction(invite.source)
+        if self.terms.prack != "require" and "100rel" not in tokens(invite.request, "Require"):
+            invite.answer(180, headers)
+        else:
+            # The first reliable answer to an INVITE without an offer must have one (RFC 3262 section 5).
+            offers = not messages.sdp_of(invite.request) and not self._has_offered
+            self._has_offered |= offers
+            self._rseq += 1
+            headers += [("Require", "100rel"), ("RSeq", str(self._rseq))]
+            response = invite.answer(180, headers, self.offer(invite.source) if offers else b"")
+            miss = partial(self._stop, 504, "timer", "no-ack", f"no PRACK came within {TIMEOUT_S:g} s")
+            repeats = Repeater(timers, partial(invite.send, response), math.inf)
+            self._awaiting_prack = [repeats, timers.after(TIMEOUT_S, miss)]
+        self._ringing.append(timers.after(RING_AGAIN_S, self._ring))
+
+    def _ring_out(self) -> None:
+        self._has_rung = True
+        self._pick_up_if_due()
+
+    def _pick_up_if_due(self) -> None:
+        if self.is_ringing and self._is_wanted and self._has_rung and not self._awaiting_prack:
+            self._stop_ringing(200)
+            self._accept(self._invite, has_offered=self._has_offered)
 
     def _stop_ringing(self, code: int) -> None:
-        if self._ringing is not None:
-            self._answer(*self._ringing, code)
-            self._ringing = None
+        for each in (*self._ringing, *self._awaiting_prack):
+            each.cancel()
+        self._note_status(code)
 
-    def _end(self, failure: str | None) -> None:
-        had_ended = self.has_ended
-        super()._end(failure)
-        if not self.is_up and not had_ended:
-            self._around.tell(f"The call came to nothing: {failure or 'it was hung up before it began'}")
-            self.has_ended, self.failure, self.media, self._streams = False, None, None, []
+    def _stop(
+        self,
+        code: int,
+        by: Party,
+        cause: Cause | None = None,
+        failure: str | None = None,
+        reason: str | None = None,
+    ) -> None:
+        if self.is_ringing:
+            self._stop_ringing(code)
+            self._invite.answer(code)
+            self._end(by, cause, failure, reason)
+
+    def _end(
+        self, by: Party, cause: Cause | None = None, failure: str | None = None, reason: str | None = None
+    ) -> None:
+        if not (self.signalling.has_ended or self.signalling.was_up or (by == "us" and not failure)):
+            words = f"The call came to nothing: {failure}" if failure else "The caller cancelled"
+            self._stack.around.tell(words)
+        super()._end(by, cause, failure, reason)
+
+    def leave(self, by: Party, cause: Cause | None = None, failure: str | None = None) -> None:
+        """A callee may not send BYE before it has answered. Here only a bad answer in a PRACK leads there."""
+        self._stop(488, by, cause, failure)
+        super().leave(by, cause, failure)
+
+    def _take_bye(self, bye: Incoming, dialog: Dialog) -> None:
+        was_ringing = self.is_ringing
+        if was_ringing:
+            self._stop_ringing(487)
+        super()._take_bye(bye, dialog)
+        if was_ringing:
+            self._invite.answer(487)
+
+    def _take_prack(self, prack: Incoming) -> None:
+        awaited = [str(self._rseq), str(self._invite.request.cseq.sequence), "INVITE"]
+        if not self._awaiting_prack or (prack.request.headers.get("RAck") or "").split() != awaited:
+            prack.refuse(481, "its RAck names nothing that awaits one")
+            return
+        for each in self._awaiting_prack:
+            each.cancel()
+        self._awaiting_prack = []
+        prack.answer(200)
+        if self._has_offered and self.media is None:
+            self.take_answer(messages.sdp_of(prack.request), prack.source)
+        self._pick_up_if_due()
+
+    def _take_change(self, incoming: Incoming, dialog: Dialog) -> None:
+        """While it rings, the first offer must have been answered before there can be another."""
+        request = incoming.request
+        if not self.is_ringing:
+            super()._take_change(incoming, dialog)
+        elif request.method == "INVITE" or (messages.sdp_of(request) and self.media is None):
+            incoming.refuse(500, "the call still rings", [("Retry-After", str(random.randint(1, 10)))])
+        elif not self.refuses(incoming):
+            dialog.refresh_target(request)
+            incoming.answer(200, self.introduction(incoming.source), self._answer_offer(incoming))

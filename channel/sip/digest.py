@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import re
 import secrets
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from urllib.request import parse_http_list
 
@@ -12,13 +12,16 @@ from sipmessage import Request, Response
 
 from channel.sip.messages import Header
 
+PASSWORD_VARIABLE, USER_VARIABLE = "EMU324_SIP_PASSWORD", "EMU324_SIP_USER"
 DEFAULT_USER = "emu324"
 REALM = "emu324"
-MAX_NONCES = 64
+MAX_NONCES = 1024
+"""Challenges of ours that may await their answers at once."""
 _HASHES = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
 _ANSWERS = {"WWW-Authenticate": "Authorization", "Proxy-Authenticate": "Proxy-Authorization"}
 _UNQUOTED = ("algorithm", "qop", "nc")
-_PROOF = re.compile(rb'(?im)^((?:Proxy-)?Authorization\s*:(?:.|\n[ \t]){0,2000}?\bresponse\s*=\s*"?)(\w+)')
+_AUTHORIZATION = re.compile(rb"(?im)^(?:Proxy-)?Authorization[ \t]*:(?:.|\n[ \t])*+")
+_PROOF = re.compile(rb'(?i)(\bresponse\s*=\s*"?)(\w+)')
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +33,7 @@ class Credentials:
 
 def read_fields(header: str) -> dict[str, str]:
     """Empty unless the scheme is Digest."""
-    scheme, _, rest = header.partition(" ")
+    scheme, _, rest = header.replace("\t", " ").partition(" ")
     pairs = (item.partition("=") for item in parse_http_list(rest)) if scheme.lower() == "digest" else ()
     return {name.strip().lower(): value.strip().strip('"') for name, _, value in pairs}
 
@@ -57,16 +60,18 @@ def proof(fields: dict[str, str], password: str, method: str, body: bytes) -> st
 
 def without_proofs(datagram: bytes) -> bytes:
     """For a capture: a response would let its reader try passwords at leisure."""
-    return _PROOF.sub(lambda found: found[1] + b"0" * len(found[2]), datagram)
+    return _AUTHORIZATION.sub(
+        lambda header: _PROOF.sub(lambda found: found[1] + b"0" * len(found[2]), header[0]), datagram
+    )
 
 
 class Prover:
-    """Answers the challenges that our requests meet."""
+    """Answers the challenges that one of our requests meets, one for each realm."""
 
     def __init__(self, credentials: Credentials) -> None:
         self._credentials = credentials
-        self._challenges: dict[str, dict[str, str]] = {}
-        self._count = 0
+        self._challenges: dict[tuple[str, str], dict[str, str]] = {}
+        self._counts = Counter[str]()
 
     def take_challenge(self, response: Response) -> bool:
         """False if it cannot be met, or if it follows our answer to it and so means a wrong password."""
@@ -74,18 +79,16 @@ class Prover:
         for name, answer_name in _ANSWERS.items():
             offered = (read_fields(header) for header in response.headers.getlist(name))
             usable = (each for each in offered if "nonce" in each and proof(each, "", "", b"") is not None)
-            if challenge := next(usable, None):
-                is_new |= answer_name not in self._challenges or challenge.get("stale", "").lower() == "true"
-                self._challenges[answer_name], self._count = challenge, 0
+            # Of a realm's challenges, the first is the one that it prefers.
+            by_realm = {(answer_name, each.get("realm", "")): each for each in reversed(list(usable))}
+            for key, challenge in by_realm.items():
+                is_new |= key not in self._challenges or challenge.get("stale", "").lower() == "true"
+                self._challenges[key] = challenge
         return is_new
 
-    def forget(self) -> None:
-        """Before a new request, which may meet a fresh challenge."""
-        self._challenges.clear()
-
     def headers(self, method: str, uri: str, body: bytes) -> list[Header]:
-        self._count += 1
-        return [(name, self._answer(each, method, uri, body)) for name, each in self._challenges.items()]
+        self._counts.update({each["nonce"] for each in self._challenges.values()})
+        return [(name, self._answer(each, method, uri, body)) for (name, _), each in self._challenges.items()]
 
     def _answer(self, challenge: dict[str, str], method: str, uri: str, body: bytes) -> str:
         fields = {"username": self._credentials.user or DEFAULT_USER, "uri": uri}
@@ -94,7 +97,8 @@ class Prover:
         }
         offered = [each.strip() for each in challenge.get("qop", "").split(",")]
         if qop := next((each for each in ("auth", "auth-int") if each in offered), None):
-            fields |= {"qop": qop, "nc": f"{self._count:08x}", "cnonce": secrets.token_hex(8)}
+            count = self._counts[challenge["nonce"]]
+            fields |= {"qop": qop, "nc": f"{count:08x}", "cnonce": secrets.token_hex(8)}
         fields["response"] = proof(fields, self._credentials.password, method, body) or ""
         escaped = {key: re.sub(r'(["\\])', r"\\\1", value) for key, value in fields.items()}
         return "Digest " + ", ".join(
@@ -109,12 +113,15 @@ class Verifier:
         self._credentials = credentials
         self._nonces: deque[str] = deque(maxlen=MAX_NONCES)
 
-    def challenge(self) -> Header:
+    def challenge(self, request: Request) -> Header:
+        """A caller that used an old nonce is told so, or it would take its password to be wrong."""
         self._nonces.append(secrets.token_hex(16))
+        given = map(read_fields, request.headers.getlist("Authorization"))
+        stale = ", stale=true" * any(fields.get("realm") == REALM for fields in given)
         # MD5, because it is the one that every gateway has.
         return (
             "WWW-Authenticate",
-            f'Digest realm="{REALM}", nonce="{self._nonces[-1]}", algorithm=MD5, qop="auth"',
+            f'Digest realm="{REALM}", nonce="{self._nonces[-1]}", algorithm=MD5, qop="auth"{stale}',
         )
 
     def accepts(self, request: Request) -> bool | None:

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass, field
 
-from channel.sip.messages import Place, literal_place, shown
+from channel.sip.messages import shown
+from channel.sip.places import Place, literal_place
 
-MAX_STREAMS = 16
+MAX_STREAMS = 64
 _ANSWERS = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
-_MEDIA = re.compile(r"(\w+) +([0-9]{1,5})(?:/[0-9]+)? +([\w/]+)((?: +[\w.*-]+)+)", re.ASCII)
+_MEDIA = re.compile(r"([!-~]+) +([0-9]{1,5})(?:/[0-9]+)? +([!-~]+)((?: +[!-~]+)*)")
 _FORMAT = re.compile(r"rtpmap: *([0-9]{1,3}) +([^/ ]+)/([0-9]{1,9})")
 _RTCP = re.compile(r"rtcp:([0-9]{1,5})(?: +IN +IP[46] +(\S+))?")
 
@@ -24,6 +25,8 @@ class Stream:
     direction: str
     encodings: dict[str, tuple[str, int]] = field(default_factory=dict)
     rtcp: tuple[str | None, int] | None = None
+    times: str = "0 0"
+    """The session's `t=` line, which an answer must repeat."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +39,8 @@ class RemoteMedia:
     """As the peer wrote it."""
     index: int
     """Which of its streams."""
+    is_removed: bool = False
+    """The peer has given that stream the port 0."""
 
     @property
     def receives(self) -> bool:
@@ -58,7 +63,10 @@ def read_streams(sdp: bytes) -> list[Stream]:
             current = Stream(
                 found[1], int(found[2]), found[3], found[4].split(), session.host, session.direction
             )
+            current.times = session.times
             streams.append(current)
+        elif kind == "t" and re.fullmatch("[0-9]{1,20} [0-9]{1,20}", value):
+            session.times = value
         elif kind == "c":
             current.host = value.rpartition(" ")[2].partition("/")[0]
         elif kind == "a" and value in _ANSWERS:
@@ -81,12 +89,33 @@ def find_clearmode(streams: list[Stream], clock_hz: int, peer: Place) -> RemoteM
                 continue
             if stream.host in ("0.0.0.0", "::"):
                 return RemoteMedia(None, None, int(number), stream.direction, index)
-            is_name = re.fullmatch(r"[\w.-]*[A-Za-z][\w.-]*", stream.host)
+            is_name = re.fullmatch(r"[0-9_.-]*+[A-Za-z][\w.-]*", stream.host)
             if rtp := literal_place(peer[0] if is_name else stream.host, stream.port, peer):
                 host, port = stream.rtcp or (None, stream.port + 1)
                 rtcp = literal_place(host or rtp[0], port, peer)
                 return RemoteMedia(rtp, rtcp, int(number), stream.direction, index)
     return None
+
+
+def without_ours(streams: list[Stream], agreed: RemoteMedia | None) -> RemoteMedia | None:
+    """In mid-call, a description that removes our stream and has no other (RFC 3264 section 8.2)."""
+    if agreed is None or agreed.index >= len(streams) or any(stream.port for stream in streams):
+        return None
+    return RemoteMedia(None, None, agreed.payload_type, "inactive", agreed.index, is_removed=True)
+
+
+def shortcoming(streams: list[Stream], clock_hz: int) -> str:
+    """Why `find_clearmode` found nothing, in words that follow "an offer" or "answered"."""
+    for stream in streams:
+        if stream.port and ("CLEARMODE", clock_hz) in (
+            (n.upper(), hz) for n, hz in stream.encodings.values()
+        ):
+            if stream.protocol.upper() != "RTP/AVP":
+                return f"with CLEARMODE over {shown(stream.protocol)} only, not RTP/AVP"
+            host = shown(stream.host) or "no address"
+            return f"with CLEARMODE that we cannot use ({host}, port {stream.port})"
+    rate = f"/{clock_hz}" * ("CLEARMODE" in summarise(streams).upper())
+    return f"without CLEARMODE{rate} ({summarise(streams)})"
 
 
 def summarise(streams: list[Stream]) -> str:
@@ -119,15 +148,16 @@ class Describer:
     def _write(self, host: str, streams: list[Stream], chosen: RemoteMedia | None, direction: str) -> bytes:
         number = self._payload_type if chosen is None else chosen.payload_type
         media = "audio" if chosen is None else streams[chosen.index].media
+        port = 0 if chosen and chosen.is_removed and direction == "inactive" else self._rtp_port
         address = f"IN IP{6 if ':' in host else 4} {host}"
         ours = [
-            f"m={media} {self._rtp_port} RTP/AVP {number}",
+            f"m={media} {port} RTP/AVP {number}",
             f"a=rtpmap:{number} CLEARMODE/{self.clock_hz}",
             "a=ptime:20",
             f"a={direction}",
         ]
-        lines = ["s=emu324", f"c={address}", "t=0 0"]
-        refused = [f"m={each.media} 0 {each.protocol} {each.formats[0]}" for each in streams]
+        lines = ["s=emu324", f"c={address}", f"t={streams[0].times if streams else '0 0'}"]
+        refused = [f"m={each.media} 0 {each.protocol} {[*each.formats, 0][0]}" for each in streams]
         lines += ours if chosen is None else [*refused[: chosen.index], *ours, *refused[chosen.index + 1 :]]
         self._version += lines != self._last
         self._last = lines

@@ -1,63 +1,118 @@
-"""SIP, SDP, digest fields and RTCP, as a caller and a callee hear them.
+"""SIP, SDP, digest fields and RTCP, as a caller, a callee and a registered user hear them, over UDP and TCP.
 
-The first record chooses the role and whether there is a password. Each other's knobs are the pause before
-its datagram, and whether our user then hangs up. Words in braces stand for what the agent drew at random.
+The first record chooses the role, whether there is a password, and the transport and terms. Each other's
+knobs are the pause before its octets, and what else then happens. Words in braces stand for what the agent
+drew at random.
 """
 
 import re
 
-from sipmessage import URI
+from sipmessage import URI, Request, Response
 
 from channel.rtp.packet import RtpPacket, parse_rtp
 from channel.rtp.rtcp import Reporter
-from channel.sip.agent import Agent, Surroundings
+from channel.sip.agent import Agent, Listening
+from channel.sip.call import Call, Terms
 from channel.sip.callee import Callee
-from channel.sip.caller import Caller
 from channel.sip.digest import Credentials, without_proofs
+from channel.sip.framing import Framer
+from channel.sip.places import Hop
 from channel.sip.sdp import Describer
+from channel.sip.stack import Destination, Surroundings
 from fuzz.records import pause_s, split
 
 OWN, PEER = ("192.0.2.1", 5060), ("192.0.2.2", 5060)
-HANG_UP = 255
+CALLEE, CALLER, REGISTERED = range(3)
+TCP, SESSION, PRACK = 1, 2, 4
+LOSE_CONNECTION, WAIT_A_MINUTE, HANG_UP = 253, 254, 255
 DRAWN = {
-    b"{branch}": rb"^[A-Z]+ [^\n]*\nVia: [^\n]*branch=(\w+)",
-    b"{tag}": rb"tag=([0-9a-f]{12})\b",
+    b"{branch}": rb"^(?!ACK|PRACK)[A-Z]+ [^\n]*\nVia: [^\n]*branch=(\w+)",
+    b"{cseq}": rb"^(?!ACK|PRACK)[A-Z]+ (?s:.*?)\nCSeq: (\d+)",
+    b"{tag}": rb"tag=([0-9a-f]{16})\b",
     b"{call}": rb"Call-ID: ([0-9a-f]{24})\b",
     b"{nonce}": rb'nonce="([0-9a-f]{32})"',
+    b"{rseq}": rb"RSeq: (\d+)",
 }
 
 
 def run(data: bytes) -> None:
-    (_, (role_knob, password_knob, *_)), *records = split(data)
+    (_, (role_knob, password_knob, terms_knob, *_)), *records = split(data)
     drawn: dict[bytes, bytes] = {}
+    calls: list[Call] = []
 
-    def send(datagram: bytes, place: tuple[str, int]) -> None:
-        head = datagram.partition(b"\r\n\r\n")[0]
-        assert 0 < place[1] < 65_536 and not re.search(rb"\r(?!\n)|(?<!\r)\n", head)
+    def send(message: Request | Response, hop: Hop) -> None:
+        head = bytes(message).partition(b"\r\n\r\n")[0]
+        assert 0 < hop.place[1] < 65_536 and not re.search(rb"\r(?!\n)|(?<!\r)\n", head)
         drawn.update({word: found[1] for word, where in DRAWN.items() if (found := re.search(where, head))})
 
     def tell(words: str) -> None:
         assert words.isprintable()
 
+    def take(callee: Callee) -> None:
+        calls.append(callee)
+        callee.ring(Describer(1, 6000, 97, 8000))
+        callee.pick_up()
+
     credentials = Credentials("secret") if password_knob % 2 else None
-    around = Surroundings(send, lambda _: OWN, Describer(1, 6000, 97, 8000), credentials, tell)
-    agent: Agent = Callee(around, None, 0.0)
-    if role_knob % 2:
-        agent = Caller(around, URI("sip", PEER[0]), PEER, 60.0)
-        agent.call(0.0)
-    reporter, now_s = Reporter("fuzz", 8000), 0.0
-    for datagram, (pause_knob, action_knob, *_) in records:
-        now_s += pause_s(pause_knob)
+    agent = Agent(Surroundings(send, lambda _: OWN, credentials, tell))
+    peer, role = Hop(PEER, bool(terms_knob & TCP)), role_knob % 3
+    to, ring_s = Destination(URI("sip", PEER[0], "us"), peer), 60.0 * (role == CALLER)
+    terms = Terms(
+        ring_s, 8000, 90 if terms_knob & SESSION else None, "require" if terms_knob & PRACK else "allow"
+    )
+    if role == CALLER:
+        calls.append(agent.call(to, terms, Describer(1, 6000, 97, 8000)))
+    else:
+        agent.listen(Listening(terms, take, None, credentials))
+    registration = agent.register(to, 60) if role == REGISTERED else None
+    framer, reporter = Framer(), Reporter("fuzz", 8000)
+    for octets, (pause_knob, action_knob, *_) in records:
+        _wait(agent, pause_s(pause_knob) + 60 * (action_knob == WAIT_A_MINUTE))
         for word, value in drawn.items():
-            datagram = datagram.replace(word, value)
-        agent.receive(datagram, PEER, now_s)
-        if action_knob == HANG_UP:
-            agent.hang_up(now_s)
-        agent.tick(now_s)
-        assert len(without_proofs(datagram)) == len(datagram)
-        reporter.note_sent(RtpPacket(0, 0, b""), now_s)
-        reporter.note_report(datagram, now_s)
-        if packet := parse_rtp(datagram):
-            reporter.note_received(packet, now_s)
-        assert len(reporter.report(now_s)) % 4 == 0
-    tell(agent.failure or "")
+            octets = octets.replace(word, value)
+        for message in framer.feed(octets) if peer.is_tcp else [octets]:
+            agent.receive(message, peer)
+        if action_knob == LOSE_CONNECTION and peer.is_tcp:
+            framer = Framer()
+            agent.lose(peer, "gone", was_connected=bool(pause_knob % 2))
+        elif action_knob == HANG_UP:
+            _hang_up(agent, calls)
+        assert len(without_proofs(octets)) == len(octets)
+        _check_reports(reporter, octets, agent.timers.now_s)
+    _check_framing([octets for octets, _ in records])
+    _hang_up(agent, calls)
+    # Whatever a peer has said, a few timeouts later nothing of it is left.
+    _wait(agent, 200.0)
+    assert not agent.calls and not agent.stack.clients and not agent.stack.servers
+    assert all(call.idle for call in calls)
+    for words in (*(call.signalling.failure for call in calls), registration and registration.failure):
+        tell(words or "")
+
+
+def _wait(agent: Agent, seconds: float) -> None:
+    timers, until_s = agent.timers, agent.timers.now_s + seconds
+    while timers.next_s <= until_s:
+        timers.now_s = max(timers.now_s, timers.next_s)
+        timers.run()
+    timers.now_s = until_s
+
+
+def _hang_up(agent: Agent, calls: list[Call]) -> None:
+    for call in calls:
+        call.hang_up()
+    if agent.registration is not None:
+        agent.registration.end()
+
+
+def _check_reports(reporter: Reporter, datagram: bytes, now_s: float) -> None:
+    reporter.note_sent(RtpPacket(0, 0, b""), now_s)
+    reporter.note_report(datagram, now_s)
+    if packet := parse_rtp(datagram):
+        reporter.note_received(packet, now_s)
+    assert len(reporter.report(now_s)) % 4 == 0
+
+
+def _check_framing(pieces: list[bytes]) -> None:
+    whole, cut = Framer(), Framer()
+    assert whole.feed(b"".join(pieces)) == [message for piece in pieces for message in cut.feed(piece)]
+    assert (whole.pings, whole.is_broken) == (cut.pings, cut.is_broken)

@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import signal
 import socket
 from contextlib import asynccontextmanager
@@ -10,8 +11,8 @@ from channel.blocks import DIRECTIONS, Block
 from channel.errors import ChannelError
 from channel.line import Channel
 from channel.live.address import Address, parse_address
-from channel.live.bearer import open_bearer
-from channel.live.relay import End, run_relay
+from channel.live.exchange import open_exchange
+from channel.live.relay import End, Relay, run_relay
 from channel.models.settings import ChannelSettings
 from channel.rtp.packet import parse_rtp
 from emu324.cli import main
@@ -19,62 +20,114 @@ from emu324.cli import main
 BLOCKS = [bytes([number]) * 160 for number in range(60)]
 
 
+CLOCK_S = itertools.count(step=0.005)
+ANY_PORT = {"rtp": "rtp://:0", "tcp": "tcp://:0", "sip": "sip:0?ring=0"}
+
+
 @asynccontextmanager
-async def relayed(near, far, settings):
-    """Terminal A, connected through a relay to terminal B."""
-    async with asyncio.timeout(PATIENCE_S), open_bearer(f"{far}://:0", listen=True) as b:
-        announced = asyncio.get_running_loop().create_future()
-        ends = End(parse_address(f"{near}://:0"), listens=True), End(b.local_address, listens=False)
-        channels = [Channel(settings, 3, name) for name in DIRECTIONS]
-        relay = asyncio.create_task(run_relay(ends, channels, announced.set_result))
-        async with open_bearer(str((await announced)[0]), listen=False) as a:
-            yield a, b
-        relay.cancel()
+async def relayed(near, far, settings, calls=1):
+    """Exchanges for A and for B, the relay between them, and what it tells."""
+    async with asyncio.timeout(PATIENCE_S), open_exchange(listen=ANY_PORT[far], limit=calls) as b:
+        announced, told = asyncio.get_running_loop().create_future(), []
+        ends = End(ANY_PORT[near], listens=True), End(b.local_address, listens=False)
+        relay = Relay(
+            ends,
+            64_000,
+            lambda n: [Channel(settings, 3 + n, name) for name in DIRECTIONS],
+            calls=calls,
+            tell=told.append,
+        )
+        running = asyncio.create_task(run_relay(relay, announced.set_result))
+        async with open_exchange((await announced)[0]) as a:
+            yield a, b, running, told
+        running.cancel()
 
 
-async def pass_blocks(sender, receiver, count):
+@asynccontextmanager
+async def call(a, b, label=""):
+    """Where B learns of a call only from its first packet, A has sent `BLOCKS`."""
+    async with (await a.place(label)).open() as caller:
+        if "rtp:" in b.local_address:
+            await caller.connected()
+            send(caller)
+        leg = await b.answer()
+        async with leg.open() as callee:
+            await asyncio.gather(caller.connected(), callee.connected())
+            assert leg.label == label
+            yield caller, callee
+
+
+def send(sender):
     for octets in BLOCKS:
         sender.send(octets)
-    await receiver.connected()
-    arrivals, now_s = [], 0
-    while sum(isinstance(arrival, Block) for arrival in arrivals) < count:
+
+
+async def heard(receiver, count):
+    blocks = []
+    while len(blocks) < count:
         await asyncio.sleep(0.01)
-        now_s += 0.005
-        arrivals += receiver.receive(now_s)
-    return [arrival.octets for arrival in arrivals if isinstance(arrival, Block)]
+        blocks += [
+            arrival.octets for arrival in receiver.receive(next(CLOCK_S)) if isinstance(arrival, Block)
+        ]
+    return blocks
 
 
-@pytest.mark.parametrize(("near", "far"), [("rtp", "rtp"), ("tcp", "tcp"), ("tcp", "rtp")])
+async def flowing(a, b):
+    """A SIP relay joins the two a moment after they have been answered."""
+    while not b.receive(next(CLOCK_S)):
+        a.send(BLOCKS[0])
+        await asyncio.sleep(0.01)
+
+
+@pytest.mark.parametrize(("near", "far"), [("rtp", "rtp"), ("tcp", "tcp"), ("tcp", "rtp"), ("sip", "sip")])
 def test_the_relay_applies_the_seeded_errors_and_keeps_the_order(near, far):
-    settings = ChannelSettings(ber=1e-2, loss=0.1, delay_ms=5, jitter_ms=20, duplicate=0.2)
+    settings = ChannelSettings(ber=1e-2, loss=0.1, delay_ms=5, jitter_ms=20 * (far == "tcp"), duplicate=0.2)
     twin = Channel(settings, 3, "a-to-b")
     sent = [twin.send(octets, 0) for octets in BLOCKS]
     expected = [copies[0].octets if copies else b"\xff" * 160 for copies in sent if copies or far == "tcp"]
 
     async def run():
-        async with relayed(near, far, settings) as (a, b):
-            return await pass_blocks(a, b, len(expected))
+        async with relayed(near, far, settings) as (a, b, *_), call(a, b) as (caller, callee):
+            if far == "sip":
+                await flowing(callee, caller)
+            if far != "rtp":
+                send(caller)
+            return await heard(callee, len(expected))
 
     assert asyncio.run(run()) == expected
 
 
-def test_the_way_back_works():
+@pytest.mark.parametrize(("near", "far"), [("tcp", "tcp"), ("sip", "sip"), ("sip", "tcp"), ("tcp", "sip")])
+@pytest.mark.parametrize("leaving", [0, 1])
+def test_the_way_back_works_and_a_hang_up_is_passed_on(near, far, leaving):
     async def run():
-        async with relayed("tcp", "tcp", ChannelSettings()) as (a, b):
-            await b.connected()
-            assert await pass_blocks(b, a, len(BLOCKS)) == BLOCKS
+        async with relayed(near, far, ChannelSettings()) as (a, b, running, _), call(a, b) as bearers:
+            await flowing(*bearers)
+            send(bearers[1])
+            assert await heard(bearers[0], len(BLOCKS)) == BLOCKS
+            await bearers[leaving].leave()
+            await bearers[1 - leaving].ended()
+            assert bearers[1 - leaving].failure is None
+            await running
 
     asyncio.run(run())
 
 
-def test_a_tcp_hang_up_is_noticed():
+def test_a_sip_relay_passes_on_a_refusal_and_a_cancel_and_holds_calls_at_once():
     async def run():
-        async with asyncio.timeout(PATIENCE_S), open_bearer("tcp://:0", listen=True) as b:
-            async with open_bearer(str(b.local_address), listen=False):
-                await b.connected()
-                assert not b.closed
-            while not b.closed:
-                await asyncio.sleep(0.01)
+        async with relayed("sip", "sip", ChannelSettings(), calls=2) as (a, b, running, told):
+            async with (await a.place()).open() as caller, (await b.answer()).open(go=False) as callee:
+                callee.hang_up((603, "not now"))
+                await caller.ended()
+                assert caller.signalling.status == 603
+                assert "towards B, the peer refused the call: 603 Decline" in told[-1]
+            async with (await a.place()).open() as caller, (await b.answer()).open(go=False) as callee:
+                caller.hang_up()
+                await callee.ended()
+                assert callee.signalling.status == 487
+            async with call(a, b, "one") as first, call(a, b, "two") as second:
+                await asyncio.gather(flowing(*first), flowing(*second))
+            await running
 
     asyncio.run(run())
 

@@ -11,7 +11,7 @@ from support import wrappings
 from support.traffic import bearer_blocks, contents
 from support.wrappings import ip_packet, pcap, rtp_packets, rtp_pcap
 
-from channel.live.bearer import open_bearer
+from channel.live.exchange import open_exchange
 from channel.rtp.packet import RtpPacket, parse_rtp
 from channel.rtp.receiver import RtpReceiver
 from h223.alignment import mirror
@@ -94,17 +94,15 @@ def test_a_source_that_stands_in_for_a_while_is_the_same_call(tmp_path):
 
 def test_a_live_bearer_answers_iu_up_in_kind():
     async def exchange():
-        async with open_bearer("rtp://127.0.0.1:0?pt=96", listen=True, buffer_ms=0) as bearer:
+        async with asyncio.timeout(5), open_exchange(listen="rtp://127.0.0.1:0?pt=96", limit=1) as ours:
             with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as peer:
                 peer.settimeout(5)
                 for packet in wrappings.iuup(BLOCKS[:2]):
-                    peer.sendto(packet.to_bytes(), ("127.0.0.1", bearer.local_address.port))
-                heard = b""
-                async with asyncio.timeout(5):
-                    while len(heard) < 320:
-                        await asyncio.sleep(0.01)
-                        heard += b"".join(block.octets for block in bearer.receive(1.0))
-                bearer.send(BLOCKS[5])
+                    peer.sendto(packet.to_bytes(), ("127.0.0.1", int(ours.local_address.rpartition(":")[2])))
+                async with (await ours.answer()).open(buffer_ms=0) as bearer:
+                    await bearer.connected()
+                    heard = b"".join(block.octets for block in bearer.receive(1.0))
+                    bearer.send(BLOCKS[5])
                 return heard, [parse_rtp(peer.recv(2000)) for _ in range(5)]
 
     heard, answers = asyncio.run(exchange())
