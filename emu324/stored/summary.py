@@ -80,6 +80,17 @@ class VideoSummary:
     macroblocks_found_bad: int | None = None
     macroblocks_suspect: int | None = None
     macroblocks_repaired: int | None = None
+    # The rest are of a stream that is scored by its content.
+    fps: float | None = None
+    """New source frames shown in a second."""
+    opening_s: float | None = None
+    """For how long other pictures were shown before the source. They are not scored."""
+    skipped_s: float | None = None
+    """How much of the source was passed over."""
+    unscored: str | None = None
+    """Why there is no score, in a sentence."""
+    is_other_source: bool = False
+    """The pictures are not the source, as against too few or too damaged to tell."""
 
     @property
     def known_concealed(self) -> int | None:
@@ -108,6 +119,8 @@ class AudioSummary:
     """How far the sound as played was ahead of the picture, on average."""
     delay_ms: float | None = None
     """From mouth to ear, on average."""
+    unscored: str | None = None
+    """Why a stream that is scored by its content has no STOI."""
 
 
 @dataclass(slots=True)
