@@ -9,7 +9,7 @@ from codec.limits.video import VideoFormat, VideoLimit
 from emu324.call.cache import MediaCache
 from emu324.call.offering import Offering
 from emu324.call.skew import SkewGauge
-from emu324.call.soundtrack import audio_track
+from emu324.call.soundtrack import AudioTrack, audio_track
 from emu324.call.steering import MAX_FEEDBACK, Steering
 from emu324.call.video_track import AccessUnit, VideoTrack, video_track
 from emu324.stored.summary import SentSummary
@@ -55,7 +55,7 @@ class Sender:
         self._has_missed_pictures = self._resends = False
         self._open_media: set[str] = set()
         self._skew = SkewGauge()
-        self._audio = audio_track(scenario, cache)
+        self._audio = self._audio_track(scenario)
         self.audio_format = None if self._audio is None else self._audio.first[0]
         self.video = self._video_track(scenario)
         self.offering = Offering(scenario, cache, self.audio_format, self.video, outside)
@@ -112,7 +112,7 @@ class Sender:
         if codec == self.audio_format.codec and not is_late:
             return
         self._audio.close()
-        self._audio = audio_track(self._rest_of(self.offering.with_audio(codec), media_s), self._cache)
+        self._audio = self._audio_track(self._rest_of(self.offering.with_audio(codec), media_s))
         assert self._audio is not None
         self.audio_format, self._audio_frames = self._audio.first[0], 0
         self._audio_origin_s = self._audio_due_s = media_s
@@ -125,6 +125,9 @@ class Sender:
         scenario = self.offering.with_video(video).with_keys({"h223.max_sdu": max_sdu})
         self.video = self._video_track(self._rest_of(scenario, media_s), video.limit)
         self._video_origin_s = self._video_due_s = media_s
+
+    def _audio_track(self, scenario: Scenario) -> AudioTrack | None:
+        return audio_track(scenario, self._cache)
 
     def _video_track(self, scenario: Scenario, limit: VideoLimit | None = None) -> VideoTrack:
         return video_track(

@@ -67,12 +67,13 @@ def video_track(
     live: bool = False,
     canned: bool = False,
     limit: VideoLimit | None = None,
+    camera: Callable[[int, int], Stream[Pixels]] | None = None,
 ) -> VideoTrack:
     """`steering` is asked before each frame. The encoder's work is reused while it is steered alike.
 
     An `outside` peer may steer it whatever the scenario says. A `live` call has no time to catch up once it
     is steered its own way, so it reuses only what cannot be steered. `canned` video is for an outside peer,
-    is never steered, and is encoded once for all calls.
+    is never steered, and is encoded once for all calls. A `camera`, given the size, replaces the source.
     """
     video, max_sdu = scenario.video, scenario.h223.max_sdu
     if video.passthrough:
@@ -94,8 +95,12 @@ def video_track(
         encoder = open_encoder(codec, settings)
         decoder, scores = error_free_pictures(codec, encoder), ErrorFreeScores()
         steered = SteeredEncoder(encoder, settings)
-        with closing(read() if canned else cache.stream(frames_key, octets, read)) as frames:
-            for index, pixels in enumerate(frames):
+        if camera is not None:
+            frames = camera(settings.width, settings.height)
+        else:
+            frames = read() if canned else cache.stream(frames_key, octets, read)
+        with closing(frames):
+            for index, pixels in enumerate(islice(frames, frame_count)):
                 time_s, last = index / video.fps, index == frame_count - 1
                 coded = steered.encode(pixels, steer())
                 coded += encoder.flush() if last else []

@@ -1,0 +1,77 @@
+"""Takes each picture that went up, and gives it back once its place in the source is known."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from emu324.metrics.device.framing import Framer
+from emu324.metrics.device.matching import Match, Matcher
+from emu324.metrics.device.recognition import TWIN, Candidate, find_start
+from emu324.metrics.device.source import SourcePictures, thumbnail
+from emu324.metrics.device.viewing import Showing
+
+LOOK_AHEAD_S = 2.0
+"""Of later pictures, which have a say in where this one belongs."""
+LONGEST_WAIT_S = 12.0
+"""For the source to be recognised. A picture that has waited longer gets no score."""
+SPOILT = 0.25
+"""The share of a picture's macroblocks, concealed since the last intra picture."""
+HEALING = 0.98
+"""What is left of that a picture later, as encoders refresh macroblocks."""
+DAMAGED_TRUST = 0.3
+"""Concealment copies from older pictures, and so makes a picture look older than it is."""
+REFRAME_EVERY = 15
+"""Once the source has been found, a picture that is unlike it is more often damaged than framed anew."""
+
+
+class Identifier:
+    def __init__(self, source: SourcePictures) -> None:
+        self.has_found = False
+        self.others = 0
+        """Sound pictures that were given back as not the source."""
+        self.framer = Framer(source)
+        self._source, self._matcher = source, Matcher(source)
+        self._waiting: deque[Candidate] = deque()
+        self._opening = 0
+        """How many of those come before the source's first."""
+        self._damage, self._likeness, self._pictures = 1.0, 0.0, 0
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether the place in the source is known; in a still one, any would do."""
+        return self._matcher.is_sure
+
+    def add(self, showing: Showing) -> None:
+        picture = showing.picture
+        concealed = 0.0 if picture.verdicts is None else picture.unusable / picture.verdicts.size
+        self._damage = concealed + (0.0 if picture.intra else HEALING * self._damage)
+        self._pictures += 1
+        may_reframe = not self.has_found or self._pictures % REFRAME_EVERY == 0
+        if picture.intra or (may_reframe and self._likeness < TWIN):
+            self.framer.reconsider(picture.pixels)
+        pixels = self.framer.reframe(picture.pixels)
+        small = thumbnail(pixels)
+        trust = picture.is_new * (DAMAGED_TRUST if concealed else 1.0)
+        self._likeness = self._matcher.add(small, picture.time_s, trust)
+        self._waiting.append(Candidate(showing, pixels, small, self._likeness, self._damage > SPOILT))
+
+    def take(self, time_s: float) -> Iterator[tuple[Candidate, Match | None]]:
+        """Those that are settled by this time on the steady clock; None for what is not the source."""
+        waiting = self._waiting
+        if not waiting or (self.has_found and waiting[0].time_s > time_s - LOOK_AHEAD_S):
+            return
+        matches = deque(self._matcher.matches())
+        if not self.has_found:
+            is_overdue = waiting[0].time_s < time_s - LONGEST_WAIT_S
+            if is_overdue or self.is_sure:
+                start = find_start(self._source, list(waiting), list(matches), last_chance=is_overdue)
+                self.has_found, self._opening = start is not None, start or 0
+        while waiting and waiting[0].time_s <= time_s - self._wait_s(waiting[0]):
+            candidate, match = waiting.popleft(), matches.popleft()
+            self._matcher.forget_oldest()
+            is_source = self.has_found and not self._opening
+            self._opening = max(0, self._opening - 1)
+            self.others += not (is_source or candidate.is_spoilt)
+            yield candidate, match if is_source else None
+
+    def _wait_s(self, candidate: Candidate) -> float:
+        return LOOK_AHEAD_S if self.has_found or candidate.is_foreign else LONGEST_WAIT_S
