@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from emu324.call.options import RunOptions
 from emu324.events import Ended
+from emu324.faults.accounting import account_for_faults
 from emu324.metrics.expectations import check_expectations
 from emu324.metrics.history import History, write_history
 from emu324.stored.folder import SUMMARY, write_json
@@ -22,6 +23,7 @@ def conclude(
     if any(stream.audio is not None and stream.audio.stoi is not None for stream in summary.streams):
         # So that the summary repeats its run, with a results folder or without.
         summary.scenario["audio"]["score"] = True
+    account_for_faults(summary, scenario, [each.faults for each in histories if each.faults is not None])
     summary.expectations = check_expectations(scenario, summary)
     if options.folder is not None:
         write_history(options.folder, histories)

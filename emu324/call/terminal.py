@@ -8,6 +8,7 @@ from channel.blocks import Arrival, Block, block_octets
 from channel.line import ChannelCounts
 from emu324.call.concessions import concession
 from emu324.call.sender import Sender
+from emu324.faults.script import FaultScript
 from emu324.metrics.stream import StreamMeter
 from emu324.stored.summary import StreamSummary
 from h223 import events
@@ -39,9 +40,12 @@ class Terminal:
         The results are the same, and it is faster, as each layer's code then stays in the processor's cache.
         """
         self.sender, self.meter, self.receiver = sender, meter, meter.receiver
+        faults = FaultScript(scenario, "a" if meter.name.endswith("b-to-a") else "b", meter.note_message)
+        meter.history.faults = faults.log
         self.endpoint = Endpoint(
             replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break),
             None if sender is None else sender.offering.fit_video,
+            faults.hook,
         )
         self.setup_s: float | None = None
         self.setup_failure: events.SetupFailed | None = None

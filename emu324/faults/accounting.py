@@ -12,23 +12,27 @@ from scenarios.faults import MEDIA_TARGETS
 
 REACH_S = 5.0
 """A finding is dated by the request that went unanswered, or by the silence that followed."""
+SILENCE_S = 2.0
+"""Media that were spoilt for less time than this cannot pass for missing."""
 
-_OF_CONTROL = frozenset(
-    {"unanswered-command", "repeated-command", "request-rejected", "role-conflict", "channel-conflict"}
-    | {"message-not-understood", "unreadable-message", "media-before-channel", "media-before-entry"}
-    | {"setup-stalled", "slow-setup", "no-hang-up", "one-way-media"}
-)
+_OF_SET_UP = {"setup-stalled", "slow-setup", "no-hang-up", "one-way-media"}
+_OF_SILENCE = {"one-way-audio", "one-way-video", "channel-without-media", "media-stopped"}
+_OF_COMMANDS = {
+    *("unanswered-command", "repeated-command", "request-rejected", "role-conflict", "channel-conflict"),
+    *("message-not-understood", "unreadable-message", "media-before-channel", "media-before-entry"),
+}
 # A gateway or an echo can only pass on what reached it, so these may be found of the peer too.
-_OF_MEDIA = frozenset(
-    {"fast-update-storm", "fast-update-ignored", "no-key-picture", "temporal-reference-jump", "lip-sync"}
-    | {"media-stopped"}
-)
-_OF_EITHER = frozenset({"one-way-audio", "one-way-video", "channel-without-media"})
-_OF_OUR_OWN_MEDIA = frozenset(
-    {"bit-errors", "frame-rate-exceeded", "bit-rate-exceeded", "level-exceeded", "sdu-size-exceeded"}
-)
-_OF_THE_WHOLE_CALL = _OF_EITHER | {"setup-stalled", "slow-setup", "no-hang-up", "one-way-media"}
-"""Their dates say nothing of when their cause was."""
+_OF_PICTURES = {
+    "fast-update-storm",
+    "fast-update-ignored",
+    "no-key-picture",
+    "temporal-reference-jump",
+    "lip-sync",
+}
+_OF_EXCESS = {"frame-rate-exceeded", "bit-rate-exceeded", "level-exceeded", "sdu-size-exceeded"}
+_OF_THE_SPOILER = {"corrupt": {"bit-errors"}, "drop": set(), "tamper": _OF_EXCESS | {"bit-errors"}}
+"""What its own media may show, by action. Those that repeat or delay may show an excess."""
+_WRONG_CONCLUSION = ", so the line changes bits"
 
 
 def account_for_faults(summary: Summary, scenario: Scenario, logs: Sequence[FaultLog]) -> None:
@@ -68,12 +72,22 @@ def _excused(finding: Finding, fired: Sequence[FiredFault]) -> Finding:
     if by_other := [fault for fault in causes if SENT_STREAMS[fault.side] != finding.stream]:
         text = f"{finding.text} This may only be because {by_other[0].text} on purpose."
         return replace(finding, severity="note", text=text)
-    return replace(finding, text=f"{finding.text} {causes[0].text} on purpose.") if causes else finding
+    if not causes:
+        return finding
+    return replace(
+        finding, text=f"{finding.text.replace(_WRONG_CONCLUSION, '')} {causes[0].text} on purpose."
+    )
 
 
 def _may_explain(fault: FiredFault, finding: Finding) -> bool:
-    kinds = _OF_CONTROL
-    if fault.target in MEDIA_TARGETS:
-        kinds = _OF_MEDIA | _OF_OUR_OWN_MEDIA if SENT_STREAMS[fault.side] == finding.stream else _OF_MEDIA
-    is_near = fault.at_s - REACH_S <= finding.at_s <= fault.until_s + REACH_S
-    return finding.kind in kinds | _OF_EITHER and (is_near or finding.kind in _OF_THE_WHOLE_CALL)
+    """Findings of set-up and of silence are dated by other things than their cause."""
+    kind, is_near = finding.kind, fault.at_s - REACH_S <= finding.at_s <= fault.until_s + REACH_S
+    if fault.target not in MEDIA_TARGETS:
+        return kind in _OF_SET_UP | _OF_SILENCE or (is_near and kind in _OF_COMMANDS)
+    if kind in _OF_SILENCE:
+        return fault.action != "repeat" and fault.until_s - fault.at_s >= SILENCE_S
+    is_own = SENT_STREAMS[fault.side] == finding.stream
+    return is_near and (
+        (kind in _OF_PICTURES and fault.target != "speech")
+        or (is_own and kind in _OF_THE_SPOILER.get(fault.action, _OF_EXCESS))
+    )

@@ -15,6 +15,7 @@ from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt
 from emu324.metrics.macroblocks import macroblocks_of
 from emu324.metrics.quality import loss_db
+from emu324.stored.faults import FaultLog
 from emu324.stored.folder import write_json
 from emu324.stored.history import HISTORY, MOMENTS, MessageArrived
 from emu324.stored.summary import FORMAT, StreamSummary
@@ -71,6 +72,8 @@ class History:
         self.messages: list[MessageArrived] = []
         self.messages_omitted = 0
         self.sound: SoundExcerpt | None = None
+        self.faults: FaultLog | None = None
+        """What the terminal that receives this stream has spoilt of the other."""
         self._steps: dict[int, _Step] = {}
         self._totals = _Step()
         self._worst: list[tuple[float, FrameShown]] = []

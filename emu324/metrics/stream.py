@@ -78,13 +78,15 @@ class StreamMeter(Watcher):
         if self._kept is not None:
             self._kept.bearer.write(octets)
 
+    def note_message(self, message: MessageArrived) -> None:
+        self.history.add_message(message)
+        if self._listener is not None:
+            self._listener(message)
+
     def note_block(self, events: Sequence[Event], now_s: float) -> None:
         for event in events:
             if type(event) is MessageReceived:
-                message = MessageArrived(self.name, event.time_s, event.name, event.detail)
-                self.history.add_message(message)
-                if self._listener is not None:
-                    self._listener(message)
+                self.note_message(MessageArrived(self.name, event.time_s, event.name, event.detail))
             elif type(event) is SdusHeld:
                 for sdu in event.sdus:
                     if not sdu.crc_ok:
