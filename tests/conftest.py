@@ -58,6 +58,17 @@ def sipp():
     return shutil.which("sipp") or unavailable("SIPp (sip-tester) is not installed")
 
 
+@pytest.fixture
+def kamailio(tmp_path, monkeypatch):
+    """Makes a `support.kamailio.Kamailio`, whose password is in the environment."""
+    from support.kamailio import PASSWORD, Kamailio, program
+
+    if not (program("kamailio") and program("rtpengine")):
+        unavailable("Kamailio and rtpengine (kamailio, rtpengine-daemon) are not installed")
+    monkeypatch.setenv("EMU324_SIP_PASSWORD", PASSWORD)
+    return lambda **options: Kamailio(tmp_path, **options)
+
+
 @pytest.fixture(scope="session")
 def ffmpeg():
     return shutil.which("ffmpeg") or unavailable("ffmpeg is not installed")

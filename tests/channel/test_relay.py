@@ -1,13 +1,13 @@
 import asyncio
-import itertools
 import signal
 import socket
 from contextlib import asynccontextmanager
 
 import pytest
 from support.calls import PATIENCE_S, started
+from support.exchanges import ANY_PORT, BLOCKS, call, flowing, heard, send
 
-from channel.blocks import DIRECTIONS, Block
+from channel.blocks import DIRECTIONS
 from channel.errors import ChannelError
 from channel.line import Channel
 from channel.live.address import Address, parse_address
@@ -16,12 +16,6 @@ from channel.live.relay import End, Relay, run_relay
 from channel.models.settings import ChannelSettings
 from channel.rtp.packet import parse_rtp
 from emu324.cli import main
-
-BLOCKS = [bytes([number]) * 160 for number in range(60)]
-
-
-CLOCK_S = itertools.count(step=0.005)
-ANY_PORT = {"rtp": "rtp://:0", "tcp": "tcp://:0", "sip": "sip:0?ring=0"}
 
 
 @asynccontextmanager
@@ -41,42 +35,6 @@ async def relayed(near, far, settings, calls=1):
         async with open_exchange((await announced)[0]) as a:
             yield a, b, running, told
         running.cancel()
-
-
-@asynccontextmanager
-async def call(a, b, label=""):
-    """Where B learns of a call only from its first packet, A has sent `BLOCKS`."""
-    async with (await a.place(label)).open() as caller:
-        if "rtp:" in b.local_address:
-            await caller.connected()
-            send(caller)
-        leg = await b.answer()
-        async with leg.open() as callee:
-            await asyncio.gather(caller.connected(), callee.connected())
-            assert leg.label == label
-            yield caller, callee
-
-
-def send(sender):
-    for octets in BLOCKS:
-        sender.send(octets)
-
-
-async def heard(receiver, count):
-    blocks = []
-    while len(blocks) < count:
-        await asyncio.sleep(0.01)
-        blocks += [
-            arrival.octets for arrival in receiver.receive(next(CLOCK_S)) if isinstance(arrival, Block)
-        ]
-    return blocks
-
-
-async def flowing(a, b):
-    """A SIP relay joins the two a moment after they have been answered."""
-    while not b.receive(next(CLOCK_S)):
-        a.send(BLOCKS[0])
-        await asyncio.sleep(0.01)
 
 
 @pytest.mark.parametrize(("near", "far"), [("rtp", "rtp"), ("tcp", "tcp"), ("tcp", "rtp"), ("sip", "sip")])
