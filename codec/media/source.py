@@ -54,6 +54,8 @@ def open_source(
 
 def picture_lap_s(path: Path, fps: Fraction) -> float:
     """After how long the file's pictures loop. A long file is not decoded for this, but taken at its word."""
+    if names_images(path):
+        return float(max(1, sum(1 for _ in _images_on_show(path, fps))) / fps)
     with open_media(path) as container:
         stream = video_stream(container, path)
         stated_s = (stream.duration or 0) * (stream.time_base or 0) or (
@@ -94,13 +96,18 @@ def _image_pictures(path: Path, width: int, height: int, fps: Fraction) -> Gener
         with closing(_file_pictures(file, width, height, _IMAGES_FPS)) as pictures:
             return next(pictures)
 
-    files, period_s = files_of(path), 1 / (named_fps(path) or _IMAGES_FPS)
-    shown, pixels = files[0], read(files[0])
-    for file in _resample(((file, period_s) for file in files), 1 / fps):
-        if file is not shown:
+    shown = files_of(path)[0]
+    pixels = read(shown)
+    for file in _images_on_show(path, fps):
+        if file != shown:
             with suppress(MediaError):
                 shown, pixels = file, read(file)
         yield pixels
+
+
+def _images_on_show(path: Path, fps: Fraction) -> Iterator[Path]:
+    period_s = 1 / (named_fps(path) or _IMAGES_FPS)
+    return _resample(((file, period_s) for file in files_of(path)), 1 / fps)
 
 
 def _resample(frames: Iterable[tuple[T, Fraction]], period_s: Fraction) -> Iterator[T]:
