@@ -16,7 +16,7 @@ from channel.errors import ChannelError
 from channel.models.pattern_options import BitOrder, PatternFormat, PatternUnit, PlainFormat, Polarity
 from channel.models.settings import ChannelSettings
 from channel.patterns.pattern import G192_SYMBOLS, Pattern
-from channel.patterns.tables import table_column, table_width
+from channel.patterns.tables import COMMENT, table_column, table_width
 from channel.patterns.unreadable import MAX_FILE_OCTETS, UnreadableError, quoted, require_within_limit
 from codec import signatures
 from h223.alignment import mirror
@@ -27,7 +27,6 @@ NOISE_RATES = (0.25, 0.75)
 Patterns = dict[str, Pattern]
 
 _READ_OCTETS = 1 << 16
-_COMMENT = re.compile(r"#[^\r\n]*")
 _SEPARATORS = " \t\r\n,;\x1a"
 _STRANGER = re.compile(f"[^01{_SEPARATORS}]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
@@ -140,7 +139,7 @@ def _guess_format(data: bytes, has_columns: bool, is_named_as_table: bool) -> Pa
 
 
 def _guess_text_format(text: str, is_named_as_table: bool) -> PatternFormat:
-    bare = _COMMENT.sub("", text)
+    bare = COMMENT.sub("", text)
     if _STRANGER.search(bare):
         return "ascii" if _RUN_OF_DIGITS.match(bare) else "csv"
     width = table_width(bare)
@@ -220,7 +219,7 @@ def _decode_text(data: bytes) -> str:
 
 
 def _ascii_flags(data: bytes) -> NDArray[np.bool_]:
-    text = _COMMENT.sub("", _decode_text(data))
+    text = COMMENT.sub("", _decode_text(data))
     if stranger := _STRANGER.search(text):
         line = text.count("\n", 0, stranger.start()) + 1
         raise UnreadableError(f"line {line} has {stranger[0]!r}, where only 0 and 1 may stand")

@@ -22,7 +22,9 @@ _SAMPLE_ROWS = 1000
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1, "falsch": 0, "wahr": 1, "faux": 0, "vrai": 1}
 _FLAG = re.compile(r"\+?([01])(?:[.,]0*)?(?:e[+-]?0+)?")
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?")
-_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf")
+_SHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
+_MISSING = re.compile(rf"(?i)|-|n/?a|nan|null|none|[+-]?inf(?:inity)?|{_SHEET_ERROR}")
+COMMENT = re.compile(rf"(?!{_SHEET_ERROR})#[^\r\n]*")
 
 
 def table_column(text: str, wanted: str | None) -> tuple[str, NDArray[np.bool_]]:
@@ -30,10 +32,7 @@ def table_column(text: str, wanted: str | None) -> tuple[str, NDArray[np.bool_]]
     delimiter = _find_delimiter(text)
     rows = _rows(text, delimiter)
     sample = list(islice(rows, _SAMPLE_ROWS))
-    first = next((place for place, (_, cells) in enumerate(sample) if any(map(_is_value, cells))), None)
-    if first is None:
-        raise UnreadableError("it has no 0 or 1")
-    first += _is_header([cells for _, cells in sample[first : first + 2]])
+    first = _first_of_data([cells for _, cells in sample])
     before, sample = sample[:first], sample[first:]
     if len(sample) == 1 and not before and wanted is None:
         sample = [(line, [cell]) for line, cells in sample for cell in cells if cell]
@@ -81,7 +80,7 @@ def _find_delimiter(text: str) -> str:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """Without comments, and without the empty rows that spreadsheets leave."""
     file = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8")
-    lines = ("" if line.lstrip().startswith("#") else line.strip(" \n\x1a") for line in file)
+    lines = ("" if COMMENT.match(line.lstrip()) else line.strip(" \n\x1a") for line in file)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -97,13 +96,28 @@ def _last_comment(text: str, delimiter: str) -> list[str]:
     return next(_rows(comments[1], delimiter), (0, []))[1] if comments else []
 
 
+def _first_of_data(rows: list[list[str]]) -> int:
+    """Titles and the header come before it. A spoilt first row must not pass for either."""
+    first = next((place for place, cells in enumerate(rows) if any(map(_is_value, cells))), None)
+    if first is None:
+        raise UnreadableError("it has no 0 or 1")
+    if not (first and len(rows[first - 1]) == len(rows[first]) and all(rows[first - 1])):
+        first += _is_header(rows[first : first + 2])
+    while first and (
+        all(map(_MISSING.fullmatch, rows[first - 1]))
+        or (first > 1 and len(rows[first - 1]) == 1 and re.search(r"\b[01]$", rows[first - 1][0]))
+    ):
+        first -= 1
+    return first
+
+
 def _is_header(rows: list[list[str]]) -> bool:
     """Of the first of two rows, which has a number in it. pandas numbers the columns that have no name."""
     if len(rows) < 2:
         return False
     first, second = rows
     return first == ["", *map(str, range(len(first) - 1))] or any(
-        _is_value(below) and not _is_value(cell) and cell.lower() not in _MISSING
+        _is_value(below) and not _is_value(cell) and not _MISSING.fullmatch(cell) and not cell[-1].isdigit()
         for cell, below in zip(first, second, strict=False)
     )
 

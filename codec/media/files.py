@@ -1,6 +1,7 @@
 """Opens a user's media file with PyAV, as a file and nothing else."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -36,6 +37,7 @@ LENIENT_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if av.__versio
 _TEXT_FORMATS = ("tty", "bin", "adf", "idf", "xbin")
 # FFmpeg picks these by a file's suffix alone, and guesses at the rest.
 _SUFFIX_FORMATS = ("rawvideo", "image2", "s16le", "u16le", "s8", "u8", "alaw", "mulaw", "sln")
+_MIXED_Y4M = re.compile(rb"YUV4MPEG2[^\n]* Im\b")
 
 
 def require_file(path: Path) -> None:
@@ -53,10 +55,20 @@ def open_media(path: Path, input_format: str | None = None) -> InputContainer:
     if input_format is not None:
         return _open(path, Layout(input_format, {}))
     with path.open("rb") as file:
-        known = known_format(file.read(HEAD_OCTETS))
-    if may_be_headerless(path) and not (known and _plays_by_content(path)):
+        known = known_format(head := file.read(HEAD_OCTETS))
+    if _MIXED_Y4M.match(head):
+        raise MediaError(
+            f"{path} mixes interlaced and whole frames (its header says Im), which cannot be read"
+        )
+    if not may_be_headerless(path) or (known and _plays_by_content(path)):
+        return _open(path, None, known)
+    try:
         return _open(path, _raw_layout(path, known))
-    return _open(path, None, known)
+    except MediaError:
+        # Coded video has no signature either, and goes by names such as foreman_qcif.bin.
+        if head.startswith(b"\0\0") and _plays_by_content(path):
+            return _open(path, None)
+        raise
 
 
 def _raw_layout(path: Path, known: str | None) -> Layout:

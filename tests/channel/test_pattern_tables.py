@@ -78,6 +78,7 @@ ONE_SERIES = {
     "quotes": rows('"{}, late","{}"\n', '"a, b","lost"\n'),
     "title": rows("0,{}5;{},0\n", "Mesuré;\n;\nZeit;Verlust\n").encode("cp1252") + b";\n",
     "dates": rows("2024-01-01 10:00:{:02}|{}\n"),
+    "a spoilt first row": "seq,lost\nbad,0\n" + rows("{},{}\n").partition("\n")[2],
     "a missing first value": "0,,0\n" + rows("{},30,{}\n").partition("\n")[2],
 }
 
@@ -144,6 +145,8 @@ def test_nothing_is_unpickled(read, tmp_path):
         (LOST.astype("f4").tobytes(), "bare float32"),
         ("seq,size\n5,100\n6,200\n", "none of its columns.*'seq' and 'size'"),
         (rows("{},{}\n", "seq,lost\n") + "11,\n", "line 13 has '' in column 'lost'"),
+        (rows("{1}\n", "lost\nNaN\n"), "line 2 has 'NaN'"),
+        (rows("{1}\n") + "#N/A\n", "line 12 has '#N/A'"),
         (rows("{},{}\n") + "11\n", "line 12 does not have 2 cells"),
         (rows("{},{},0\n", "seq,lost,marker\n") + "11,2,0\n", "'lost' or 'marker'"),
         (rows("{},{}\n", "seq,received\n"), "'received', 1 may mean good"),

@@ -161,6 +161,7 @@ def test_raw_video_takes_its_size_and_rate_from_its_name(tmp_path, name, step):
         ("a.mp4", b"not a film" * 50, "cannot be read as media"),
         ("a.txt", b"some notes\n" * 500, "text"),
         ("a.y4m", b"YUV4MPEG2 W176 H144 F15:1\n", "no picture"),
+        ("a.y4m", b"YUV4MPEG2 W176 H144 Im F15:1\n", "mixes interlaced"),
         ("a.y4m", b"YUV4MPEG2 W15000 H15000 F15:1\nFRAME\n", "limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
