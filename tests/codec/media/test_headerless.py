@@ -86,7 +86,7 @@ def test_media_under_a_raw_name_plays_as_what_it_is(tmp_path):
     film = write_video(tmp_path / "a.y4m", [flat(8), flat(16)], codec="rawvideo")
     assert numbers(film.rename(tmp_path / "a_qcif_yuv420p.yuv")) == [1, 2]
     coded = write_video(tmp_path / "a.h263", [flat(8), flat(16)], codec="h263")
-    assert numbers(coded.rename(tmp_path / "a_qcif.bin")) == [1, 2]
+    assert numbers(coded.rename(tmp_path / "a_qcif.bin"), fps=Fraction(30)) == [1, 2]
     sound = write_tone(tmp_path / "a.wav").rename(tmp_path / "a_8k.pcm")
     assert strongest_hertz(np.hstack(list(file_samples(sound)))) == pytest.approx(440, abs=3)
 
