@@ -1,4 +1,4 @@
-"""Each WCDMA pattern beside the channel fitted to it, as in docs/channel.md.
+"""Each WCDMA pattern beside the channel fitted to it, as in docs/figures/channel.md.
 
 python -m benchmarks.fitted_channels [--data DIR] [--seeds N]
 """
