@@ -28,8 +28,8 @@ from receiver.playout.screen import Screen
 BATCH_S = 0.25
 MOST_IN_BATCH = 16
 """Frames, so that catching up never holds up the other calls on this core."""
-SHORTEST_STOP_S = 0.5
-"""Rate control leaves shorter gaps than this after a large picture, and they are not freezes."""
+SKIPPING_S, SKIPPING_AFTER_INTRA_S = 0.3, 0.7
+"""Rate control leaves gaps this long after a large picture, and they are not freezes."""
 STOP_INTERVALS = 2.5
 """Nor is a gap of fewer than this many of the device's usual ones."""
 SHORTEST_SKIP_S = 0.2
@@ -158,13 +158,15 @@ class MatchedFrames(Frames):
         if before is not None:
             self._intervals.append(before.ticks)
         if earlier_offset is not None:
-            missed_s = (self._offset - earlier_offset) / rate
-            ticks = round(min(missed_s, LONGEST_SKIP_S) * self._fps) if missed_s >= SHORTEST_SKIP_S else 0
+            ticks = self._ticks_passed_over(self._offset - earlier_offset)
             self._skipped += ticks
+        elif before is not None or frame > LONGEST_SKIP_S * rate:
+            ticks = 0
+        elif abs(self._offset) <= 1:
+            # The stream's own clock says that it began with the source's first frame.
+            ticks = candidate.showing.first_tick
         else:
-            # The stream's own clock, or our having sent it, says that the source began at its first frame.
-            began = before is None and (self._sending is not None or abs(self._offset) <= 1)
-            ticks = round(frame / rate * self._fps) if began and frame / rate <= LONGEST_SKIP_S else 0
+            ticks = 0 if self._sending is None else self._ticks_passed_over(frame)
         showing = candidate.showing
         pixels = self._identifier.framer.reframe(None) if before is None else before.candidate.pixels
         for back in range(ticks, 0, -1):
@@ -173,6 +175,10 @@ class MatchedFrames(Frames):
             self._score(shown, frame - round(back * rate / self._fps), frozen=True)
             self._scored_ticks += before is None
             yield shown
+
+    def _ticks_passed_over(self, frames: int) -> int:
+        missed_s = frames / self._source.fps
+        return round(min(missed_s, LONGEST_SKIP_S) * self._fps) if missed_s >= SHORTEST_SKIP_S else 0
 
     def _laps(self, candidate: Candidate, match: Match) -> int:
         """The whole laps, in frames, that make the match's offset the likeliest."""
@@ -194,7 +200,8 @@ class MatchedFrames(Frames):
             return
         showing, rate = up.candidate.showing, self._source.fps
         picture = showing.picture
-        longest_ticks = max(SHORTEST_STOP_S * self._fps, STOP_INTERVALS * median(self._intervals))
+        skipping_s = SKIPPING_AFTER_INTRA_S if picture.intra else SKIPPING_S
+        longest_ticks = max(skipping_s * self._fps, STOP_INTERVALS * median(self._intervals))
         while up.ticks < showing.ticks:
             tick, up.ticks = showing.first_tick + up.ticks, up.ticks + 1
             if up.frame is None:

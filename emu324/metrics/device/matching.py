@@ -34,13 +34,17 @@ JITTER_COST = 0.4
 SLIP_COST = 3.0
 """The offset moves by one frame, as when clocks drift."""
 JUMP_COST = 12.0
-STALL_COST = 5.0
+STALL_COST = 8.0
 """The offset jumps where a held picture or a gap ends."""
 FREEZE_COST = 3.0
 HOLD_COST = 0.08
 """For each held picture: where the source is still too, nobody sees a freeze."""
+CHANGED_COST = 2.0
+"""Weighs a picture's change against its being held, so that a device's repeats are no one long freeze."""
 HELD_CHANGE = 4.0
 """How much less than the source a held picture changes, in mean square. A damaged one changes otherwise."""
+REFINEMENT = 1.0
+"""The mean square change of a held picture that an encoder goes on refining."""
 GAP_S = 0.5
 SURE_MARGIN = 4.0
 NEAR = 2
@@ -98,11 +102,12 @@ class Matcher:
         costs += changing
         held = held if trust == 1 else math.inf
         least = min(float(costs.min()), held)
+        held -= min(least, math.log(HELD_CHANGE * REFINEMENT + NOISE))
         weight = trust * min(1.0, max(0.0, (likeness - UNLIKE) / (ALIKE - UNLIKE)))
         follows_gap = self._last is not None and time_s - self._last[0] > GAP_S
         self._advance(
             weight * np.minimum(costs - least, MOST_COST),
-            weight * min(held - least, MOST_COST) + HOLD_COST,
+            weight * min(CHANGED_COST * held, JUMP_COST) + HOLD_COST,
             STALL_COST if follows_gap else JUMP_COST,
         )
         self._last = time_s, first, thumbnail, with_margins
@@ -130,11 +135,11 @@ class Matcher:
     ) -> tuple[Floats | float, float]:
         """If the source moved on to each frame, and if the picture was held."""
         if self._last is None:
-            return 0.0, MOST_COST
+            return 0.0, 0.0
         last_s, last_first, last_thumbnail, last_products = self._last
         elapsed, shift = (time_s - last_s) * self._source.fps, first - last_first
         if not (0 <= shift <= MAX_STEP and 0 <= elapsed <= MAX_STEP):
-            return 0.0, MOST_COST
+            return 0.0, math.inf
         change = thumbnail - last_thumbnail
         size, span = float(dot(change, change)), self._width + MAX_STEP
         along = with_margins[:span] - last_products[shift : shift + span]
@@ -201,7 +206,7 @@ class Matcher:
 
 
 def _cost(errors: Floats) -> Floats:
-    return np.log(np.maximum(errors, 0) + NOISE)
+    return np.asarray(np.log(np.maximum(errors, 0) + NOISE))
 
 
 def _beside(values: Floats) -> Floats:

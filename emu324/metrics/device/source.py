@@ -74,4 +74,4 @@ class SourcePictures:
         rows, step = self.thumbnails, step % self.count
         rest = self.count - step
         products = np.concatenate([dot(rows[:step], rows[rest:]), dot(rows[step:], rows[:rest])])
-        return np.maximum(self.variances + np.roll(self.variances, step) - 2 * products, 0)
+        return np.asarray(np.maximum(self.variances + np.roll(self.variances, step) - 2 * products, 0))
