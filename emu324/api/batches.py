@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from scenarios import Scenario, parse_sweeps
 from scenarios.files import written
 from scenarios.keys import normal_key
 
+if TYPE_CHECKING:
+    from emu324.soak.device import Device
+
 Sweeps = Mapping[str, Iterable[object]]
 
 
@@ -37,19 +41,24 @@ def run_soak(
     scheduler: str | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     controls: Controls | None = None,
+    connect: str | None = None,
+    **device_options: Any,
 ) -> list[Row]:
     """Runs `calls` seeds for each combination of the swept keys, and returns a row for each call.
 
     Bad input raises a ValueError. A call that goes wrong has its `status` and `fault` in its row. With
     `out`, the results are written there too, and a soak that was stopped resumes. `configurations` gives
     names to sets of keys, and each row then has its `configuration` and its `gain_db` over the first.
+
+    With `connect` the calls are real ones to that address. `concurrent`, `rate`, `listen`, `register`,
+    `peer_source` and `light` are then as on the command line.
     """
     given = [(key, _listed(key, values)) for key, values in (sweeps or {}).items()]
     texts = parse_sweeps(f"{key}={','.join(_text(key, each) for each in values)}" for key, values in given)
     values_of = {
         key: dict(zip(texts[key], values, strict=True)) for key, (_, values) in zip(texts, given, strict=True)
     }
-    plan = Plan(as_scenario(scenario), calls, texts, configurations)
+    plan = Plan(as_scenario(scenario), calls, texts, configurations, as_device(connect, **device_options))
     options = SoakOptions(jobs, scheduler, timeout_s, force, controls or Controls())
     with (
         TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,
@@ -91,6 +100,34 @@ def compare(
         scheduler=scheduler,
         timeout_s=timeout_s,
         controls=controls,
+    )
+
+
+def as_device(
+    connect: str | None,
+    *,
+    concurrent: int | None = None,
+    rate: float | None = None,
+    listen: str | None = None,
+    register: str | None = None,
+    peer_source: str | Path | None = None,
+    light: bool = False,
+) -> "Device | None":
+    if connect is None:
+        given = {"concurrent": concurrent, "rate": rate, "listen": listen, "register": register}
+        given |= {"peer-source": None if peer_source is None else str(peer_source), "light": light or None}
+        for name in (name for name, value in given.items() if value is not None):
+            raise InputError(f"--{name} is for real calls to a device, so it needs --connect")
+        return None
+    from emu324.device.roles import Addresses, Role
+    from emu324.soak.device import Device
+
+    role = Role(impair=True, peer_source=None if peer_source is None else str(peer_source), light=light)
+    return Device(
+        Addresses(connect, listen, register),
+        role,
+        1 if concurrent is None else concurrent,
+        1.0 if rate is None else rate,
     )
 
 

@@ -17,8 +17,8 @@ from emu324.call.capture import LineCapture
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude, repeat_command
 from emu324.call.parties import open_terminals
-from emu324.call.terminal import setup_failure
-from emu324.controls import ChangeChannel, FireBurst, SwitchMethod, SwitchRecovery
+from emu324.call.terminal import Terminal, setup_failure
+from emu324.controls import ChangeChannel, Controls, FireBurst, SwitchMethod, SwitchRecovery
 from emu324.events import Progressed
 from emu324.findings.call import CallCheck
 from emu324.findings.rules.verdicts import Circumstances
@@ -88,18 +88,8 @@ class Session:
 
     def take_channel_commands(self) -> list[ChangeChannel | FireBurst]:
         """Obeys the controls, and returns those that are for the driver's channel."""
-        pending, commands = self._options.controls.pending, []
-        while pending:
-            self._interventions += 1
-            command = pending.popleft()
-            if isinstance(command, SwitchMethod):
-                self._a.receiver.switch_method(command.name)
-                self._b.receiver.switch_method(command.name)
-            elif isinstance(command, SwitchRecovery):
-                self._a.receiver.feedback.mode = self._b.receiver.feedback.mode = command.name
-            else:
-                commands.append(command)
-        return commands
+        self._interventions += len(self._options.controls.pending)
+        return obey_controls(self._options.controls, (self._a, self._b))
 
     def report(self, counts: Sequence[ChannelCounts], errors: Sequence[list[BlockHit]]) -> None:
         """The truth about the channel, whenever `report_due` and once at the end."""
@@ -191,6 +181,22 @@ class Session:
                 stream.video.codec = stream.video.codec or sending.sender.video.codec
                 streams.append(stream)
         return streams
+
+
+def obey_controls(controls: Controls, terminals: Sequence[Terminal]) -> list[ChangeChannel | FireBurst]:
+    """Returns the commands that are for the channel."""
+    commands = []
+    while controls.pending:
+        command = controls.pending.popleft()
+        if isinstance(command, SwitchMethod):
+            for terminal in terminals:
+                terminal.receiver.switch_method(command.name)
+        elif isinstance(command, SwitchRecovery):
+            for terminal in terminals:
+                terminal.receiver.feedback.mode = command.name
+        else:
+            commands.append(command)
+    return commands
 
 
 def phase_name(is_set_up: bool, has_sent_everything: bool) -> str:

@@ -16,7 +16,7 @@ _Sweeps = Annotated[
     list[str] | None,
     typer.Option("--sweep", metavar="KEY=A,B,...", help="Run every value of a scenario key."),
 ]
-_Jobs = Annotated[int | None, typer.Option(metavar="N", help="Calls at once; by default one for each core.")]
+_Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one for each core.")]
 _Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 _Timeout = Annotated[float, typer.Option(metavar="S", help="A call this long without progress has hung.")]
 
@@ -32,6 +32,25 @@ def soak(
     seed: options.Seed = None,
     settings: options.Settings = None,
     sweeps: _Sweeps = None,
+    connect: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help=f"Make real calls to the device at sip:USER@HOST, {options.ADDRESS_FORMS}.",
+        ),
+    ] = None,
+    concurrent: Annotated[
+        int | None, typer.Option(metavar="M", help="Real calls at once; 1 by default.")
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="R", help="New real calls a second; 1 by default.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Also answer those calls, beyond the device.")
+    ] = None,
+    register: options.Register = None,
+    peer_source: options.PeerSource = None,
+    light: options.Light = False,
     plugins: options.Plugins = None,
     jobs: _Jobs = None,
     scheduler: _Scheduler = None,
@@ -40,7 +59,8 @@ def soak(
         bool, typer.Option("--force", help="Discard the results in DIR and start afresh.")
     ] = False,
 ) -> None:
-    """Run many seeded calls, sweeping any scenario keys."""
+    """Run many seeded calls, sweeping any scenario keys: emulated ones, or real ones to a device."""
+    from emu324.api.batches import as_device
     from emu324.soak.plan import Plan
     from emu324.soak.run import SoakOptions
     from scenarios import parse_sweeps
@@ -48,7 +68,17 @@ def soak(
     scenario = options.chosen_scenario(
         name, settings, source=source, duration_s=duration, seed=seed, plugins=plugins
     )
-    _run(Plan(scenario, calls, parse_sweeps(sweeps or ())), out, SoakOptions(jobs, scheduler, timeout, force))
+    device = as_device(
+        connect,
+        listen=listen,
+        register=register,
+        concurrent=concurrent,
+        rate=rate,
+        peer_source=peer_source,
+        light=light,
+    )
+    plan = Plan(scenario, calls, parse_sweeps(sweeps or ()), device=device)
+    _run(plan, out, SoakOptions(jobs, scheduler, timeout, force))
 
 
 def compare(
@@ -114,17 +144,24 @@ def _run(plan: "Plan", out: Path | None, settings: "SoakOptions") -> None:
 
     from emu324.cli.watching import raise_for_outcome, stopping_on_signal
     from emu324.showing.console.soak import print_soak, soak_progress
-    from emu324.showing.console.tables import print_location
+    from emu324.showing.console.tables import plain, print_location
     from emu324.showing.report import write_report
     from emu324.soak.outputs import write_outputs
     from emu324.soak.run import soaked
 
     console = Console()
+
+    def announce(address: str) -> None:
+        console.print(plain(f"Listening on {address}"), soft_wrap=True)
+
     with (
         TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,
         stopping_on_signal(settings.controls.stop),
         soak_progress(console, len(plan)) as on_progress,
-        soaked(plan, Path(folder), replace(settings, on_progress=on_progress)) as (journal, summary),
+        soaked(plan, Path(folder), replace(settings, on_progress=on_progress, on_listening=announce)) as (
+            journal,
+            summary,
+        ),
     ):
         if out is not None:
             write_outputs(out, journal, summary)

@@ -6,10 +6,8 @@ in lines of JSON: a number now and then, for the seconds of the bearer done so f
 
 import json
 import os
-import resource
 import sys
 import threading
-import traceback
 from dataclasses import asdict
 from pathlib import Path
 from queue import SimpleQueue
@@ -19,13 +17,11 @@ from typing import TextIO
 from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
 from emu324.call.virtual import run_virtual
-from emu324.errors import is_bad_input
+from emu324.processes import fault_of, peak_memory_mb
 from emu324.soak.record import CallRecord, record_of
-from receiver.errors import StageError
 from scenarios import Scenario
 
 HEARTBEAT_S = 0.25
-MAX_FAULT_CHARACTERS = 1000
 
 
 def serve() -> None:
@@ -38,16 +34,6 @@ def serve() -> None:
     while True:
         record = _make_call(requests.get(), cache, answers)
         answers.write(json.dumps(asdict(record)) + "\n")
-
-
-def peak_memory_mb() -> float:
-    """Linux's own count where there is one, because getrusage's starts from the parent's size."""
-    status = Path("/proc/self/status")
-    for line in status.read_text().splitlines() if status.exists() else ():
-        if line.startswith("VmHWM:"):
-            return round(int(line.split()[1]) / 1024, 1)
-    unit = 1 << 20 if sys.platform == "darwin" else 1 << 10
-    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit, 1)
 
 
 def _read_requests(requests: SimpleQueue[str]) -> None:
@@ -75,13 +61,8 @@ def _make_call(request: str, cache: MediaCache, answers: TextIO) -> CallRecord:
         scenario = _without_unheard_work(Scenario.from_keys(keys))
         options = RunOptions(cache=cache, heartbeat=beat, checked=False)
         summary = run_virtual(scenario, options)
-    except StageError as error:
-        return CallRecord("failed", " ".join(str(error).splitlines())[:MAX_FAULT_CHARACTERS])
     except Exception as error:
-        if is_bad_input(error):
-            return CallRecord("refused", str(error))
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return CallRecord("crashed", f"{error!r} in {Path(place.filename).name}, line {place.lineno}")
+        return CallRecord(*fault_of(error))
     return record_of(summary, peak_memory_mb())
 
 

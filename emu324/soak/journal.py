@@ -10,7 +10,7 @@ from pathlib import Path
 from codec.media.speech import AMR, G723
 from emu324.errors import InputError, RunError
 from emu324.soak.plan import Plan
-from emu324.soak.record import CallRecord
+from emu324.soak.record import OUR_FAULTS, CallRecord
 from emu324.stored.folder import JOURNAL, refuse_earlier_results, remove_results
 from emu324.version import UNVERSIONED
 
@@ -18,6 +18,7 @@ FORMAT = 2
 _FIRST_FORMAT = 1
 """Its records name no version, and its identity is that of the plan as first released."""
 
+_SETTLED = f"status NOT IN {OUR_FAULTS}"
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS soak (format INTEGER NOT NULL, identity TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS sound (encoder TEXT NOT NULL);
@@ -40,14 +41,15 @@ class Journal:
             self._database.execute("INSERT OR REPLACE INTO calls VALUES (?, ?, ?, ?)", row)
 
     def is_settled(self, seed: int, case_number: int) -> bool:
-        """A crash or a hang may have been the machine's doing, so a resumed soak tries those again."""
-        query = "SELECT 1 FROM calls WHERE seed = ? AND case_number = ? AND status NOT IN ('crashed', 'hung')"
+        query = f"SELECT 1 FROM calls WHERE seed = ? AND case_number = ? AND {_SETTLED}"
         return self._database.execute(query, (seed, case_number)).fetchone() is not None
 
     def count_settled(self, seeds: range) -> int:
-        query = (
-            "SELECT COUNT(*) FROM calls WHERE seed >= ? AND seed < ? AND status NOT IN ('crashed', 'hung')"
-        )
+        query = f"SELECT COUNT(*) FROM calls WHERE seed >= ? AND seed < ? AND {_SETTLED}"
+        return int(self._database.execute(query, (seeds.start, seeds.stop)).fetchone()[0])
+
+    def count(self, seeds: range) -> int:
+        query = "SELECT COUNT(*) FROM calls WHERE seed >= ? AND seed < ?"
         return int(self._database.execute(query, (seeds.start, seeds.stop)).fetchone()[0])
 
     def records(self, seeds: range) -> Iterator[tuple[int, int, CallRecord]]:
@@ -98,7 +100,7 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
         raise InputError(f"{folder} holds a journal in format {stored_format}, which needs a later version")
     if identity != plan.identity:
         raise InputError(
-            f"{folder} holds a soak with a different scenario, seed, sweep, source or plugin; "
+            f"{folder} holds a soak with a different scenario, seed, sweep, source, plugin or device; "
             "choose another folder or add --force"
         )
     return plan

@@ -8,9 +8,12 @@ from copy import copy
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from channel.models.settings import SEEDED
+from codec.media.images import files_of, names_images
 from codec.media.source import is_camera
+from emu324.call.outcome import repeat_command
 from emu324.call.soundtrack import with_codec_settled
 from emu324.errors import InputError
 from emu324.plugins.shipping import pack
@@ -20,6 +23,9 @@ from scenarios import Scenario, read_value
 from scenarios.keys import assign
 from scenarios.released import lasting_keys, with_former_defaults
 from scenarios.schema import MAX_SEED
+
+if TYPE_CHECKING:
+    from emu324.soak.device import Device
 
 MAX_CASES = 2000
 MAX_CALLS = 10_000_000
@@ -45,7 +51,10 @@ class Plan:
         calls: int,
         sweeps: Mapping[str, list[str]],
         configurations: Configurations | None = None,
+        device: "Device | None" = None,
     ) -> None:
+        """With a `device` the calls are real ones, to it."""
+        self.device = device
         self.configurations = configurations or {}
         if configurations:
             check_configurations(configurations)
@@ -57,7 +66,9 @@ class Plan:
         self.cases = [
             self._case(dict(zip(sweeps, values, strict=True))) for values in product(*sweeps.values())
         ]
-        paths = {path for case in self.cases for path in case.scenario.files().values()}
+        if device is not None:
+            device.check([case.scenario for case in self.cases])
+        paths = {path for case in self.cases for path in self.files_of(case.scenario).values()}
         self.digests = {path: _digest(path) for path in sorted(paths)}
         methods = dict.fromkeys(case.scenario.receiver.method for case in self.cases)
         self.parcels = {method: parcel for method in methods if (parcel := pack(method))}
@@ -70,9 +81,25 @@ class Plan:
         """(seed, case number), seed by seed, so that a soak stopped early still has pairs."""
         return ((seed, number) for seed in self.seeds for number in range(len(self.cases)))
 
+    def files_of(self, scenario: Scenario) -> dict[str, Path]:
+        """Those that a call reads, by dotted key. The role's are under `role`."""
+        of_role = {} if self.device is None else self.device.role.files()
+        return scenario.files() | {f"role.{name}": path for name, path in of_role.items()}
+
+    def command_for(self, seed: int, case_number: int) -> str:
+        """It makes that call again, alone."""
+        scenario = self.cases[case_number].with_seed(seed)
+        return repeat_command(scenario) if self.device is None else self.device.command_for(scenario)
+
     def as_first_released(self) -> "Plan":
         """What version 0.1.0 made of the same command, for carrying on a soak that it began."""
-        plan = Plan(with_former_defaults(self.scenario), len(self.seeds), self.sweeps, self.configurations)
+        plan = Plan(
+            with_former_defaults(self.scenario),
+            len(self.seeds),
+            self.sweeps,
+            self.configurations,
+            self.device,
+        )
         plan._usual = with_former_defaults(self._usual)
         return plan
 
@@ -91,7 +118,9 @@ class Plan:
         digest = hashlib.sha256(json.dumps(list(self.sweeps)).encode())
         for case in self.cases:
             keys = lasting_keys(case.scenario, self._usual) | {"name": "", "description": ""}
-            for key, path in case.scenario.files().items():
+            if self.device is not None:
+                keys |= self.device.lasting_keys()
+            for key, path in self.files_of(case.scenario).items():
                 assign(keys, key, self.digests[path])
             if parcel := self.parcels.get(case.scenario.receiver.method):
                 keys["plugin"] = parcel.digest
@@ -125,5 +154,8 @@ def _check_size(scenario: Scenario, calls: int, sweeps: Mapping[str, list[str]])
 
 
 def _digest(path: Path) -> str:
+    if names_images(path):
+        listing = [(file.name, _digest(file)) for file in files_of(path)]
+        return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

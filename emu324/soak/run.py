@@ -1,25 +1,26 @@
 """Runs a soak: submits the calls that its journal lacks, commits each as it ends, then writes the results."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 
 from emu324.controls import Controls
 from emu324.cores import job_count
 from emu324.errors import InputError, RunError
+from emu324.soak.captures import CaptureShelf
 from emu324.soak.executors import Workers, cluster_workers, local_workers
 from emu324.soak.journal import Journal, open_journal
 from emu324.soak.outputs import write_outputs
 from emu324.soak.plan import Plan
-from emu324.soak.record import CallRecord
+from emu324.soak.record import CallRecord, Finished
 from emu324.soak.summary import summarise
-from emu324.soak.worker import Job, run_job
+from emu324.soak.worker import Job
 from emu324.stored.folder import locked
 from emu324.stored.soak import SoakSummary
 
@@ -27,6 +28,7 @@ DEFAULT_TIMEOUT_S = 120.0
 MAX_TIMEOUT_S = 1e6
 """Within the milliseconds that `poll` can count."""
 POLL_S = 0.2
+MAX_REHEARSED_CASES = 32
 DRAINING_S = 300.0
 """More than a full queue, the longest delays and hanging up can add to a call."""
 
@@ -41,6 +43,8 @@ class SoakOptions:
     controls: Controls = field(default_factory=Controls)
     on_progress: Callable[[float, int], None] | None = None
     """Told how many calls are done, with fractions for those under way, and how many went wrong."""
+    on_listening: Callable[[str], None] | None = None
+    """Told the address at which a soak answers its own calls, once it does."""
 
 
 def run_soak(plan: Plan, folder: Path, options: SoakOptions) -> SoakSummary:
@@ -60,14 +64,17 @@ def soaked(plan: Plan, folder: Path, options: SoakOptions) -> Iterator[tuple[Jou
     name = hashlib.sha256(ascii((identity, folder.absolute())).encode()).hexdigest()
     parcels = {_parcel_name(method): parcel.octets for method, parcel in plan.parcels.items()}
     if options.scheduler is None:
-        place = local_workers(name, job_count(options.jobs), parcels)
+        jobs = job_count(options.jobs)
+        place = local_workers(jobs, jobs if plan.device is None else plan.device.concurrent, parcels)
+    elif plan.device is not None and plan.device.addresses.listen is not None:
+        raise InputError("--listen cannot go with --scheduler, as one machine must hold both ends of a call")
     else:
         place = cluster_workers(name, options.scheduler, plan.digests, parcels)
     with locked(folder), ExitStack() as running:
         workers = running.enter_context(place)
         with open_journal(folder, plan, force=options.force) as journal:
             plan = journal.plan
-            _Dispatcher(name, plan, journal, workers, options).run()
+            _Dispatcher(name, folder, journal, workers, options).run()
             running.close()
             yield journal, summarise(plan, journal, perf_counter() - started_s)
 
@@ -78,55 +85,100 @@ def _parcel_name(method: str) -> str:
 
 class _Dispatcher:
     def __init__(
-        self, name: str, plan: Plan, journal: Journal, workers: Workers, options: SoakOptions
+        self, name: str, folder: Path, journal: Journal, workers: Workers, options: SoakOptions
     ) -> None:
-        self._name, self._plan, self._journal = name, plan, journal
+        self._name, self._plan, self._journal = name, journal.plan, journal
         self._workers, self._options = workers, options
-        self._running: dict[Future[CallRecord], tuple[int, int]] = {}
+        self._running: dict[Future[Finished], tuple[int, int]] = {}
         self._shares: dict[tuple[int, int], float] = {}
-        self._done, self._faults = journal.count_settled(plan.seeds), 0
+        self._done, self._faults = journal.count_settled(self._plan.seeds), 0
+        self._window, self._apart_s = workers.window, 0.0
+        self._captures: CaptureShelf | None = None
+        if (device := self._plan.device) is not None:
+            self._window, self._apart_s = device.concurrent, 1 / device.rate
+            self._captures = CaptureShelf(
+                folder, (record for *_, record in journal.records(self._plan.seeds))
+            )
 
     def run(self) -> None:
         waiting = (call for call in self._plan if not self._journal.is_settled(*call))
+        if (call := next(waiting, None)) is not None:
+            self._prepare()
+        due_s = -math.inf
         while not self._options.controls.stopped:
-            for call in islice(waiting, self._workers.window - len(self._running)):
+            while (
+                call is not None and len(self._running) < self._window and (now_s := perf_counter()) >= due_s
+            ):
                 self._running[self._submit(*call)] = call
+                # Calls that had to wait for room do not then come in a rush.
+                due_s = (due_s if now_s - due_s < min(self._apart_s / 2, POLL_S) else now_s) + self._apart_s
+                call = next(waiting, None)
             if self._options.on_progress is not None:
                 self._options.on_progress(self._done + sum(self._shares.copy().values()), self._faults)
-            if not self._running:
+            has_room = call is not None and len(self._running) < self._window
+            wait_s = min(POLL_S, max(0.0, due_s - perf_counter())) if has_room else POLL_S
+            if self._running:
+                for future in wait(self._running, wait_s, FIRST_COMPLETED).done:
+                    self._commit(*self._running.pop(future), *_result(future))
+            elif call is None:
                 return
-            for future in wait(self._running, POLL_S, FIRST_COMPLETED).done:
-                self._commit(*self._running.pop(future), _result(future))
+            else:
+                sleep(wait_s)
 
-    def _submit(self, seed: int, case_number: int) -> Future[CallRecord]:
-        scenario, workers = self._plan.cases[case_number].with_seed(seed), self._workers
-        shipped = {
-            key: workers.names[path] for key, path in scenario.files().items() if path in workers.names
+    def _prepare(self) -> None:
+        """A real call cannot wait while its process starts."""
+        plan = self._plan
+        if plan.device is None:
+            return
+        # The channel and the expectations need no rehearsal of their own.
+        kinds = {
+            case.scenario.model_dump_json(exclude={"channel", "expect"}): number
+            for number, case in enumerate(plan.cases)
         }
-        longest_s = scenario.call.duration_s + scenario.call.setup_timeout_s + DRAINING_S
+        jobs = [self._job(plan.seeds[0], number) for number in [*kinds.values()][:MAX_REHEARSED_CASES]]
+        address = self._workers.prepare(jobs, min(plan.device.concurrent, len(plan) - self._done))
+        if address is not None and self._options.on_listening is not None:
+            self._options.on_listening(address)
+
+    def _job(self, seed: int, case_number: int) -> Job:
+        plan, names = self._plan, self._workers.names
+        scenario = plan.cases[case_number].with_seed(seed)
         method = scenario.receiver.method
-        parcel = _parcel_name(method) if method in self._plan.parcels else None
-        job = Job(self._name, scenario.to_keys(), shipped, self._options.timeout_s, longest_s, parcel)
-        on_progress = partial(self._note_share, (seed, case_number), scenario.call.duration_s)
-        task: Callable[..., CallRecord] = run_job
-        return workers.executor.submit(task, job, workers.files, on_progress if workers.is_local else None)
+        return Job(
+            self._name,
+            scenario.to_keys(),
+            shipped={key: names[path] for key, path in plan.files_of(scenario).items() if path in names},
+            timeout_s=self._options.timeout_s,
+            longest_bearer_s=scenario.call.duration_s + scenario.call.setup_timeout_s + DRAINING_S,
+            parcel=_parcel_name(method) if method in plan.parcels else None,
+            device=plan.device,
+            wants_capture=self._captures is not None and self._captures.has_room,
+        )
+
+    def _submit(self, seed: int, case_number: int) -> Future[Finished]:
+        duration_s = self._plan.cases[case_number].scenario.call.duration_s
+        on_progress = partial(self._note_share, (seed, case_number), duration_s)
+        return self._workers.submit(self._job(seed, case_number), on_progress)
 
     def _note_share(self, call: tuple[int, int], duration_s: float, bearer_s: float) -> None:
         self._shares[call] = min(1.0, bearer_s / duration_s)
 
-    def _commit(self, seed: int, case_number: int, record: CallRecord) -> None:
+    def _commit(self, seed: int, case_number: int, record: CallRecord, captures: Mapping[str, bytes]) -> None:
         if record.status == "refused":
             raise InputError(record.fault)
+        if self._captures is not None:
+            case = f"-case-{case_number + 1}" if self._plan.sweeps else ""
+            self._captures.keep(f"seed-{seed}{case}", record, captures)
         self._journal.add(seed, case_number, record)
         self._shares.pop((seed, case_number), None)
         self._done += 1
         self._faults += record.status != "passed"
 
 
-def _result(future: Future[CallRecord]) -> CallRecord:
+def _result(future: Future[Finished]) -> Finished:
     try:
         return future.result()
     except CancelledError:
         raise RunError("the scheduler was lost; the same command resumes the soak") from None
     except Exception as error:
-        return CallRecord("crashed", f"its worker failed: {error!r}")
+        return Finished(CallRecord("crashed", f"its worker failed: {error!r}"))

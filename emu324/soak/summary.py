@@ -5,14 +5,15 @@ import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 from channel.models.settings import SEEDED
-from emu324.call.outcome import repeat_command
 from emu324.soak.configurations import configuration_words
 from emu324.soak.journal import Journal
+from emu324.soak.night import NightTally
 from emu324.soak.plan import Plan
-from emu324.soak.record import FIGURES, CallRecord
+from emu324.soak.record import DEVICE_FIGURES, FAULT_FIGURES, FIGURES, CallRecord, local_time
 from emu324.stored.estimates import Sample
 from emu324.stored.soak import CONFIGURATION_KEY, CaseSummary, NotableCall, SoakSummary, compared_key
 from scenarios import to_arguments
@@ -32,13 +33,14 @@ class _Tally:
     def add(self, record: CallRecord, baseline: CallRecord | None) -> None:
         self.calls += 1
         self.faults += record.status != "passed"
-        for name, value in record.figures.items():
+        for name, value in () if record.is_our_fault else record.figures.items():
             self.figures[name].add(value)
         if baseline is not None and "psnr_y" in record.figures and "psnr_y" in baseline.figures:
             self.gain_db.add(record.figures["psnr_y"] - baseline.figures["psnr_y"])
 
     def summary(self, keys: dict[str, str]) -> CaseSummary:
-        figures = {name: estimate for name in FIGURES if (estimate := self.figures[name].estimate())}
+        names = (*FIGURES, *DEVICE_FIGURES, *FAULT_FIGURES)
+        figures = {name: estimate for name in names if (estimate := self.figures[name].estimate())}
         return CaseSummary(keys, self.calls, self.faults, figures, self.gain_db.estimate())
 
 
@@ -50,19 +52,28 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
     versions: Counter[str] = Counter()
     worst: list[tuple[int, int, CallRecord]] = []
     faults: list[tuple[int, int, CallRecord]] = []
+    night = NightTally(plan.device, journal.count(plan.seeds)) if plan.device else None
+    unfired = 0
     call_s = memory_mb = work_ms = 0.0
     for seed, rows in groupby(journal.records(plan.seeds), key=lambda row: row[0]):
         records = {number: record for _, number, record in rows}
         for number, record in records.items():
             tallies[number].add(record, records.get(partners[number]) if number in partners else None)
+            if night is not None:
+                night.add(seed, record, partial(_notable, plan, seed, number, record))
             statuses[record.status] += 1
             versions[record.version] += 1
+            unfired += bool(record.figures.get("faults_unfired"))
             call_s += record.figures.get("call_s", 0.0)
             memory_mb = max(memory_mb, record.peak_memory_mb or 0.0)
             work_ms = max(work_ms, record.receive_ms_p99 or 0.0)
             if record.status != "passed" and len(faults) < LISTED_FAULTS:
                 faults.append((seed, number, record))
-        scored = [(seed, number, record) for number, record in records.items() if "psnr_y" in record.figures]
+        scored = [
+            (seed, number, record)
+            for number, record in records.items()
+            if "psnr_y" in record.figures and not record.is_our_fault
+        ]
         worst = heapq.nsmallest(WORST_CALLS, worst + scored, key=lambda row: row[2].figures["psnr_y"])
     is_whole = statuses.total() == len(plan)
     return SoakSummary(
@@ -85,7 +96,8 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
         closed_loop=_is_closed_loop(plan),
         versions=dict(versions),
         audio_codecs=sorted({case.scenario.audio.codec for case in plan.cases} - {"none"}),
-        notes=list(_notes(plan, versions)),
+        notes=[*_notes(plan, versions, unfired), *(night.notes() if night else ())],
+        device=night.summary() if night else None,
     )
 
 
@@ -93,7 +105,9 @@ def _is_closed_loop(plan: Plan) -> bool:
     return any(case.scenario.call.feedback for case in plan.cases)
 
 
-def _notes(plan: Plan, versions: Counter[str]) -> Iterator[str]:
+def _notes(plan: Plan, versions: Counter[str], unfired: int) -> Iterator[str]:
+    if unfired:
+        yield f"In {unfired} of {versions.total()} calls one of the scenario's faults never fired."
     if len(versions) > 1:
         shares = ", ".join(f"{count} by {version}" for version, count in versions.items())
         yield f"The calls were made by different versions of emu324 ({shares}), and the figures mix them."
@@ -128,9 +142,16 @@ def partners_of(plan: Plan, baseline_method: str | None) -> dict[int, int]:
 
 
 def _notable(plan: Plan, seed: int, case_number: int, record: CallRecord) -> NotableCall:
-    case = plan.cases[case_number]
-    command = repeat_command(case.with_seed(seed))
-    return NotableCall(seed, case.keys, record.status, record.fault, record.figures.get("psnr_y"), command)
+    return NotableCall(
+        seed,
+        plan.cases[case_number].keys,
+        record.status,
+        record.fault,
+        record.figures.get("psnr_y"),
+        plan.command_for(seed, case_number),
+        local_time(record.started_at),
+        record.captures,
+    )
 
 
 def _command(plan: Plan) -> str:
@@ -141,4 +162,6 @@ def _command(plan: Plan) -> str:
         if key != CONFIGURATION_KEY:
             words += ["--sweep", f"{key}={','.join(values)}"]
     words += configuration_words(plan.configurations)
+    if (device := plan.device) is not None:
+        words += [*device.words(), "--concurrent", str(device.concurrent), "--rate", f"{device.rate:g}"]
     return shlex.join([*words, "--out", "DIR"])

@@ -6,15 +6,21 @@ import select
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Any, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
-from emu324.soak.record import CallRecord
+from emu324.processes import cause_of_death
+from emu324.soak.record import CallRecord, Finished
 from scenarios.keys import assign
+
+if TYPE_CHECKING:
+    from emu324.soak.device import Device
+    from emu324.soak.dialler import Dialler
 
 STARTUP_S = 60.0
 """Allowed on top of the timeout for a new child's imports."""
@@ -33,6 +39,8 @@ class Job:
     longest_bearer_s: float
     parcel: str | None = None
     """The user's own method, among the files: its name there, and then its path on the worker."""
+    device: "Device | None" = None
+    wants_capture: bool = False
 
 
 class _Child:
@@ -58,7 +66,7 @@ class _Child:
         while poller.poll(1000 * (job.timeout_s + self._grace_s)):
             self._grace_s = 0.0
             if not (octets := os.read(self._answers.fileno(), 1 << 16)):
-                return CallRecord("crashed", _cause_of_death(self._process.wait()))
+                return CallRecord("crashed", cause_of_death(self._process.wait()))
             *lines, unread = (unread + octets).split(b"\n")
             for answer in map(json.loads, lines):
                 if isinstance(answer, dict):
@@ -80,24 +88,29 @@ class _Child:
             self._requests.close()
 
 
-class _Nursery:
-    """One soak's children and files on this machine. A child is reused, and with it what it has encoded."""
+class _Children:
+    """A child is reused, and with it what it has encoded."""
 
-    def __init__(self, files: Mapping[str, bytes]) -> None:
+    def __init__(self) -> None:
         self._lock = threading.Lock()
         self._idle: list[_Child] = []
         self._busy: set[_Child] = set()
         self._closed = False
-        self._folder = TemporaryDirectory(prefix="emu324-soak-") if files else None
-        for name, content in files.items():
-            self.path_of(name).parent.mkdir(exist_ok=True)
-            self.path_of(name).write_bytes(content)
 
-    def path_of(self, name: str) -> Path:
-        assert self._folder is not None
-        return Path(self._folder.name, name)
+    def call(self, job: Job, on_progress: OnProgress | None) -> Finished:
+        record = self._try(job, on_progress)
+        # A fault of the call's own comes again; a process killed from outside does not.
+        return Finished(self._try(job, on_progress) if record.status == "crashed" else record)
 
-    def call(self, job: Job, on_progress: OnProgress | None) -> CallRecord:
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for child in self._busy:
+                child.kill()
+            while self._idle:
+                self._idle.pop().close()
+
+    def _try(self, job: Job, on_progress: OnProgress | None) -> CallRecord:
         with self._lock:
             if self._closed:
                 return CallRecord("crashed", "the soak was stopped")
@@ -112,45 +125,83 @@ class _Nursery:
                 self._idle.append(child)
         return record
 
+
+class Nursery:
+    """One soak's processes and files on this machine."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self._caller: _Children | Dialler = _Children()
+        self._lock = threading.Lock()
+        self._folder = TemporaryDirectory(prefix="emu324-soak-") if files else None
+        for name, content in files.items():
+            self._path_of(name).parent.mkdir(parents=True, exist_ok=True)
+            self._path_of(name).write_bytes(content)
+
+    def prepare(self, jobs: Sequence[Job], processes: int) -> str | None:
+        """For calls to a device, which `jobs` stand for. Returns the address that it listens on, if any."""
+        from emu324.soak.dialler import Dialler
+
+        with self._lock:
+            if not isinstance(self._caller, Dialler):
+                self._caller = Dialler([self._located(job) for job in jobs], processes)
+            return self._caller.local_address
+
+    def call(self, job: Job, on_progress: OnProgress | None = None) -> Finished:
+        if job.device is not None:
+            self.prepare([job], 1)
+        return self._caller.call(self._located(job), on_progress)
+
     def close(self) -> None:
         with self._lock:
-            self._closed = True
-            for child in self._busy:
-                child.kill()
-            while self._idle:
-                self._idle.pop().close()
+            self._caller.close()
         if self._folder is not None:
             self._folder.cleanup()
 
+    def _path_of(self, name: str) -> Path:
+        assert self._folder is not None
+        return Path(self._folder.name, name)
+
+    def _located(self, job: Job) -> Job:
+        """With the paths of its files on this machine."""
+        keys, device = deepcopy(job.scenario), job.device
+        for key, name in job.shipped.items():
+            assign(keys, key, str(self._path_of(name)))
+        if device is not None:
+            device = replace(device, role=replace(device.role, **keys.pop("role", {})))
+        return replace(
+            job, scenario=keys, device=device, parcel=job.parcel and str(self._path_of(job.parcel))
+        )
+
 
 # A Dask task has no other place to keep what the next task should find.
-_nurseries: dict[str, _Nursery] = {}
+_nurseries: dict[str, Nursery] = {}
 _nurseries_lock = threading.Lock()
 
 
-def run_job(job: Job, files: Mapping[str, bytes], on_progress: OnProgress | None = None) -> CallRecord:
+def _nursery_of(soak: str, files: Mapping[str, bytes]) -> Nursery:
     with _nurseries_lock:
-        if job.soak not in _nurseries:
-            _nurseries[job.soak] = _Nursery(files)
-        nursery = _nurseries[job.soak]
-    for key, name in job.shipped.items():
-        assign(job.scenario, key, str(nursery.path_of(name)))
-    if job.parcel is not None:
-        job = replace(job, parcel=str(nursery.path_of(job.parcel)))
-    record = nursery.call(job, on_progress)
-    # A fault of the call's own comes again; a process killed from outside does not.
-    return nursery.call(job, on_progress) if record.status == "crashed" else record
+        if soak not in _nurseries:
+            _nurseries[soak] = Nursery(files)
+        return _nurseries[soak]
+
+
+def prepare_worker(jobs: Sequence[Job], files: Mapping[str, bytes], processes: int) -> None:
+    _nursery_of(jobs[0].soak, files).prepare(jobs, processes)
+
+
+def run_job(job: Job, files: Mapping[str, bytes]) -> Finished:
+    """A Dask task."""
+    if job.device is not None:
+        from distributed import secede
+
+        # A real call mostly waits, so it gives up its thread's place to the next.
+        secede()  # type: ignore[no-untyped-call]
+    return _nursery_of(job.soak, files).call(job)
 
 
 def end_soak(soak: str) -> None:
-    """Ends the soak's processes on this machine, and removes its files."""
+    """Ends the soak's processes on this Dask worker, and removes its files."""
     with _nurseries_lock:
         nursery = _nurseries.pop(soak, None)
     if nursery is not None:
         nursery.close()
-
-
-def _cause_of_death(status: int) -> str:
-    return (
-        f"its process was killed by signal {-status}" if status < 0 else f"its process exited with {status}"
-    )

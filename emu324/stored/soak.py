@@ -31,6 +31,75 @@ class NotableCall:
     fault: str | None
     psnr_y: float | None
     command: str
+    started_at: str | None = None
+    """Of a real call: ISO 8601, as are the other times of day."""
+    captures: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Percentiles:
+    p50: float
+    p90: float
+    p99: float
+    max: float
+
+
+@dataclass(slots=True)
+class Period:
+    """Calls to a device that followed each other."""
+
+    started_at: str | None
+    calls: int
+    set_up: int
+    dropped: int
+    """Of those that were set up."""
+    faults: int
+    our_faults: int
+    """Among `faults`. These calls count neither as set up nor as dropped, and give no figures."""
+    lagged: int
+    """In these we fell 100 ms or more behind real time."""
+    times: dict[str, Percentiles]
+    figures: dict[str, Estimate]
+
+    @property
+    def judged(self) -> int:
+        """The calls that say something of the device."""
+        return self.calls - self.our_faults
+
+
+@dataclass(slots=True)
+class CauseCount:
+    cause: str
+    calls: int
+    captured: int
+    first: NotableCall
+    last_at: str | None
+
+
+@dataclass(slots=True)
+class FindingCount:
+    kind: str
+    severity: str
+    whose: str
+    calls: int
+    faults: int
+    """How many of those calls did not pass."""
+    seed: int
+    text: str
+    """Both are of the first."""
+
+
+@dataclass(slots=True)
+class DeviceSummary:
+    address: str
+    concurrent: int
+    rate: float
+    whole: Period
+    periods: list[Period]
+    causes: list[CauseCount]
+    findings: list[FindingCount]
+    remarks: dict[str, int]
+    """The calls' notes, each with how many had it."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -62,6 +131,7 @@ class SoakSummary:
     audio_codecs: list[str] = field(default_factory=list)
     """Those that the cases used."""
     notes: list[str] = field(default_factory=list)
+    device: DeviceSummary | None = None
 
     @property
     def fault(self) -> str | None:

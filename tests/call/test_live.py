@@ -8,7 +8,7 @@ import pytest
 from support.calls import CACHE, PATIENCE_S, call, eventually, has_ended, read_summary, short, started
 
 from emu324 import Ended, FrameShown, LiveCall, Progressed, run_call
-from emu324.call.outside import LINGER_S
+from emu324.device.ending import LINGER_S
 
 
 @pytest.mark.parametrize("codec", ["h263", "mpeg4"])

@@ -12,7 +12,7 @@ import pytest
 from support.calls import PATIENCE_S, short
 
 from emu324.call.options import RunOptions
-from emu324.call.outside import run_terminal
+from emu324.device.terminal import run_terminal
 
 PASSWORD = "tr0ub4dor"
 SCENARIO = short({"call.duration_s": 0.6})

@@ -10,8 +10,8 @@ import pytest
 
 from emu324 import MediaCache, load_scenario, run_call, run_replay
 from emu324.call.options import RunOptions
-from emu324.call.outside import run_terminal
 from emu324.cli import main
+from emu324.device.terminal import run_terminal
 
 
 @pytest.fixture(scope="module")

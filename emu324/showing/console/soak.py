@@ -9,8 +9,9 @@ from rich.progress import TimeElapsedColumn
 from emu324.showing.console.progress import BATCH_LINES_APART_S, LogTimer, progress_bar
 from emu324.showing.console.tables import plain, plain_table
 from emu324.showing.figures import UNKNOWN, figure
+from emu324.showing.night import TIMES, clock_time, share
 from emu324.stored.estimates import Estimate
-from emu324.stored.soak import CaseSummary, NotableCall, SoakSummary
+from emu324.stored.soak import CaseSummary, DeviceSummary, NotableCall, SoakSummary
 
 PRINTED_CALLS = 3
 
@@ -40,6 +41,8 @@ def print_soak(console: Console, summary: SoakSummary) -> None:
     )
     memory = figure(summary.peak_memory_mb, ".0f", " MB")
     console.print(plain(f"{summary.scenario['name']}: {facts}, peak memory {memory}", "bold"), soft_wrap=True)
+    if summary.device is not None:
+        _print_device(console, summary.device)
     # Two tables, so that each fits 80 columns.
     for columns in (_picture_columns(summary), _TIME_COLUMNS):
         _print_table(console, summary, columns)
@@ -48,8 +51,33 @@ def print_soak(console: Console, summary: SoakSummary) -> None:
         console.print(plain(note, "yellow"), soft_wrap=True)
     if summary.faults:
         _print_calls(console, "Faults", summary.faults)
-    elif summary.calls > 1:
+    elif summary.calls > 1 and summary.worst:
         _print_calls(console, "Worst calls", summary.worst)
+
+
+def _print_device(console: Console, device: DeviceSummary) -> None:
+    whole = device.whole
+    set_up = f"{whole.set_up} of {whole.judged} calls to {device.address} were set up"
+    dropped = f"{whole.dropped} of those dropped ({share(whole.dropped, whole.set_up)})"
+    also = f", and {dropped}" if whole.set_up else ""
+    console.print(plain(f"{set_up} ({share(whole.set_up, whole.judged)}){also}."), soft_wrap=True)
+    times = plain_table("", "median", "90%", "99%", "worst")
+    for name, (label, form) in TIMES.items():
+        if ranks := whole.times.get(name):
+            times.add_row(
+                label, *(figure(each, form) for each in (ranks.p50, ranks.p90, ranks.p99, ranks.max))
+            )
+    causes = plain_table("Did not pass", "calls", "first", "last")
+    for cause in device.causes:
+        moments = clock_time(cause.first.started_at), clock_time(cause.last_at)
+        causes.add_row(plain(cause.cause), str(cause.calls), *moments)
+    findings = plain_table("Findings", "of", "severity", "calls")
+    for found in device.findings:
+        if found.whose != "ours" and found.severity != "note":
+            findings.add_row(found.kind, found.whose, found.severity, str(found.calls))
+    for table in (times, causes, findings):
+        if table.row_count:
+            console.print(table, "")
 
 
 def _print_table(console: Console, summary: SoakSummary, columns: _Columns) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from emu324.showing.figures import UNKNOWN
 from emu324.showing.markup.charts import Axis, Chart, Point, Series, covering_axis
+from emu324.showing.report.night import night_values
 from emu324.showing.report.verdict import Verdict
 from emu324.stored.estimates import Estimate
 from emu324.stored.folder import SUMMARY
@@ -34,6 +35,7 @@ _FIGURES = {
     "audio_loss": ("Audio lost", ".1%"),
     "stoi": ("Speech, STOI", ".3f"),
     "setup_s": ("Set-up, s", ".2f"),
+    "first_picture_s": ("First picture, s", ".2f"),
 }
 _CHARTED = ("psnr_y", _GAIN, "psnr_y_p5", "false_colour", "freeze_s", "recovery_s_mean", "stoi")
 
@@ -46,6 +48,7 @@ def page_values(folder: Path, _kind: str) -> dict[str, Any]:
         "title": summary.scenario.get("name"),
         "summary": summary,
         "verdict": _verdict(summary),
+        "night": summary.device and night_values(summary.device),
         "chart_groups": _chart_groups(summary),
         "columns": ["Calls", "Faults", *(_FIGURES[name][0] for name in figures)],
         "rows": [

@@ -12,11 +12,14 @@ from support.wire_peer import AMR, G723, capability_set, generic, h263
 
 from channel.blocks import BLOCK_S, Block
 from channel.line import ChannelCounts
+from channel.sip.outcome import Signalling
 from emu324 import run_replay
-from emu324.call import outside
+from emu324.call.live import Pacer
 from emu324.call.options import RunOptions
 from emu324.call.sender import Sender
 from emu324.call.terminal import Terminal
+from emu324.device import roles
+from emu324.device.call import DeviceCall
 from emu324.metrics.stream import StreamMeter
 from emu324.showing.console.tables import print_summary
 from h223 import events
@@ -29,8 +32,8 @@ from receiver.direction import Receiver
 class Peer:
     """Another of our terminals, which a test may interfere with before each block."""
 
-    local_address, failure = "here", None
-    closed = peer_hung_up = is_held = False
+    signalling, is_circuit = Signalling(was_up=True), False
+    closed = peer_hung_up = is_held = is_sip = False
 
     def __init__(self, keys=None, meddle=lambda peer: None, carry=lambda peer, block: block):
         scenario = short({"call.duration_s": 20} | (keys or {}))
@@ -61,10 +64,14 @@ class Peer:
     def video(self):
         return self.terminal.summarise(self.now_s, ChannelCounts()).video
 
+    @asynccontextmanager
+    async def open(self, **_):
+        yield self
+
     async def connected(self):
         self._video = []
 
-    def send(self, octets):
+    def send(self, octets, number=None):
         before = len(self.events)
         self.terminal.receive([Block(0, octets, self.now_s)], self.now_s)
         sdus = of_type(self.events[before:], SduReceived)
@@ -82,16 +89,14 @@ def call(monkeypatch):
     async def at_once(pacer, bearer_s):
         pass
 
-    def call(peer, keys=None):
-        @asynccontextmanager
-        async def connect(*_, **__):
-            yield peer, None
-
-        monkeypatch.setattr(outside, "connect", connect)
+    def call(peer, keys=None, **role):
         scenario = short({"call.duration_s": 1} | (keys or {}))
-        return asyncio.run(outside.run_terminal(scenario, "tcp://5", RunOptions(), listen=True, on_ready=str))
+        with DeviceCall(scenario, roles.Role(**role), RunOptions(), answers=True) as held:
+            asyncio.run(held.hold(peer))
+            return held.finish("tcp://5", "")
 
-    monkeypatch.setattr(outside.Pacer, "wait_until", at_once)
+    monkeypatch.setattr(roles.secrets, "randbits", lambda bits: 7)
+    monkeypatch.setattr(Pacer, "wait_until", at_once)
     return call
 
 
@@ -243,3 +248,56 @@ def test_under_flow_control_the_encoder_gives_way_and_resumes_with_a_whole_pictu
     assert peer.video_bitrate(4.2, 5) == 0
     assert peer.video_bitrate(5.1, 6) > 40_000
     assert len(summary.notes) == 3
+
+
+def kinds(summary, *severities):
+    return {each.kind for each in summary.findings if each.severity in severities}
+
+
+def test_our_refusal_is_what_the_finding_says_even_on_a_line_that_we_spoil(call, declaring):
+    declaring(capability_set(h263()))
+    summary = call(Peer(), {"video.codec": "mpeg4", "channel.ber": 2e-4}, impair=True)
+    (error,) = [each for each in summary.findings if each.severity == "error"]
+    assert "cannot receive mpeg4" in error.text and "on purpose" not in summary.failure
+
+
+def test_the_errors_and_the_delay_that_we_add_reach_both_ends_and_are_not_held_against_the_peer(call):
+    peer = Peer({"call.feedback": True})
+    keys = {"channel.ber": 1e-3, "channel.loss": "5%", "channel.delay_ms": 300, "channel.jitter_ms": 150}
+    summary = call(peer, keys | {"call.duration_s": 4, "call.feedback": True}, impair=True)
+    assert summary.status == "completed" and summary.round_trip_ms >= 600
+    assert summary.streams[0].sdus.crc_failed > 20 and peer.video.macroblocks_concealed
+    assert all(each.bits_flipped > 200 and each.blocks_lost for each in summary.added.values())
+    assert all(each.severity == "note" and each.fault_of == "ours" for each in summary.findings)
+
+
+def test_the_peers_own_bit_errors_are_still_found(call):
+    peer = Peer(carry=lambda peer, block: block[:80] + bytes([block[80] ^ (peer.now_s > 1)]) + block[81:])
+    assert "bit-errors" in kinds(call(peer, {"channel.loss": "3%"}, impair=True), "warning")
+
+
+def test_an_outage_that_we_make_is_no_vanishing_and_does_not_hide_a_hang_up(call):
+    peer = Peer(meddle=lambda peer: peer.at(3.5) and peer.terminal.endpoint.hang_up(peer.now_s))
+    keys = {
+        "channel.timeline": [{"at_s": 1, "duration_s": 1.3, "loss": 1}, {"at_s": 3.4, "loss": 1}],
+        "call.silence_timeout_s": 1,
+        "call.duration_s": 9,
+    }
+    summary = call(peer, keys, impair=True)
+    assert (summary.status, summary.ended_by) == ("completed", "peer")
+    assert 3.5 < summary.bearer_s < 5 and not kinds(summary, "error", "warning")
+
+
+def test_a_set_up_that_our_channel_ruins_says_so(call):
+    summary = call(Peer(), {"channel.loss": 1, "call.setup_timeout_s": 4}, impair=True)
+    assert summary.failure.endswith("we had dropped 100.0% of the blocks on purpose")
+    assert not kinds(summary, "error", "warning")
+
+
+def test_a_light_call_counts_what_a_full_one_does_and_asks_for_pictures_after_loss(call):
+    keys = {"channel.timeline": [{"at_s": 1, "duration_s": 0.1, "loss": 1}], "call.feedback": True}
+    full, light = (call(Peer(), keys, impair=True, light=is_light).streams[0] for is_light in (False, True))
+    assert abs(light.video.pictures - full.video.pictures) <= 2 and 1 <= light.video.intra_requests <= 2
+    assert abs(light.sdus.missing - full.sdus.missing) <= 1 < light.sdus.missing
+    assert light.audio.missing == full.audio.missing > 0
+    assert light.video.frames == 0 < full.video.frames

@@ -1,0 +1,128 @@
+"""Places a soak's calls from any thread, and answers them too if they come back through the device."""
+
+import asyncio
+import threading
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+from channel.errors import ChannelError
+from channel.live.exchange import MAX_CALLS, Exchange, open_exchange
+from channel.live.leg import Leg
+from emu324.device.crew import Worker, open_crew
+from emu324.device.orders import Held, Order, Part
+from emu324.device.roles import Addresses
+
+
+@dataclass(frozen=True, slots=True)
+class Ends:
+    near: Held
+    far: Held | None = None
+    """None if the call did not come back to us."""
+
+
+@dataclass(slots=True)
+class _Awaited:
+    """A call that we have placed, and that has yet to come back."""
+
+    order: Order
+    worker: Worker
+    answered: list[asyncio.Task[Held]] = field(default_factory=list)
+
+
+class Station:
+    """Its thread runs the signalling, and a crew holds the calls. Closing it hangs up every one."""
+
+    def __init__(self, addresses: Addresses, processes: int, parts: Sequence[Part], timeout_s: float) -> None:
+        """Returns when it is ready. Bad input raises a ValueError."""
+        self.local_address: str | None = None
+        self._addresses = addresses
+        self._labels = (f"emu324 {number}" for number in count(1))
+        self._awaited: dict[str, _Awaited] = {}
+        self._is_closed = False
+        self._lock = threading.Lock()
+        ready: Future[None] = Future()
+        life = self._live(processes, parts, timeout_s, ready)
+        self._thread = threading.Thread(target=asyncio.run, args=(life,), daemon=True)
+        self._thread.start()
+        ready.result()
+
+    def place(self, part: Part, wants_capture: bool) -> "Future[Ends]":
+        order = Order(part, False, self._addresses.connect or "", wants_capture=wants_capture)
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError("the soak was stopped")
+            return asyncio.run_coroutine_threadsafe(self._place(order), self._loop)
+
+    def close(self) -> None:
+        with self._lock:
+            if not self._is_closed:
+                self._is_closed = True
+                self._loop.call_soon_threadsafe(self._closing.set)
+        self._thread.join()
+
+    async def _live(
+        self, processes: int, parts: Sequence[Part], timeout_s: float, ready: Future[None]
+    ) -> None:
+        self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
+        addresses = self._addresses
+        async with AsyncExitStack() as stack:
+            try:
+                self._exchange: Exchange = await stack.enter_async_context(
+                    open_exchange(
+                        addresses.connect,
+                        addresses.listen,
+                        addresses.register,
+                        bitrate=parts[0].bitrate,
+                        limit=MAX_CALLS,
+                        patient=False,
+                    )
+                )
+                self._crew = await stack.enter_async_context(open_crew(processes, parts, timeout_s))
+            except Exception as error:
+                await stack.aclose()
+                ready.set_exception(error)
+                return
+            if addresses.listen is not None:
+                self.local_address = str(self._exchange.local_address)
+                stack.callback(asyncio.create_task(self._answer_calls()).cancel)
+            ready.set_result(None)
+            await self._closing.wait()
+
+    async def _place(self, order: Order) -> Ends:
+        label, worker = next(self._labels), self._crew.least_busy()
+        try:
+            leg = await self._exchange.place(label=label)
+        except ChannelError as error:
+            return Ends(Held(fault=str(error)))
+        if self._addresses.listen is None:
+            return Ends(await worker.hold(order, leg))
+        awaited = self._awaited[label] = _Awaited(replace(order, pair=label), worker)
+        try:
+            near = await worker.hold(awaited.order, leg)
+        finally:
+            del self._awaited[label]
+        far = [await task for task in awaited.answered]
+        return Ends(near, next((each for each in far if each.summary or each.fault), None))
+
+    async def _answer_calls(self) -> None:
+        while True:
+            leg = await self._exchange.answer()
+            if (awaited := self._placed_as(leg)) is None:
+                leg.close()
+            else:
+                # One process holds both ends, and so has one clock for them.
+                part = replace(awaited.order.part, role=awaited.order.part.role.far_end())
+                order = replace(awaited.order, part=part, answers=True, address=self._addresses.listen or "")
+                awaited.answered.append(asyncio.create_task(awaited.worker.hold(order, leg)))
+
+    def _placed_as(self, leg: Leg) -> _Awaited | None:
+        """By the caller's name, or if the device does not pass that on, the one that has waited longest."""
+        waiting = {
+            label: each for label, each in self._awaited.items() if all(task.done() for task in each.answered)
+        }
+        return (
+            waiting.get(leg.label) if leg.label.startswith("emu324 ") else next(iter(waiting.values()), None)
+        )

@@ -1,0 +1,84 @@
+"""Hears the wire at our end, as a capture would: ours after any errors that we add, the peer's before."""
+
+import math
+from collections import deque
+
+from channel.blocks import BLOCK_S, DIRECTIONS, Arrival, Block, Gap
+from emu324.findings.call import CallCheck
+from emu324.findings.rules.verdicts import Circumstances
+from emu324.stored.finding import Finding
+
+
+class ArrivalClock:
+    """Dates the peer's packets, and gives it the benefit of every doubt.
+
+    We look once a block, or later if we are behind, and our jitter buffer holds packets back at the start
+    and after a loss. So each is only known to have come within some span. It is given the time in that span
+    that is nearest to an even line's.
+    """
+
+    def __init__(self, bitrate: int, buffer_s: float) -> None:
+        self._octet_s, self._buffer_s = 8 / bitrate, buffer_s
+        self._last_s = self._since_s = -math.inf
+        self._dated: deque[Arrival] = deque()
+
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._dated)
+
+    def take(self, arrivals: list[Arrival], now_s: float, lag_s: float) -> list[Arrival]:
+        """Takes what a look at `now_s`, made `lag_s` late, has found. Returns what had come by `now_s`.
+
+        So while we catch up, our receiver gets the packets as it would have if we had kept time.
+        """
+        earliest_s, latest_s, dated = self._since_s, now_s + lag_s, self._dated
+        if arrivals and self._last_s == -math.inf:
+            earliest_s, self._last_s = -math.inf, latest_s - sum(map(self._length_s, arrivals))
+        for arrival in arrivals:
+            if type(arrival) is Gap:
+                earliest_s = min(earliest_s, self._since_s - self._buffer_s - BLOCK_S)
+            arrival.time_s = self._last_s = min(
+                max(self._last_s + self._length_s(arrival), earliest_s), latest_s
+            )
+            dated.append(arrival)
+        # While we are behind, packets may be waiting that the next look finds.
+        if lag_s < BLOCK_S:
+            self._since_s = now_s
+        due = []
+        while dated and dated[0].time_s < now_s + BLOCK_S:
+            due.append(dated.popleft())
+        return due
+
+    def _length_s(self, arrival: Arrival) -> float:
+        return self._octet_s * (len(arrival.octets) if isinstance(arrival, Block) else arrival.missing_octets)
+
+
+class Witness:
+    def __init__(self, received: str, bitrate: int) -> None:
+        """`received` names the stream that the peer sends."""
+        self._check = CallCheck(bitrate=bitrate)
+        self._peer_is_a = received == DIRECTIONS[0]
+        self._peer = self._check.sides[DIRECTIONS.index(received)]
+
+    @property
+    def heard_s(self) -> float:
+        """When H.223 last came. A gateway goes on sending filler for a handset that has gone."""
+        return self._peer.line.framed_until.at_s
+
+    @property
+    def has_heard_peer(self) -> bool:
+        return self._peer.line.framed_from is not None
+
+    @property
+    def peer_ended_session(self) -> bool:
+        return bool(self._peer.control.named("endSessionCommand"))
+
+    def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> list[list[Arrival]]:
+        """Returns them in the order of the directions."""
+        heard = [arrived, sent] if self._peer_is_a else [sent, arrived]
+        self._check.hear(heard, now_s)
+        return heard
+
+    def findings(self, circumstances: Circumstances, now_s: float) -> list[Finding]:
+        self._check.flush(now_s)
+        return self._check.findings(circumstances)
