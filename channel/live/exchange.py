@@ -12,7 +12,8 @@ from channel.blocks import DEFAULT_BITRATE
 from channel.errors import ChannelError
 from channel.live import passwords, sockets
 from channel.live.address import is_sip, parse_address
-from channel.live.leg import Capture, Leg
+from channel.live.capture import Capture
+from channel.live.leg import Leg
 from channel.live.lobby import Lobby
 from channel.live.plain_switch import PlainSwitch
 from channel.live.sip_switch import SipSwitch
@@ -33,7 +34,7 @@ class Exchange:
     def __init__(
         self, lobby: Lobby, calling: SipSwitch | PlainSwitch | None, listening: SipSwitch | PlainSwitch | None
     ) -> None:
-        self._lobby, self._calling = lobby, calling
+        self._lobby, self._calling, self._listening = lobby, calling, listening
         shown = listening or calling
         self.local_address = shown.local_address if shown else ""
         self.refusals = listening.agent.stack.refusals if isinstance(listening, SipSwitch) else Counter[int]()

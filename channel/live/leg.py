@@ -12,6 +12,7 @@ from channel.blocks import block_octets
 from channel.live import sockets
 from channel.live.address import Address
 from channel.live.bearer import Bearer, jitter_buffer
+from channel.live.capture import Capture
 from channel.live.link import Link, Order, Passed, Standing
 from channel.live.negotiated import NegotiatedPort
 from channel.live.ports import Port, RtpPort, TcpPort
@@ -20,19 +21,7 @@ from channel.traces.datagrams import DatagramWriter
 
 FAREWELL_S = 4.0
 """For our BYE or CANCEL, and three repeats of it, to be answered."""
-MAX_RECORDED_OCTETS = 65_000
 _ORPHANED = "the process that held the call's signalling has gone"
-
-
-class Capture:
-    """Writes in the order given, with times that never go back."""
-
-    def __init__(self, writer: DatagramWriter) -> None:
-        self._writer, self._time_s = writer, 0.0
-
-    def record(self, passed: Passed) -> None:
-        self._time_s = max(self._time_s, passed.time_s)
-        self._writer.write(passed.source, passed.target, passed.octets[:MAX_RECORDED_OCTETS], self._time_s)
 
 
 @dataclass(eq=False)
@@ -107,7 +96,7 @@ class LegBearer(Bearer):
     def __init__(self, leg: Leg, buffer_ms: float | None, recorder: DatagramWriter | None) -> None:
         self.signalling = Signalling()
         self._leg = leg
-        self._record = Capture(recorder).record if recorder and leg.is_sip else None
+        self._capture = Capture(recorder) if recorder and leg.is_sip else None
         self._settled, self._ended, self._unlinked = (asyncio.Event() for _ in range(3))
         self._starting: asyncio.Task[None] | None = None
         super().__init__(self._make_port(), jitter_buffer(leg.bitrate, buffer_ms))
@@ -149,10 +138,10 @@ class LegBearer(Bearer):
     async def connected(self) -> None:
         """As `settled`, and what the peer sends is then taken."""
         await self.settled()
+        self.port.poll()
         if isinstance(self.port, NegotiatedPort):
-            self.port.poll()
             self.port.is_flowing = True
-        else:
+        elif self.is_circuit:
             self.port.watch()
 
     async def ended(self) -> None:
@@ -183,7 +172,7 @@ class LegBearer(Bearer):
         if leg.is_sip and leg.ends:
             pair, leg.ends[1:] = leg.ends[1:], []
             return NegotiatedPort(
-                leg.address, pair, leg.bitrate // 8, self._record, is_caller=leg.is_outgoing
+                leg.address, pair, leg.bitrate // 8, self._capture, is_caller=leg.is_outgoing
             )
         is_tcp = leg.address.scheme == "tcp"
         return TcpPort(leg.address, block_octets(leg.bitrate)) if is_tcp else RtpPort(leg.address)
@@ -209,8 +198,11 @@ class LegBearer(Bearer):
 
     def _hear(self, message: Standing | Passed) -> None:
         if isinstance(message, Passed):
-            if self._record is not None:
-                self._record(message)
+            if self._capture is not None:
+                self._capture.record(message)
+                # Until the call is up, nobody else reads the port.
+                if not self.signalling.was_up:
+                    self.port.poll()
         elif isinstance(self.port, NegotiatedPort):
             self.port.standing = message
             self._note(message.signalling)

@@ -32,9 +32,9 @@ class Standing:
     peer_host: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Passed:
-    """To the bearer, for its capture: a SIP message."""
+    """Something sent or received, for a capture. SIP messages are sent to the bearer so."""
 
     source: Place
     target: Place

@@ -4,9 +4,9 @@ import random
 import secrets
 import socket
 import time
-from collections.abc import Callable
 
 from channel.live.address import Address
+from channel.live.capture import Capture
 from channel.live.link import Passed, Standing
 from channel.live.ports import Port
 from channel.live.sockets import HAS_ARRIVAL_TIMES, Datagrams, Place, seen_from
@@ -26,7 +26,7 @@ class NegotiatedPort(Port):
         address: Address,
         pair: list[socket.socket],
         clock_hz: int,
-        record: Callable[[Passed], None] | None,
+        capture: Capture | None,
         *,
         is_caller: bool,
     ) -> None:
@@ -36,14 +36,14 @@ class NegotiatedPort(Port):
         """Until it is, what comes is dropped."""
         self._rtp, self._rtcp = map(Datagrams, pair)
         self._rtp.on_datagram, self._rtcp.on_datagram = self._take_rtp, self._take_rtcp
-        self._record = record
+        self._capture = capture
         self._reporter = Reporter(secrets.token_urlsafe(12), clock_hz)
         # RFC 3550 has these start at random. Wireshark mixes up two directions whose numbers meet.
         self._first_sequence = (0x2000 if is_caller else 0x8000) + secrets.randbits(13)
         self._first_timestamp = secrets.randbits(31)
         self._report_due_s: float | None = None
         self._rtcp.watch()
-        if record is not None or not HAS_ARRIVAL_TIMES:
+        if not HAS_ARRIVAL_TIMES:
             self.watch()
 
     def watch(self) -> None:
@@ -51,6 +51,8 @@ class NegotiatedPort(Port):
 
     def poll(self) -> None:
         self._rtp.poll()
+        if self._capture is not None:
+            self._capture.flush()
 
     def send(self, packet: RtpPacket) -> None:
         media, signalling = self.standing.media, self.standing.signalling
@@ -76,6 +78,8 @@ class NegotiatedPort(Port):
     def close(self) -> None:
         if self._report_due_s is not None:
             self._report(leaving=True)
+        self.is_flowing = False
+        self.poll()
         self._rtp.close()
         self._rtcp.close()
 
@@ -85,16 +89,14 @@ class NegotiatedPort(Port):
             self._send(self._rtcp, report, media.rtcp)
 
     def _send(self, own: Datagrams, datagram: bytes, peer: Place) -> None:
-        if self._record is not None:
-            # What came earlier goes into the capture first.
-            self.poll()
-            self._record(Passed(seen_from(own.place, peer), peer, datagram, time.time()))
+        if self._capture is not None:
+            self._capture.record(Passed(seen_from(own.place, peer), peer, datagram, time.time()))
         own.send(datagram, peer)
 
     def _admits(self, own: Datagrams, datagram: bytes, source: Place, time_s: float) -> bool:
         """A gateway need not send from the port that it listens on, so only the host is checked."""
-        if self._record is not None:
-            self._record(Passed(source, seen_from(own.place, source), datagram, time_s))
+        if self._capture is not None:
+            self._capture.record(Passed(source, seen_from(own.place, source), datagram, time_s))
         media = self.standing.media
         return self.is_flowing and source[0] in (
             media and media.rtp and media.rtp[0],

@@ -4,7 +4,7 @@ import asyncio
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 from channel.live import sockets
@@ -59,9 +59,12 @@ class RtpPort(Port):
         self._heard_s = 0.0
 
     def adopt(self, bound: socket.socket) -> None:
+        """If the socket is connected, that fixes the peer."""
         self._note_local_address(bound)
         self._datagrams = Datagrams(bound)
         self._datagrams.on_datagram = self._take
+        with suppress(OSError):
+            self.fix_peer(bound.getpeername()[:2])
 
     def fix_peer(self, peer: Place) -> None:
         self._peer, self._peer_is_fixed = peer, True

@@ -155,10 +155,9 @@ class _Calls:
             a.port.poll()
         channels = relay.make_channels(number)
         try:
-            for bearer in (a, b):
-                await bearer.connected()
             forwarders = Forwarder(channels[0], a.port, b.port), Forwarder(channels[1], b.port, a.port)
             for bearer in (a, b):
+                await bearer.connected()
                 bearer.port.watch()
             await first_of(a.ended(), b.ended())
             for name, bearer, forwarder in zip("AB", (a, b), forwarders, strict=True):

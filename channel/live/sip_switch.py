@@ -15,7 +15,8 @@ from sipmessage import URI, Request, Response
 from channel.errors import ChannelError
 from channel.live import sockets
 from channel.live.address import Address
-from channel.live.leg import FAREWELL_S, Capture, Leg
+from channel.live.capture import Capture
+from channel.live.leg import FAREWELL_S, Leg
 from channel.live.link import Link, Order, Passed, Standing
 from channel.live.lobby import Lobby
 from channel.live.rtp_ports import RtpPorts
@@ -239,6 +240,7 @@ class SipSwitch:
                 links[own_tag].send(passed)
             elif self._capture is not None:
                 self._capture.record(passed)
+                self._capture.flush()
         self._lines = [line for line in self._lines if self._update(line)]
 
     def _update(self, line: _Line) -> bool:

@@ -50,3 +50,17 @@ async def flowing(a, b):
 async def until(is_so):
     while not is_so():
         await asyncio.sleep(0.01)
+
+
+def echo(leg):
+    """For a worker process."""
+
+    async def run():
+        async with leg.open() as bearer:
+            await bearer.connected()
+            while not bearer.closed:
+                await asyncio.sleep(0.01)
+                for block in bearer.receive(next(CLOCK_S)):
+                    bearer.send(block.octets)
+
+    asyncio.run(run())

@@ -59,8 +59,11 @@ class Network:
             self.agents[place].timers.now_s = self.now_s
         return self.agents[place]
 
+    def hop(self, place):
+        return Hop(place, self.tcp)
+
     def caller(self, credentials=None, ring_s=60, proxy=None, label="", **terms):
-        to = Destination(URI.parse(f"sip:b@{B[0]}"), Hop(proxy or B, self.tcp), proxy is not None)
+        to = Destination(URI.parse(f"sip:b@{B[0]}"), self.hop(proxy or B), proxy is not None)
         return self.agent(A, credentials).call(
             to, Terms(ring_s, **terms), Describer(1, 6000, 97, 8000), label=label
         )
@@ -74,7 +77,7 @@ class Network:
         self.agent(B).listen(Listening(Terms(ring_s, **terms), take, user, credentials))
 
     def register(self, credentials=None, expires_s=300):
-        record = Destination(URI.parse(f"sip:alice@{B[0]}"), Hop(B, self.tcp))
+        record = Destination(URI.parse(f"sip:alice@{B[0]}"), self.hop(B))
         return self.agent(A, credentials).register(record, expires_s)
 
     def run(self, seconds=0.5):
@@ -82,7 +85,7 @@ class Network:
             while self._in_flight:
                 source, target, datagram = self._in_flight.popleft()
                 if target in self.agents:
-                    self.agents[target].receive(datagram, Hop(source, self.tcp))
+                    self.agents[target].receive(datagram, self.hop(source))
             self.now_s = round(self.now_s + STEP_S, 6)
             for agent in self.agents.values():
                 agent.timers.now_s = self.now_s
