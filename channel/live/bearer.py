@@ -1,11 +1,8 @@
 """A terminal's end of a bearer to other equipment, whose packets carry no simulated time."""
 
 import secrets
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from typing import Protocol
 
-from channel.blocks import BLOCK_S, DEFAULT_BITRATE, Arrival, Block, block_octets
+from channel.blocks import BLOCK_S, Arrival, Block, block_octets
 from channel.live.ports import Port, TcpPort
 from channel.rtp import iuup
 from channel.rtp.jitter import JitterBuffer
@@ -15,40 +12,6 @@ from h223.alignment import mirror
 
 DEFAULT_BUFFER_MS = 100.0
 """Only a missing block makes the receiver wait, so a generous depth costs a clean call nothing."""
-
-
-class Connection(Protocol):
-    """What a terminal needs of a bearer, however it was set up."""
-
-    @property
-    def local_address(self) -> object:
-        """Prints as users write it."""
-
-    @property
-    def closed(self) -> bool:
-        """Nothing more will come."""
-
-    @property
-    def peer_hung_up(self) -> bool:
-        """It has said so in the signalling."""
-
-    @property
-    def is_held(self) -> bool:
-        """The signalling has stopped the bearer for now."""
-
-    @property
-    def failure(self) -> str | None:
-        """Of the signalling."""
-
-    @property
-    def is_circuit(self) -> bool:
-        """It has no sequence numbers, so it cannot show a block as lost or out of turn."""
-
-    async def connected(self) -> None: ...
-
-    def send(self, octets: bytes, number: int | None = None) -> None: ...
-
-    def receive(self, now_s: float) -> list[Arrival]: ...
 
 
 class Bearer:
@@ -125,13 +88,3 @@ class Bearer:
 def jitter_buffer(bitrate: int, buffer_ms: float | None) -> JitterBuffer:
     depth_s = (DEFAULT_BUFFER_MS if buffer_ms is None else buffer_ms) / 1000
     return JitterBuffer(depth_s, block_octets(bitrate), first_sequence=None)
-
-
-@asynccontextmanager
-async def open_bearer(
-    address: str, *, listen: bool, bitrate: int = DEFAULT_BITRATE, buffer_ms: float | None = None
-) -> AsyncIterator[Connection]:
-    from channel.live.sip import open_one
-
-    async with open_one(address, listen, bitrate, buffer_ms) as bearer:
-        yield bearer

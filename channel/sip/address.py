@@ -36,7 +36,6 @@ class SipAddress:
     expires_s: int = DEFAULT_EXPIRES_S
     session_s: int | None = None
     prack: Literal["off", "allow", "require"] = "allow"
-    text: str = ""
 
     @property
     def place(self) -> tuple[str, int]:
@@ -138,4 +137,4 @@ def parse_sip_address(text: str) -> SipAddress:
             fields[field] = read(value)
         except ValueError:
             raise ChannelError(f"{text!r} is not a SIP address: ?{name}= takes {takes}") from None
-    return SipAddress(uri, text=text, **fields)
+    return SipAddress(uri, **fields)

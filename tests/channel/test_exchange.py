@@ -256,15 +256,16 @@ def test_blocks_lost_and_out_of_turn_show_so_at_the_far_end():
 def test_each_calls_capture_has_its_own_messages_in_order(tshark, tmp_path):
     async def run():
         with (tmp_path / "one").open("wb") as one, (tmp_path / "rest").open("wb") as rest:
-            async with pair(ADDRESSES["sip"], limit=2, recorder=DatagramWriter(rest)) as (a, b), call(a, b):
-                async with (
-                    (await a.place()).open() as caller,
-                    (await b.answer()).open(None, DatagramWriter(one)) as callee,
-                ):
-                    await asyncio.gather(caller.connected(), callee.connected())
-                    await flowing(caller, callee)
-                    await attempt(a)
-                    await until(lambda: b._listening.agent.stack.servers._refusals == {})
+            async with (
+                pair(ADDRESSES["sip"], limit=2, recorder=DatagramWriter(rest)) as (a, b),
+                call(a, b),
+                (await a.place()).open() as caller,
+                (await b.answer()).open(None, DatagramWriter(one)) as callee,
+            ):
+                await asyncio.gather(caller.connected(), callee.connected())
+                await flowing(caller, callee)
+                await attempt(a)
+                await until(lambda: not b._listening.agent.stack.servers._refusals)
 
     def read(name):
         fields = ("frame.time_delta", "sip.Method", "sip.Status-Code", "rtp.version")
