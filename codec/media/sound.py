@@ -48,16 +48,22 @@ def amr_frames(path: Path) -> Generator[bytes, None, None]:
 def file_samples(path: Path) -> Iterator[Samples]:
     """In mono, at a call's sample rate."""
     with open_media(path) as container:
-        stream = sound_stream(container)
+        stream, resampler = sound_stream(container), None
         # Broadcast recordings change rate or layout midway, and a resampler takes one form.
         for form, frames in groupby(_frames(container, stream) if stream else (), _form):
             if form is None:
+                # What the resampler still holds comes first, or each pause would shift the sound.
+                yield from _resampled(resampler, None) if resampler else ()
                 yield from (np.zeros(AMR.frame_samples, np.int16) for _ in frames)
                 continue
             resampler = av.AudioResampler("s16", "mono", SAMPLE_RATE)
             for frame in frames:
-                with suppress(av.FFmpegError):
-                    yield from (each.to_ndarray()[0].astype("int16") for each in resampler.resample(frame))
+                yield from _resampled(resampler, frame)
+
+
+def _resampled(resampler: av.AudioResampler, frame: av.AudioFrame | None) -> Iterator[Samples]:
+    with suppress(av.FFmpegError):
+        yield from (each.to_ndarray()[0].astype("int16") for each in resampler.resample(frame))
 
 
 def _frames(container: InputContainer, stream: AudioStream) -> Iterator[Any]:

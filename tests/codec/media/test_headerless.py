@@ -8,13 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from support.calls import call
 from support.media_files import ffmpeg, flat, strongest_hertz, take, write_tone, write_video
 
 from codec.errors import MediaError
 from codec.media.headerless import named_fps
 from codec.media.sound import file_samples
 from codec.media.source import open_source
-from emu324.cli import main
+from emu324 import FrameShown
+from emu324.soak.plan import Plan
+from scenarios import Scenario
 
 QCIF_OCTETS = 38016
 
@@ -152,8 +155,16 @@ def test_images_that_are_not_one_whole_series_are_refused(tmp_path, named, cause
 
 
 def test_a_call_sends_numbered_images(tmp_path):
-    source = write_images(tmp_path / "in", "f_15fps_%03d.png", range(10)) / "f_15fps_%03d.png"
-    assert (
-        main(["call", "--fast", "--duration=1", f"--source={source}", f"--out={tmp_path}/out", "--keep"]) == 0
-    )
-    assert numbers(tmp_path / "out/a-to-b/source.y4m") == [*range(10), *range(5)]
+    source = write_images(tmp_path, "f_15fps_%03d.png", range(3)) / "f_15fps_%03d.png"
+    frames = []
+    call({"video.source": source}, listener=frames.append)
+    shown = [each.source for each in frames if isinstance(each, FrameShown)]
+    assert np.array_equal(shown[:6], 2 * take(source, 3))
+
+
+def test_a_soak_knows_images_by_their_content(tmp_path):
+    def identity(folder, indexes):
+        source = write_images(tmp_path / folder, "%d.png", indexes) / "%d.png"
+        return Plan(Scenario().with_keys({"video.source": source}), 1, {}).identity
+
+    assert identity("here", range(3)) == identity("moved", range(3)) != identity("longer", range(4))

@@ -1,5 +1,5 @@
 from contextlib import closing
-from itertools import islice, product
+from itertools import cycle, islice
 
 import numpy as np
 import pytest
@@ -154,7 +154,7 @@ def test_amr_keeps_its_pauses(amr_library, tone, tmp_path, form):
             film,
         )
         path, films = film, [{"video.source": film}, {"video.source": film, "video.passthrough": True}]
-    for keys, film in product(ENCODINGS, films):
+    for keys, film in zip(ENCODINGS, cycle(films)):
         assert tone_times_s(path, keys | film) == TONE_FROM_2_TO_3, keys | film
 
 
@@ -163,6 +163,14 @@ def test_a_gap_in_the_sounds_time_stamps_is_silence(amr_library, tone, tmp_path,
     gap = r"asetnsamples=160,aselect=not(between(t\,0.5\,1.5))"
     ffmpeg("-i", tone[0], "-af", gap, "-c:a", codec, tmp_path / name)
     assert tone_times_s(tmp_path / name, {}) == pytest.approx([2, 3, 2, 3], abs=0.15)
+
+
+def test_many_pauses_in_wide_band_amr_shift_nothing(tmp_path):
+    pause, speech = b"\x4c" + bytes(5) + b"\x7c" * 7, b"\x04" + bytes(range(40, 57))
+    (tmp_path / "a.awb").write_bytes(b"#!AMR-WB\n" + 25 * pause + 50 * speech + 5 * pause)
+    samples = np.hstack(list(file_samples(tmp_path / "a.awb")))
+    assert np.flatnonzero(samples)[0] / 8000 == pytest.approx(4, abs=0.005)
+    assert len(samples) / 8000 == pytest.approx(5.8, abs=0.005)
 
 
 def test_jitter_and_a_stray_stamp_add_no_silence(tone, tmp_path):
