@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
     from emu324.events import Ended, Event, FrameShown, Progressed, SoundPlayed
-    from emu324.plugins.registering import concealment, detection
+    from emu324.plugins.registering import concealment, detection, stop_tampering, tamper
     from emu324.stored.finding import Finding
     from emu324.stored.history import MessageArrived
     from emu324.stored.summary import Summary
@@ -48,6 +48,8 @@ __all__ = [
     "run_call",
     "run_replay",
     "run_soak",
+    "stop_tampering",
+    "tamper",
 ]
 
 _HOMES = (

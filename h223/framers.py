@@ -69,14 +69,14 @@ class _MarkingFramer(ABC):
         return bytes([header])
 
     def pdu(self, entry: int, payload: bytes, ends_sdu: bool) -> bytes:
-        return self._closed(self._header(entry, ends_sdu) + payload)
+        return self.closed(self._header(entry, ends_sdu) + payload)
 
     def stuffing(self, octets: int) -> bytes:
         marked = b"" if self._ended_on is None else self.pdu(self._ended_on, b"", False)
         return marked + self._flags(max(0, octets - len(marked)))
 
     @abstractmethod
-    def _closed(self, frame: bytes) -> bytes: ...
+    def closed(self, frame: bytes) -> bytes: ...
 
     @abstractmethod
     def _flags(self, octets: int) -> bytes: ...
@@ -86,7 +86,7 @@ class Level1Framer(_MarkingFramer):
     # Receivers forgive a flag one wrong bit, so those imitations must be avoided too.
     _IMITATIONS = (FLAG, *((int.from_bytes(FLAG) ^ 1 << bit).to_bytes(2) for bit in range(16)))
 
-    def _closed(self, frame: bytes) -> bytes:
+    def closed(self, frame: bytes) -> bytes:
         return frame + FLAG
 
     def _flags(self, octets: int) -> bytes:
@@ -107,7 +107,7 @@ class Level0Framer(_MarkingFramer):
         super().__init__()
         self._spare_bits = ""
 
-    def _closed(self, frame: bytes) -> bytes:
+    def closed(self, frame: bytes) -> bytes:
         bits = f"{int.from_bytes(frame, 'little'):0{8 * len(frame)}b}"[::-1]
         return self._whole_octets(bits.replace("11111", "111110") + self._FLAG_BITS)
 

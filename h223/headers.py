@@ -24,16 +24,27 @@ _HEC = (0, 5, 7, 2, 3, 6, 4, 1, 6, 3, 1, 4, 5, 0, 2, 7)
 _GOLAY_ROWS = (0xC75, 0x49F, 0xD4B, 0x6E3, 0x9B3, 0xB66, 0xECC, 0x1ED, 0x3DA, 0x7B4, 0xB1D, 0xE3A)
 
 
-def short_header(entry: int, previous_ended: bool = False) -> int:
-    """The one-octet header of levels 0 and 1."""
-    return _HEC[entry] << 5 | entry << 1 | previous_ended
+def short_header(entry: int, previous_ended: bool = False, check: int | None = None) -> int:
+    """The one-octet header of levels 0 and 1. Its check is the right one unless it is given."""
+    return (_HEC[entry] if check is None else check) << 5 | entry << 1 | previous_ended
+
+
+def read_short_header(octet: int) -> tuple[int, int, int]:
+    """The mark, the entry and the check, as they stand."""
+    return octet & 1, octet >> 1 & 15, octet >> 5
 
 
 @cache
-def golay_header(entry: int, payload_octets: int) -> bytes:
-    """The three-octet header of level 2."""
+def golay_header(entry: int, payload_octets: int, parity: int | None = None) -> bytes:
+    """The three-octet header of level 2. Its parity is the right one unless it is given."""
     data = payload_octets << 4 | entry
-    return (GOLAY_PARITY[data] << 12 | data).to_bytes(3, "little")
+    return ((GOLAY_PARITY[data] if parity is None else parity) << 12 | data).to_bytes(3, "little")
+
+
+def read_golay_header(octets: bytes) -> tuple[int, int, int]:
+    """The entry, the length and the parity, uncorrected."""
+    word = int.from_bytes(octets[:3], "little")
+    return word & 15, word >> 4 & 0xFF, word >> 12
 
 
 def _golay_parity() -> tuple[int, ...]:

@@ -37,6 +37,8 @@ class Monitor:
         self.on_frame: Callable[[Frame], None] | None = None
         """Told of each SRP frame, repeats included."""
         self.on_message: Callable[[Message], None] | None = None
+        self.reports_frames = False
+        """Whether the control channel's SDUs are among the events, as they arrived."""
         self.refused: set[int] = set()
         """The channels that the other end has refused."""
         self.running_counts = counts
@@ -135,6 +137,8 @@ class Monitor:
             own.open(channel)
 
     def _take_control(self, sdu: SduReceived) -> None:
+        if self.reports_frames:
+            self._incoming.events.append(sdu)
         frame = self._link.read(sdu)
         if frame is None:
             return

@@ -39,12 +39,12 @@ def information_pdu(layer: Layer, sequence: int, sdu: bytes) -> bytes:
         numbered = OCTETS[sequence] + sdu if layer.header_octets else sdu
         return numbered + OCTETS[crc8(numbered)]
     return with_crc(
-        layer, _control_field(layer, sequence, information=True) + sdu if layer.retransmits else sdu
+        layer, control_field(layer, sequence, information=True) + sdu if layer.retransmits else sdu
     )
 
 
 def supervisory_pdu(layer: Layer, sequence: int, code: int) -> bytes:
-    return with_crc(layer, _control_field(layer, sequence, information=False) + bytes([code]))
+    return with_crc(layer, control_field(layer, sequence, information=False) + bytes([code]))
 
 
 def supervisory_code(sdu: SduReceived) -> int | None:
@@ -52,10 +52,15 @@ def supervisory_code(sdu: SduReceived) -> int | None:
     return sdu.payload[0] if sdu.crc_ok and not sdu.pdu[0] & 1 else None
 
 
-def _control_field(layer: Layer, sequence: int, information: bool) -> bytes:
+def control_field(layer: Layer, sequence: int, information: bool) -> bytes:
     if layer.header_octets == 1:
         return bytes([sequence << 1 | information])
     return bytes([sequence >> 8 << 1 | information, sequence & 0xFF])
+
+
+def read_control_field(layer: Layer, pdu: bytes) -> tuple[int, bool]:
+    """The sequence number, and whether the PDU carries information."""
+    return int.from_bytes(bytes([pdu[0] >> 1]) + pdu[1 : layer.header_octets]), bool(pdu[0] & 1)
 
 
 class SendBuffer:

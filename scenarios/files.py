@@ -17,6 +17,7 @@ from scenarios.errors import ScenarioError, suggestion
 from scenarios.keys import TOML_OPENERS, normal_key
 from scenarios.released import stated_as_then
 from scenarios.schema import FORMAT, Scenario
+from scenarios.tampers import TAMPERS
 
 MAX_FILE_OCTETS = 1 << 20
 """Several times a timeline of the greatest length."""
@@ -75,7 +76,7 @@ def stated_toml(keys: dict[str, Any]) -> str:
 def to_arguments(scenario: Scenario, other_methods: Iterable[str] = ()) -> list[str]:
     """Command-line words for the same call: a bundled name, the seed, and `--set` for each difference.
 
-    `--plugin` names the files that its method, and `other_methods`, came from.
+    `--plugin` names the files that its method, `other_methods` and the functions that tamper came from.
     """
     name = scenario.name if scenario.name in bundled_names() else "clean"
     words = [name, "--seed", str(scenario.seed)]
@@ -85,7 +86,8 @@ def to_arguments(scenario: Scenario, other_methods: Iterable[str] = ()) -> list[
         if isinstance(keys, list):
             words += ["--set", f"{table}={written(table, keys)}"]
     methods = (scenario.receiver.method, *other_methods)
-    files = (each.file for method in methods for each in reversed(lineage(method)) if each.file)
+    files = [each.file for method in methods for each in reversed(lineage(method)) if each.file]
+    files += [each.file for each in TAMPERS.values() if each.file]
     return words + [word for file in dict.fromkeys(files) for word in ("--plugin", file)]
 
 

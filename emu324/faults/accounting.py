@@ -15,6 +15,7 @@ REACH_S = 5.0
 SILENCE_S = 2.0
 """Media that were spoilt for less time than this cannot pass for missing."""
 
+_MEDIA = (*MEDIA_TARGETS, "retransmission")
 _OF_SET_UP = {"setup-stalled", "slow-setup", "no-hang-up", "one-way-media"}
 _OF_SILENCE = {"one-way-audio", "one-way-video", "channel-without-media", "media-stopped"}
 _OF_COMMANDS = {
@@ -41,9 +42,7 @@ def account_for_faults(summary: Summary, scenario: Scenario, logs: Sequence[Faul
     unfired = list(_never_fired(scenario, logs))
     summary.faults_unfired, summary.notes = len(unfired), [*summary.notes, *unfired]
     summary.findings = worst_first(_excused(finding, summary.faults) for finding in summary.findings)
-    if summary.failure and (
-        cause := next((f for f in summary.faults if f.target not in MEDIA_TARGETS), None)
-    ):
+    if summary.failure and (cause := next((f for f in summary.faults if f.target not in _MEDIA), None)):
         summary.failure += f"; {cause.text} on purpose"
 
 
@@ -69,25 +68,31 @@ def _never_fired(scenario: Scenario, logs: Sequence[FaultLog]) -> Iterator[str]:
 def _excused(finding: Finding, fired: Sequence[FiredFault]) -> Finding:
     """One on the side that misbehaved stands, with its cause. One on the other side becomes a note."""
     causes = [fault for fault in fired if _may_explain(fault, finding)]
-    if by_other := [fault for fault in causes if SENT_STREAMS[fault.side] != finding.stream]:
-        text = f"{finding.text} This may only be because {by_other[0].text} on purpose."
-        return replace(finding, severity="note", text=text)
+    if own := [fault for fault in causes if SENT_STREAMS[fault.side] == finding.stream]:
+        return replace(
+            finding, text=f"{finding.text.replace(_WRONG_CONCLUSION, '')} {own[0].text} on purpose."
+        )
     if not causes:
         return finding
-    return replace(
-        finding, text=f"{finding.text.replace(_WRONG_CONCLUSION, '')} {causes[0].text} on purpose."
-    )
+    text = f"{finding.text} This may only be because {causes[0].text} on purpose."
+    return replace(finding, severity="note", text=text)
 
 
 def _may_explain(fault: FiredFault, finding: Finding) -> bool:
     """Findings of set-up and of silence are dated by other things than their cause."""
     kind, is_near = finding.kind, fault.at_s - REACH_S <= finding.at_s <= fault.until_s + REACH_S
-    if fault.target not in MEDIA_TARGETS:
+    if fault.target == "h223SkewIndication":
+        return kind in ("lip-sync", "unreadable-message")
+    if fault.target not in _MEDIA:
         return kind in _OF_SET_UP | _OF_SILENCE or (is_near and kind in _OF_COMMANDS)
     if kind in _OF_SILENCE:
         return fault.action != "repeat" and fault.until_s - fault.at_s >= SILENCE_S
     is_own = SENT_STREAMS[fault.side] == finding.stream
     return is_near and (
-        (kind in _OF_PICTURES and fault.target != "speech")
+        (
+            kind in _OF_PICTURES
+            and fault.target != "speech"
+            and (kind != "lip-sync" or fault.action == "delay")
+        )
         or (is_own and kind in _OF_THE_SPOILER.get(fault.action, _OF_EXCESS))
     )

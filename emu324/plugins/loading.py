@@ -10,9 +10,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
+from emu324.errors import InputError
 from receiver.custom.blame import in_words, place_of_error
 from receiver.custom.registry import USER_METHODS
 from receiver.errors import PluginError
+from scenarios.tampers import TAMPERS
 
 ENTRY_POINT_GROUP = "emu324.plugins"
 
@@ -36,12 +38,18 @@ def load_installed() -> None:
         if entry.module in _tried_entry_points:
             continue
         _tried_entry_points.add(entry.module)
+        tampers = dict(TAMPERS)
         try:
             import_module(entry.module)
         except (Exception, SystemExit) as error:
             place = place_of_error(error, "") or entry.module
             logging.getLogger(__name__).warning(
                 "%s: the installed plugin %s was not loaded: %s", place, entry.name, in_words(error)
+            )
+        # A method waits to be named, but these would spoil every call of whoever installed the package.
+        for name in TAMPERS.keys() - tampers.keys():
+            logging.getLogger(__name__).warning(
+                "%s: %s is left out, as an installed plugin may not tamper", TAMPERS.pop(name).place, name
             )
 
 
@@ -53,15 +61,19 @@ def load_file(path: Path) -> list[str]:
     module.__file__ = file
     sys.modules[module.__name__] = module
     let_import_from(path.parent)
-    before = dict(USER_METHODS)
+    before, tampers_before = dict(USER_METHODS), dict(TAMPERS)
     try:
         exec(compile(source, file, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        what = str(error) if isinstance(error, PluginError) else in_words(error)
+        what = str(error) if isinstance(error, PluginError | InputError) else in_words(error)
         raise PluginError(f"{place_of_error(error, file) or file}: {what}") from error
     names = [name for name, method in USER_METHODS.items() if method is not before.get(name)]
-    if not names:
-        raise PluginError(f'{file} registers no stage: put @emu324.concealment("NAME") above a function')
+    tampers = {name: each for name, each in TAMPERS.items() if each is not tampers_before.get(name)}
+    TAMPERS.update({name: replace(each, file=file) for name, each in tampers.items()})
+    if not names and not tampers:
+        raise PluginError(
+            f'{file} registers no stage: put @emu324.concealment("NAME") or @emu324.tamper above a function'
+        )
     USER_METHODS.update({name: replace(USER_METHODS[name], file=file) for name in names})
     return names
 

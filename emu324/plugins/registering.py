@@ -1,4 +1,4 @@
-"""The two decorators."""
+"""The decorators."""
 
 import hashlib
 import logging
@@ -6,14 +6,17 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from emu324.extras import require_extra
 from receiver.custom.blame import Place, is_installed
 from receiver.custom.registry import USER_METHODS, Role, StageFunction, UserMethod, lineage
 from receiver.errors import PluginError
 from receiver.methods import METHOD_NAMES, method_names
+from scenarios.tampers import TAMPERS, Tamper
 from scenarios.values import plain_word
 
 EVERY_METHOD = "all"
@@ -21,6 +24,7 @@ EVERY_METHOD = "all"
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9._-]{0,39}")
 _Function = TypeVar("_Function", bound=StageFunction)
+_Tampering = TypeVar("_Tampering", bound=Callable[[Any], object])
 
 
 def concealment(name: str, *, detection: str = "best") -> Callable[[_Function], _Function]:
@@ -33,14 +37,39 @@ def detection(name: str, *, concealment: str = "best") -> Callable[[_Function], 
     return _registrar(name, "detection", concealment, sys._getframe(1))
 
 
-def _registrar(name: str, role: Role, base: str, caller: FrameType) -> Callable[[_Function], _Function]:
-    _check_name(name, role)
-    _check_base(name, base)
+def tamper(function: _Tampering) -> _Tampering:
+    """From now on the function sees each SDU that we are about to send, and returns what to send."""
+    require_extra("scapy", "@emu324.tamper")
+    if not callable(function):
+        raise PluginError("write @emu324.tamper above a function, with no brackets")
+    name, origin = getattr(function, "__name__", type(function).__name__), _origin(sys._getframe(1))
+    earlier = TAMPERS.get(name)
+    if earlier is not None and earlier.module != origin[1] and earlier.place.file != origin[0].file:
+        raise PluginError(f"{earlier.place} already tampers under the name {name}; rename one")
+    # Loading scapy now keeps it from making a live call late.
+    import_module("emu324.packets.tampering")
+    TAMPERS[name] = Tamper(name, function, *origin)
+    return function
+
+
+def stop_tampering() -> None:
+    """Forgets every function that `tamper` was given."""
+    TAMPERS.clear()
+
+
+def _origin(caller: FrameType) -> tuple[Place, str, str | None, str]:
+    """The place, the module, what `--plugin` would load, and the digest of the source."""
     place, module = Place(caller.f_code.co_filename, caller.f_lineno), caller.f_globals.get("__name__", "")
     # A script or a notebook holds much else, such as how many calls to make, and cannot be loaded again.
     is_module = module != "__main__" and Path(place.file).is_file()
     file = place.file if is_module and "." not in module and not is_installed(place.file) else None
-    digest = _digest(place.file) if is_module else ""
+    return place, module, file, _digest(place.file) if is_module else ""
+
+
+def _registrar(name: str, role: Role, base: str, caller: FrameType) -> Callable[[_Function], _Function]:
+    _check_name(name, role)
+    _check_base(name, base)
+    place, module, file, digest = _origin(caller)
 
     def register(function: _Function) -> _Function:
         if not callable(function):

@@ -1,4 +1,4 @@
-"""Sends users' methods to a soak's workers, which have neither their files nor their notebook.
+"""Sends users' methods and tampering to a soak's workers, which have neither their files nor their notebook.
 
 A method travels by value, with whatever it uses of the user's own modules. The worker unpacks it anew
 for each call, so what one call leaves in a global variable never reaches the next, and the results
@@ -8,7 +8,7 @@ do not depend on how the calls were shared out.
 import marshal
 import pickle
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,8 +25,10 @@ from emu324.plugins.loading import let_import_from, load_file
 from receiver.custom.blame import in_words, is_installed
 from receiver.custom.registry import USER_METHODS, UserMethod, lineage
 from receiver.errors import PluginError
+from scenarios.tampers import TAMPERS, Tamper
 
 _PYTHON = "{}.{}".format(*sys.version_info)
+_Plugin = UserMethod | Tamper
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,7 @@ class _Address:
     module: str
     source_digest: str
     why: str
+    tampers: bool = False
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -59,37 +62,46 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def pack(name: str) -> Parcel | None:
-    """The method with those that it is based on; None if it is built in."""
-    methods = lineage(name)
-    if not methods:
+    """The method with those that it is based on, and all that tampers; None if none of it is a user's."""
+    methods, tampers = lineage(name), list(TAMPERS.values())
+    if not methods and not tampers:
         return None
-    modules = _own_modules(methods)
+    modules = _own_modules([*methods, *tampers])
     names = {"__main__", *modules}
     content = [(each.role, each.base, each.source_digest, each.function) for each in methods]
+    # Functions that tamper may share variables, so they travel together.
+    groups: list[Sequence[_Plugin]] = [*([each] for each in reversed(methods)), *filter(None, [tampers])]
     with _by_value(modules.values()):
-        pickles = [(Path(each.place.file).parent, _pickled(each, names)) for each in reversed(methods)]
-    return Parcel(pickle.dumps((_PYTHON, pickles)), fingerprint(content, names))
+        pickles = [
+            ([Path(each.place.file).parent for each in group], _pickled(group, names)) for group in groups
+        ]
+    digest = fingerprint([*content, *((each.source_digest, each.function) for each in tampers)], names)
+    return Parcel(pickle.dumps((_PYTHON, pickles)), digest)
 
 
 def unpack(octets: bytes) -> None:
-    """Registers the methods of a parcel that this soak's own process packed."""
+    """Registers what is in a parcel that this soak's own process packed."""
     python, pickles = pickle.loads(octets)
     if python != _PYTHON:
         raise PluginError(f"the plugin was compiled by Python {python}, and a worker runs {_PYTHON}")
-    for folder, pickled in pickles:
-        if folder.is_absolute():
+    TAMPERS.clear()
+    for folders, pickled in pickles:
+        for folder in filter(Path.is_absolute, folders):
             let_import_from(folder)
         try:
-            method = pickle.loads(pickled)
+            group = pickle.loads(pickled)
         except Exception as error:
             raise PluginError(f"a worker could not unpack the plugin: {in_words(error)}") from error
-        if isinstance(method, _Address):
-            _load_again(method)
-        else:
-            USER_METHODS[method.name] = method
+        for each in group:
+            if isinstance(each, _Address):
+                _load_again(each)
+            elif isinstance(each, Tamper):
+                TAMPERS[each.name] = each
+            else:
+                USER_METHODS[each.name] = each
 
 
-def _own_modules(methods: list[UserMethod]) -> dict[str, ModuleType]:
+def _own_modules(methods: Sequence[_Plugin]) -> dict[str, ModuleType]:
     """Those that are not installed, and those of the packages that registered the methods."""
     packages = {each.module.partition(".")[0] for each in methods}
     return {
@@ -114,16 +126,21 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _pickled(method: UserMethod, own_modules: set[str]) -> bytes:
+def _pickled(group: Sequence[_Plugin], own_modules: set[str]) -> bytes:
     pickler = _Pickler(file := BytesIO())
     pickler.own_modules = own_modules
     try:
-        pickler.dump(method)
+        pickler.dump(group)
     except Exception as error:
-        why = f"{method.place}: {method.name} cannot be sent to a worker ({in_words(error)})"
-        if not method.source_digest:
-            raise PluginError(f"{why}; move it to a module of its own") from error
-        return pickle.dumps(_Address(method.name, method.file, method.module, method.source_digest, why))
+        addresses = []
+        for each in group:
+            why = f"{each.place}: {each.name} cannot be sent to a worker ({in_words(error)})"
+            if not each.source_digest:
+                raise PluginError(f"{why}; move it to a module of its own") from error
+            addresses.append(
+                _Address(each.name, each.file, each.module, each.source_digest, why, isinstance(each, Tamper))
+            )
+        return pickle.dumps(addresses)
     return file.getvalue()
 
 
@@ -135,7 +152,7 @@ def _load_again(address: _Address) -> None:
             load_file(Path(address.file))
     except (OSError, ImportError) as error:
         raise PluginError(f"{address.why}, and the worker cannot load it: {in_words(error)}") from error
-    found = USER_METHODS.get(address.name)
+    found = (TAMPERS if address.tampers else USER_METHODS).get(address.name)
     if found is None or found.source_digest != address.source_digest:
         raise PluginError(f"{address.why}, and the worker's copy of it differs")
 

@@ -63,6 +63,17 @@ def encode(name: str, body: Any) -> Message:
     return message
 
 
+def encode_checked(name: str, body: Any) -> bytes:
+    """For a body that is not our own: a wrong type or a value out of range raises a ValueError."""
+    schema, value = message_type(whole=True), (_kinds_by_name()[name], (name, body))
+    try:
+        schema.check_types(value)
+        schema.check_constraints(value)
+        return bytes(schema.encode(value))
+    except decoding_errors() as error:
+        raise ValueError(f"{name} cannot be encoded: {error}") from None
+
+
 def decode(octets: bytes) -> Iterator[Message]:
     """The messages of one control SDU. Most have no length, so one with bad syntax may take the rest."""
     while octets:

@@ -6,7 +6,7 @@ acknowledged and then misread, so there we let the peer speak first.
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from h223.control.voting import Ballot
@@ -62,6 +62,13 @@ def is_frame(octets: bytes) -> bool:
         and len(content) >= _SHORTEST_FRAMES.get(content[0], len(octets))
         and not syndrome(AL3, octets)
     )
+
+
+def segments(octets: bytes) -> Iterator[bytes]:
+    """As CCSRL cuts them, each behind its mark."""
+    for start in range(0, len(octets), SEGMENT_OCTETS):
+        mark = LAST_SEGMENT if start + SEGMENT_OCTETS >= len(octets) else MORE_SEGMENTS
+        yield bytes([mark]) + octets[start : start + SEGMENT_OCTETS]
 
 
 class SrpReceiver:
@@ -248,12 +255,7 @@ class SrpLink:
             return self._cut_segments()
         if self._receiver.ccsrl is None and len(self._sent_on_a_guess) < MAX_QUEUED_MESSAGES:
             self._sent_on_a_guess.append(bundle)
-        if not self._ccsrl:
-            self._segments.append(bundle)
-            return True
-        for start in range(0, len(bundle), SEGMENT_OCTETS):
-            mark = LAST_SEGMENT if start + SEGMENT_OCTETS >= len(bundle) else MORE_SEGMENTS
-            self._segments.append(bytes([mark]) + bundle[start : start + SEGMENT_OCTETS])
+        self._segments += segments(bundle) if self._ccsrl else [bundle]
         return True
 
     def _transmit(self, command: _Command, now_s: float) -> None:

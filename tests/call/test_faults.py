@@ -125,6 +125,7 @@ def test_speech_frames_are_counted_by_themselves():
     assert (audio.missing, audio.crc_failed) == (5, 1)
 
 
+@pytest.mark.lab
 def test_a_live_call_meets_the_same_faults():
     scenario = scenario_with(
         fault("corrupt", "picture", nth=2), call__duration_s=0.3, receiver__playout_ms=200
