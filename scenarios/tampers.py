@@ -1,6 +1,7 @@
 """The functions that this process has been given to tamper with what it sends. They decide a call too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,3 +22,14 @@ class Tamper:
 
 TAMPERS: dict[str, Tamper] = {}
 """By name, in the order in which they see an SDU."""
+
+
+@contextmanager
+def without_tampering() -> Iterator[None]:
+    """For making terminals whose call is no real one, which a function that counts must not see."""
+    kept = TAMPERS.copy()
+    TAMPERS.clear()
+    try:
+        yield
+    finally:
+        TAMPERS.update(kept)

@@ -33,6 +33,7 @@ _OF_PICTURES = {
 _OF_EXCESS = {"frame-rate-exceeded", "bit-rate-exceeded", "level-exceeded", "sdu-size-exceeded"}
 _OF_THE_SPOILER = {"corrupt": {"bit-errors"}, "drop": set(), "tamper": _OF_EXCESS | {"bit-errors"}}
 """What its own media may show, by action. Those that repeat or delay may show an excess."""
+_NOT_THIS_END = ", and this terminal is"
 _WRONG_CONCLUSION = ", so the line changes bits"
 
 
@@ -41,8 +42,27 @@ def account_for_faults(summary: Summary, scenario: Scenario, logs: Sequence[Faul
     summary.faults = sorted((each for log in logs for each in log.fired.values()), key=lambda each: each.at_s)
     unfired = list(_never_fired(scenario, logs))
     summary.faults_unfired, summary.notes = len(unfired), [*summary.notes, *unfired]
-    summary.findings = worst_first(_excused(finding, summary.faults) for finding in summary.findings)
-    if summary.failure and (cause := next((f for f in summary.faults if f.target not in _MEDIA), None)):
+    _excuse(summary, summary.faults)
+
+
+def join_ends(near: Summary, far: Summary, scenario: Scenario) -> None:
+    """For two lone terminals of ours with a device between them. `near` then has the faults of both."""
+    _excuse(near, far.faults)
+    _excuse(far, near.faults)
+    near.faults = sorted(near.faults + far.faults, key=lambda each: each.at_s)
+    fired = {
+        (side, each.action, each.target, each.nth) for each in near.faults for side in (each.side, "both")
+    }
+    near.faults_unfired = sum(
+        (each.side, each.action, each.target, each.nth) not in fired for each in scenario.faults
+    )
+    for end in (near, far):
+        end.notes = [note for note in end.notes if _NOT_THIS_END not in note]
+
+
+def _excuse(summary: Summary, fired: Sequence[FiredFault]) -> None:
+    summary.findings = worst_first(_excused(finding, fired) for finding in summary.findings)
+    if summary.failure and (cause := next((f for f in fired if f.target not in _MEDIA), None)):
         summary.failure += f"; {cause.text} on purpose"
 
 
@@ -55,7 +75,7 @@ def _never_fired(scenario: Scenario, logs: Sequence[FaultLog]) -> Iterator[str]:
         if not logs:
             why = "faults are for what our terminals send, and a replay has none"
         elif seen is None:
-            why = f"it is for {fault.side.upper()}, and this terminal is {logs[0].side.upper()}"
+            why = f"it is for {fault.side.upper()}{_NOT_THIS_END} {logs[0].side.upper()}"
         elif seen >= fault.nth:
             why = "an earlier fault had dropped it"
         else:
@@ -69,13 +89,12 @@ def _excused(finding: Finding, fired: Sequence[FiredFault]) -> Finding:
     """One on the side that misbehaved stands, with its cause. One on the other side becomes a note."""
     causes = [fault for fault in fired if _may_explain(fault, finding)]
     if own := [fault for fault in causes if SENT_STREAMS[fault.side] == finding.stream]:
-        return replace(
-            finding, text=f"{finding.text.replace(_WRONG_CONCLUSION, '')} {own[0].text} on purpose."
-        )
+        text = f"{finding.text.replace(_WRONG_CONCLUSION, '')} {own[0].text} on purpose."
+        return replace(finding, text=text, fault_of="ours")
     if not causes:
         return finding
     text = f"{finding.text} This may only be because {causes[0].text} on purpose."
-    return replace(finding, severity="note", text=text)
+    return replace(finding, severity="note", text=text, fault_of="ours")
 
 
 def _may_explain(fault: FiredFault, finding: Finding) -> bool:

@@ -2,11 +2,12 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 import pytest
 
 from emu324 import MediaCache, ScenarioError, load_scenario, run_call
-from emu324.faults.accounting import account_for_faults
+from emu324.faults.accounting import account_for_faults, join_ends
 from emu324.stored.faults import FaultLog, FiredFault
 from emu324.stored.finding import Finding
 from scenarios import parse_settings, to_toml
@@ -147,6 +148,23 @@ def test_only_what_a_fault_can_explain_is_excused():
     account_for_faults(summary, scenario_with(fault("drop", "srp"), fault("drop", "srp", "b")), [log])
     assert [(each.kind, each.at_s) for each in summary.findings if each.severity == "note"] == found[:1]
     assert summary.notes[0].endswith("never fired: it is for B, and this terminal is A")
+
+
+def test_a_device_is_not_blamed_for_passing_on_a_fault_to_our_far_end():
+    scenario, log = scenario_with(fault("drop", "key-picture", "b"), call__duration_s=0.1), FaultLog("b")
+    log.fired[0] = FiredFault("b", "drop", "key-picture", 1, 1, 0.2, 0.2, "B dropped its 1st key picture")
+    near = replace(call_with(call__duration_s=0.1), notes=[])
+    far = replace(near, notes=[])
+    near.findings = [Finding("no-key-picture", "warning", "b-to-a", 0.4, None, "Text.", "terminal")]
+    account_for_faults(near, scenario, [FaultLog("a")])
+    account_for_faults(far, scenario, [log])
+    join_ends(near, far, scenario)
+    assert (near.findings[0].fault_of, near.faults, near.faults_unfired, near.notes) == (
+        "ours",
+        far.faults,
+        0,
+        [],
+    )
 
 
 @pytest.mark.parametrize(
