@@ -10,11 +10,11 @@ from pathlib import Path
 import av
 
 from codec.catalogue import open_decoder
+from codec.media.foreign import FFMPEG_NAMES
 from codec.media.packets import padded_packet
 from codec.stream import decode_stream
 from emu324 import MediaCache, Scenario, load_scenario
 from emu324.call.sender import Sender
-from receiver.baseline import FFMPEG_NAMES
 
 DATA = Path(os.environ.get("EMU324_TEST_DATA", Path(__file__).parents[2] / "shared"))
 PASSES = 9

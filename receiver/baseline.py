@@ -4,25 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 import av
-from av.video.codeccontext import VideoCodecContext
 
+from codec.media.foreign import open_ffmpeg_decoder
 from codec.media.packets import padded_packet
 from receiver.pictures import PictureDecoded
 
-FFMPEG_NAMES = {"h263": "h263", "pbdbs": "h263", "mpeg4": "mpeg4", "h264": "h264", "avs": "cavs"}
 I420_FORMATS = ("yuv420p", "yuvj420p")
 MAX_AWAITED = 32
 
 
 class FfmpegBaseline:
     def __init__(self, codec: str, config: bytes) -> None:
-        context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
-        assert isinstance(context, VideoCodecContext)
-        context.thread_count = 1
-        # Without these it shows nothing until a key picture has arrived whole.
-        context.options = {"flags": "+output_corrupt", "flags2": "+showall"}
-        self._context = context
-        self._config = config
+        self._context, self._config = open_ffmpeg_decoder(codec), config
         self._number = 0
         self._awaited: dict[int, PictureDecoded] = {}
 

@@ -57,10 +57,6 @@ class Receiver:
         self._audio_number: int | None = None
         self._may_lack_video = False
 
-    @property
-    def lasting_counts(self) -> VideoCounts:
-        return self.counts if self.video is None else self.video.lasting_counts
-
     def handle(self, events: Sequence[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
         self.watcher.note_block(events, now_s)
@@ -126,9 +122,8 @@ class Receiver:
             self.counts.refusal = f"there is no decoder for {channel.codec}"
             return
         self.video = VideoReceiver(channel.codec, self.settings, channel.config, self.counts, self.feedback)
-        ours = LateMending(self.video) if channel.layer.retransmits else self.video
-        playout_s = self.settings.playout_ms / 1000
-        self._decoding = ours if self._own_sender else ForeignVideo(ours, channel, self.counts, playout_s)
+        late = LateMending(self.video) if channel.layer.retransmits else None
+        self._decoding = (late or self.video) if self._own_sender else ForeignVideo(self.video, late, channel)
 
     def _decode(self, sdus: list[SduReceived], held: Sequence[SduReceived] | None, now_s: float) -> None:
         self.watcher.note_sdus(sdus)

@@ -2,9 +2,10 @@
 # ruff: noqa: F821
 """The picture being received: its segments, their decoding, and coarse detection.
 
-Intact segments are decoded first and locked, so that a damaged one cannot overwrite them and the
-pixel tests have good neighbours on every side. What coarse detection leaves for the later stages is
-`damaged`: each segment that failed a CRC or a syntax check, with the macroblocks that it yielded.
+Invariants, after `decode`:
+- Every macroblock has one verdict, and is LOST unless a segment gave it or broke before it.
+- Intact segments were decoded first and locked, so no damaged one has overwritten them.
+- `damaged` has each segment that failed a CRC or a syntax check, with the macroblocks that it still owns.
 """
 
 import cython
@@ -156,12 +157,8 @@ class OpenPicture:
         self.decoder.clear_table()
         return table
 
-    def count_parsed(self) -> int:
-        """The macroblocks in segments that parse without fault under the open header."""
-        return self.trial_parse()[0]
-
     def trial_parse(self) -> tuple[int, int]:
-        """That count, and how many sound bits the segments got through."""
+        """The macroblocks of segments that parse without fault, and the sound bits that all got through."""
         bits: cython.int = 0
         segment: Segment
         count: cython.int = 0
@@ -238,38 +235,12 @@ class OpenPicture:
         segment.fault, segment.fault_bit = outcome.fault, outcome.bit
         segment.next_mb, segment.motion_end_bit = outcome.next_mb, outcome.motion_end_bit
         segment.macroblocks = []
-        if segment.cut and outcome.fault != NO_FAULT and outcome.bit >= segment.end_bit:
-            segment.fault = TRUNCATED
-        if segment.damage_start_bit >= 0 and outcome.fault == NO_FAULT and self.ordered:
-            if _miscounts(segment, successor):
-                segment.fault = BAD_MACROBLOCK_COUNT
-        elif segment.damage_start_bit < 0 and not segment.repaired and _has_stray_tail(self.decoder, outcome):
-            segment.fault = NO_FAULT
-        elif segment.damage_start_bit < 0 and segment.fault != NO_FAULT and not _is_cut_off(segment):
-            # The CRC passes one damaged SDU in 256, and without sequence numbers a loss is silent.
-            segment.damage_start_bit, segment.damage_end_bit = segment.start_bit, segment.end_bit
-        is_damaged: cython.bint = segment.damage_start_bit >= 0
-        sound: cython.int = REPAIRED if segment.repaired else INTACT
+        _review_fault(self.decoder, segment, successor, outcome, self.ordered)
         mb: cython.int
         for mb in range(max(outcome.first_mb, 0), self.decoder.mb_count if outcome.first_mb >= 0 else 0):
-            entry: cython.pointer[Macroblock] = self.decoder.table + mb
-            if entry.locked or not _owns(self.decoder, segment, mb):
-                continue
-            if entry.status == MOTION_ONLY:
-                self.verdicts[mb] = BROKEN if is_damaged else LOST
-            elif entry.backward and segment.cut and segment.fault != NO_FAULT:
-                self.condemn(segment, mb, "read backwards from a gap, not from the segment's end")
-            elif not is_damaged:
-                self.verdicts[mb] = sound
-                entry.locked = True
-            elif entry.backward:
-                self.verdicts[mb] = SUSPECT if entry.first_bit < segment.damage_end_bit else sound
-            else:
-                before_damage: cython.bint = entry.end_bit <= segment.damage_start_bit
-                self.verdicts[mb] = sound if before_damage else SUSPECT
-                segment.suspect_from += before_damage
-                segment.macroblocks.append(mb)
-        if is_damaged:
+            if not self.decoder.table[mb].locked and _owns(self.decoder, segment, mb):
+                _give_verdict(self, segment, mb)
+        if segment.damage_start_bit >= 0:
             self.damaged.append(segment)
 
     @cython.cfunc
@@ -340,6 +311,43 @@ class OpenPicture:
             memcpy(self.previous, self.decoder.table, len(self.previous_storage))
             self.has_reference = True
         return self.decoder.finish_picture()
+
+
+@cython.cfunc
+def _review_fault(
+    decoder: Decoder, segment: Segment, successor: Segment | None, outcome: Outcome, ordered: cython.bint
+) -> cython.void:
+    """Weighs what the syntax says of a segment against what its CRC and its neighbours say."""
+    if segment.cut and outcome.fault != NO_FAULT and outcome.bit >= segment.end_bit:
+        segment.fault = TRUNCATED
+    if segment.damage_start_bit >= 0:
+        if outcome.fault == NO_FAULT and ordered and _miscounts(segment, successor):
+            segment.fault = BAD_MACROBLOCK_COUNT
+    elif not segment.repaired and _has_stray_tail(decoder, outcome):
+        segment.fault = NO_FAULT
+    elif segment.fault != NO_FAULT and not _is_cut_off(segment):
+        # The CRC passes one damaged SDU in 256, and without sequence numbers a loss is silent.
+        segment.damage_start_bit, segment.damage_end_bit = segment.start_bit, segment.end_bit
+
+
+@cython.cfunc
+def _give_verdict(picture: OpenPicture, segment: Segment, mb: cython.int) -> cython.void:
+    entry: cython.pointer[Macroblock] = picture.decoder.table + mb
+    is_damaged: cython.bint = segment.damage_start_bit >= 0
+    sound: cython.int = REPAIRED if segment.repaired else INTACT
+    if entry.status == MOTION_ONLY:
+        picture.verdicts[mb] = BROKEN if is_damaged else LOST
+    elif entry.backward and segment.cut and segment.fault != NO_FAULT:
+        picture.condemn(segment, mb, "read backwards from a gap, not from the segment's end")
+    elif not is_damaged:
+        picture.verdicts[mb], entry.locked = sound, True
+    elif entry.backward:
+        picture.verdicts[mb] = SUSPECT if entry.first_bit < segment.damage_end_bit else sound
+    else:
+        before_damage: cython.bint = entry.end_bit <= segment.damage_start_bit
+        picture.verdicts[mb] = sound if before_damage else SUSPECT
+        segment.suspect_from += before_damage
+        segment.macroblocks.append(mb)
 
 
 @cython.cfunc

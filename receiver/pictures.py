@@ -1,7 +1,9 @@
 """What the video receiver is told, and what it reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -110,6 +112,13 @@ class PictureDecoded:
     @property
     def late(self) -> bool:
         return self.ready_s > self.due_s
+
+
+class Loss(NamedTuple):
+    """Pictures that vanished or could not be used, and the temporal references of those that vanished."""
+
+    pictures: int = 0
+    references: Sequence[int] = ()
 
 
 @dataclass(slots=True)

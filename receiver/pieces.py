@@ -1,5 +1,6 @@
 """Stretches of received video, and the coded picture that they add up to."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from codec.decoder import PictureHeader
@@ -27,6 +28,10 @@ class Piece:
     stray: bool = False
     """The SDUs around it turned out to follow one another, so it is no part of the stream."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Piece":
+        """Its SDU, like an assembly's header, is never changed, and so is shared."""
+        return replace(self)
+
 
 @dataclass(slots=True)
 class Assembly:
@@ -45,6 +50,11 @@ class Assembly:
     """The intact header that ended it, if one did."""
     began_s: float | None = None
     """When it came, if its first pieces turned out to be scraps of an earlier picture."""
+    may_stop_short: bool = False
+    """All that came of it was intact, and it ended because no more came."""
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Assembly":
+        return replace(self, pieces=deepcopy(self.pieces, memo))
 
     def split(self, index: int) -> tuple["Assembly", "Assembly"]:
         """As two pictures, the second of which starts at that piece."""

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from codec.rewinding import Rewindable
+from receiver.concealment.revision import ReferenceReviser
 from receiver.embedded import Lookahead
 from receiver.open_picture import OpenPicture
-from receiver.pictures import SduRepaired
-from receiver.pieces import Assembly
-from receiver.reassembly.headers import HeaderReader
+from receiver.repair.mender import SduMender
 
 
 class Stage(Protocol):
@@ -23,27 +22,6 @@ class Learner(Protocol):
         """Sees every picture once all the stages have run."""
 
 
-class Reviser(Protocol):
-    @property
-    def is_due(self) -> bool: ...
-
-    def note(self, picture: OpenPicture) -> None:
-        """Sees every damaged picture just before it is finished."""
-
-    def revise(self, picture: OpenPicture) -> None:
-        """Sees the next before it is decoded, and may improve the decoder's reference."""
-
-
-class Mender(Protocol):
-    def learn(self, picture: OpenPicture) -> None:
-        """Sees every picture straight after it is decoded."""
-
-    def mend(
-        self, assembly: Assembly, picture: OpenPicture, headers: HeaderReader, expected_ticks: int
-    ) -> list[SduRepaired]:
-        """Rewrites the assembly's damaged pieces, and leaves `picture` loaded with the result."""
-
-
 @dataclass(frozen=True, slots=True)
 class Method:
     """A user's stage takes the place of `detection` or of `concealment`, and the rest stays."""
@@ -52,8 +30,8 @@ class Method:
     """Whatever fills holes. Together they must leave no macroblock unwritten."""
     detection: Sequence[Stage] = ()
     learners: Sequence[Learner] = ()
-    mender: Mender | None = None
-    reviser: Reviser | None = None
+    mender: SduMender | None = None
+    reviser: ReferenceReviser | None = None
     lookahead: Lookahead | None = None
     rewindable: Sequence[Rewindable] = ()
     """Whatever remembers particular pictures, and so must go back when the decoder does."""

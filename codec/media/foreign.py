@@ -28,15 +28,19 @@ class ForeignPicture(NamedTuple):
     damaged: bool
 
 
+def open_ffmpeg_decoder(codec: str, **options: str) -> VideoCodecContext:
+    context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
+    assert isinstance(context, VideoCodecContext)
+    # Without these flags it shows nothing until a key picture has arrived whole.
+    context.thread_count, context.options = 1, {"flags": "+output_corrupt", "flags2": "+showall", **options}
+    return context
+
+
 class ForeignDecoder:
     """Takes an elementary stream cut anywhere, and gives pictures in display order."""
 
     def __init__(self, codec: str, config: bytes = b"") -> None:
-        context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
-        assert isinstance(context, VideoCodecContext)
-        context.thread_count = 1
-        context.options = {"flags": "+output_corrupt", "flags2": "+showall", "max_pixels": str(MAX_SIDE**2)}
-        self._context = context
+        self._context = open_ffmpeg_decoder(codec, max_pixels=str(MAX_SIDE**2))
         self._tag: int | None = None
         self._held_octets = 0
         self._config = config

@@ -12,9 +12,9 @@ from emu324.call.sender import Sender
 from emu324.call.soundtrack import spoken_sound
 from emu324.call.terminal import Terminal
 from emu324.call.video_track import AccessUnit
+from emu324.extras import has_extra, require_extra
 from emu324.metrics.frames import ScoredFrames
 from emu324.metrics.sound import ReferenceSpeech
-from emu324.metrics.speech import can_score, require_scorer
 from emu324.metrics.stream import StreamMeter
 from receiver.direction import Receiver
 from scenarios import Scenario
@@ -81,8 +81,8 @@ def _reference_speech(
     if (form := sender.audio_format) is None:
         return None
     if scenario.asks_for_stoi:
-        require_scorer()
-    is_usual = scenario.audio.score is None and options.folder is not None and can_score()
+        require_extra("speech", "scoring speech")
+    is_usual = scenario.audio.score is None and options.folder is not None and has_extra("speech")
     line_delay_s = scenario.channel.direction(name).longest_delay_s
     return ReferenceSpeech(
         partial(spoken_sound, scenario, form),

@@ -1,56 +1,26 @@
 # mypy: ignore-errors
-# ruff: noqa: F821
 """The colour planes of two I420 pictures: their squared errors, and macroblocks of a false colour."""
 
 import cython
-import numpy as np
-from cython.cimports.cpython.buffer import PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
+from cython.cimports.emu324.metrics.luma import Pair
 
 
 @cython.final
 @cython.cclass
-class ChromaPair:
-    """Borrows two pictures of one size. A `plane` is 0 for Cb and 1 for Cr."""
-
-    source: Py_buffer
-    shown: Py_buffer
-    width: cython.int
-    height: cython.int
+class ChromaPair(Pair):
+    """The source and then what was shown. A `plane` is 0 for Cb and 1 for Cr."""
 
     def __cinit__(self, source: object, shown: object) -> None:
-        PyObject_GetBuffer(np.ascontiguousarray(source), cython.address(self.source), PyBUF_ND)
-        PyObject_GetBuffer(np.ascontiguousarray(shown), cython.address(self.shown), PyBUF_ND)
-        if not (
-            self.source.ndim == self.shown.ndim == 2 and self.source.itemsize == self.shown.itemsize == 1
-        ):
-            raise ValueError("expected 8-bit I420 pictures")
-        if self.source.len != self.shown.len or self.source.shape[1] != self.shown.shape[1]:
-            raise ValueError("the pictures differ in size")
-        self.width, self.height = self.source.shape[1] // 2, self.source.shape[0] // 3
-
-    def __dealloc__(self) -> None:
-        PyBuffer_Release(cython.address(self.source))
-        PyBuffer_Release(cython.address(self.shown))
+        self.width, self.height = self.width // 2, self.height // 2
 
     def mean_square_error(self, plane: cython.bint) -> float:
-        source: cython.p_const_uchar = self._plane(cython.address(self.source), plane)
-        shown: cython.p_const_uchar = self._plane(cython.address(self.shown), plane)
-        width: cython.Py_ssize_t = self.width
-        total: cython.longlong = 0
-        row: cython.Py_ssize_t
-        x: cython.Py_ssize_t
-        for row in range(self.height):
-            in_row: cython.int = 0
-            for x in range(row * width, (row + 1) * width):
-                difference: cython.short = source[x] - shown[x]
-                in_row += difference * difference
-            total += in_row
-        return total / cython.cast(cython.double, max(1, width * self.height))
+        return self.square_error((4 + plane) * self.width * self.height) / (self.width * self.height)
 
     def strays(self, plane: cython.bint, margin: cython.int) -> bool:
         """Whether some macroblock's mean is more than `margin` outside the source's range around it."""
-        source: cython.p_const_uchar = self._plane(cython.address(self.source), plane)
-        shown: cython.p_const_uchar = self._plane(cython.address(self.shown), plane)
+        start: cython.Py_ssize_t = (4 + plane) * self.width * self.height
+        source = cython.cast(cython.p_const_uchar, self.first.buf) + start
+        shown = cython.cast(cython.p_const_uchar, self.second.buf) + start
         row: cython.int
         column: cython.int
         for row in range((self.height + 7) >> 3):
@@ -77,11 +47,6 @@ class ChromaPair:
             total: cython.short = _down(shown + x, width) - _down(source + x, width)
             is_far |= (total > limit) | (total < -limit)
         return not is_far
-
-    @cython.cfunc
-    @cython.exceptval(check=False)
-    def _plane(self, picture: cython.pointer[Py_buffer], plane: cython.bint) -> cython.p_const_uchar:
-        return cython.cast(cython.p_const_uchar, picture.buf) + (5 if plane else 4) * self.width * self.height
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -1,5 +1,4 @@
 # mypy: ignore-errors
-# ruff: noqa: F821
 """Luma PSNR and SSIM of two I420 pictures.
 
 SSIM is the form that FFmpeg and x264 report: the mean over 8x8 windows, 4 pixels apart, unweighted.
@@ -23,22 +22,14 @@ Sums = cython.struct(
 """For each 4x4 block of a band four rows high."""
 
 
-@cython.final
 @cython.cclass
-class _Pair:
-    """Borrows the luma planes of two pictures of one size."""
-
-    first: Py_buffer
-    second: Py_buffer
-    width: cython.int
-    height: cython.int
+class Pair:
+    """Borrows two pictures of one size. `width` and `height` are those of the plane that is scored."""
 
     def __cinit__(self, first: object, second: object) -> None:
         PyObject_GetBuffer(np.ascontiguousarray(first), cython.address(self.first), PyBUF_ND)
         PyObject_GetBuffer(np.ascontiguousarray(second), cython.address(self.second), PyBUF_ND)
-        if not (
-            self.first.ndim == self.second.ndim == 2 and self.first.itemsize == self.second.itemsize == 1
-        ):
+        if self.first.ndim != 2 or self.second.ndim != 2 or self.first.itemsize * self.second.itemsize != 1:
             raise ValueError("expected 8-bit I420 pictures")
         if self.first.len != self.second.len or self.first.shape[1] != self.second.shape[1]:
             raise ValueError("the pictures differ in size")
@@ -50,45 +41,50 @@ class _Pair:
         PyBuffer_Release(cython.address(self.first))
         PyBuffer_Release(cython.address(self.second))
 
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def square_error(self, start: cython.Py_ssize_t) -> cython.double:
+        first = cython.cast(cython.p_const_uchar, self.first.buf) + start
+        second = cython.cast(cython.p_const_uchar, self.second.buf) + start
+        width: cython.Py_ssize_t = self.width
+        total: cython.longlong = 0
+        row: cython.Py_ssize_t
+        x: cython.Py_ssize_t
+        for row in range(self.height):
+            in_row: cython.int = 0
+            for x in range(row * width, (row + 1) * width):
+                difference: cython.short = first[x] - second[x]
+                in_row += difference * difference
+            total += in_row
+        return total
+
 
 def same_pixels(first: object, second: object) -> bool:
     """In all three planes."""
-    pair: _Pair = _Pair(first, second)
+    pair: Pair = Pair(first, second)
     return memcmp(pair.first.buf, pair.second.buf, pair.first.len) == 0
 
 
 def psnr_y(first: object, second: object) -> float:
-    return _psnr(_Pair(first, second))
+    return _psnr(Pair(first, second))
 
 
 def psnr_and_ssim_y(first: object, second: object) -> tuple[float, float]:
-    pair: _Pair = _Pair(first, second)
+    pair: Pair = Pair(first, second)
     return _psnr(pair), _ssim(pair)
 
 
 @cython.cfunc
-def _psnr(pair: _Pair) -> cython.double:
-    first = cython.cast(cython.p_const_uchar, pair.first.buf)
-    second = cython.cast(cython.p_const_uchar, pair.second.buf)
-    width: cython.int = pair.width
-    height: cython.int = pair.height
-    total: cython.longlong = 0
-    row: cython.Py_ssize_t
-    x: cython.Py_ssize_t
-    for row in range(height):
-        in_row: cython.int = 0
-        for x in range(row * width, (row + 1) * width):
-            difference: cython.short = first[x] - second[x]
-            in_row += difference * difference
-        total += in_row
+def _psnr(pair: Pair) -> cython.double:
+    total: cython.double = pair.square_error(0)
     if total == 0:
         return IDENTICAL_DB
-    return min(10 * log10(255.0 * 255.0 * width * height / total), IDENTICAL_DB)
+    return min(10 * log10(255.0 * 255.0 * pair.width * pair.height / total), IDENTICAL_DB)
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _ssim(pair: _Pair) -> cython.double:
+def _ssim(pair: Pair) -> cython.double:
     first = cython.cast(cython.p_const_uchar, pair.first.buf)
     second = cython.cast(cython.p_const_uchar, pair.second.buf)
     width: cython.int = pair.width

@@ -1,5 +1,7 @@
 """Percentiles of a run of any length, in bounded room."""
 
+import math
+
 
 class Distribution:
     """Values within `resolution` of each other may be taken as their mean; others are kept exactly."""
@@ -7,17 +9,17 @@ class Distribution:
     def __init__(self, resolution: float) -> None:
         self._resolution = resolution
         self._buckets: dict[int, tuple[int, float]] = {}
-        self._count = 0
+        self.count = 0
 
-    def add(self, value: float) -> None:
-        bucket = int(value / self._resolution)
+    def add(self, value: float, times: int = 1) -> None:
+        bucket = math.floor(value / self._resolution)
         count, total = self._buckets.get(bucket, (0, 0.0))
-        self._buckets[bucket] = (count + 1, total + value)
-        self._count += 1
+        self._buckets[bucket] = (count + times, total + times * value)
+        self.count += times
 
     def percentile(self, percent: float) -> float:
         """Interpolated between ranks, as numpy does it. There must be a value."""
-        rank, fraction = divmod((self._count - 1) * percent / 100, 1)
+        rank, fraction = divmod((self.count - 1) * percent / 100, 1)
         below, passed = None, 0
         for bucket in sorted(self._buckets):
             count, total = self._buckets[bucket]

@@ -2,12 +2,10 @@
 
 import warnings
 from collections.abc import Iterator
-from importlib.util import find_spec
 
 import numpy as np
 
 from codec.media.speech import SAMPLE_RATE, Samples
-from emu324.errors import InputError
 
 PIECE_SAMPLES = 30 * SAMPLE_RATE
 """A longer call is scored piece by piece, so that its memory stays flat."""
@@ -16,15 +14,6 @@ LEAST_SPEECH_SPANS = 40
 _SPAN = SAMPLE_RATE // 100
 _SILENT_BELOW = 0.01
 """STOI leaves out what is 40 dB below the loudest."""
-
-
-def can_score() -> bool:
-    return find_spec("pystoi") is not None
-
-
-def require_scorer() -> None:
-    if not can_score():
-        raise InputError("scoring speech needs pystoi: install emu324[speech]")
 
 
 class SpeechScore:

@@ -161,7 +161,7 @@ class StreamMeter(Watcher):
 
     def _sdus(self, wire: WireCounts) -> SduSummary:
         """The wire counts every arrival, where the decoder never sees a copy that AL3 has replaced."""
-        counts, channel = self.receiver.lasting_counts, self.receiver.video_channel
+        counts, channel = self.receiver.counts, self.receiver.video_channel
         sdus = SduSummary(missing=counts.sdus_missing)
         for number in self.receiver.video_numbers & wire.channels.keys():
             sdus.received += wire.channels[number].sdus
@@ -174,7 +174,7 @@ class StreamMeter(Watcher):
         return sdus
 
     def _pictures(self) -> VideoSummary:
-        receiver, counts = self.receiver, self.receiver.lasting_counts
+        receiver, counts = self.receiver, self.receiver.counts
         video = replace(
             self._video,
             codec=None if receiver.video_channel is None else receiver.video_channel.codec,

@@ -12,8 +12,8 @@ from emu324.events import FrameShown
 from emu324.metrics.frames import Frames, screen_pixels
 from emu324.metrics.luma import psnr_y
 from emu324.metrics.scores import score
+from receiver.collector import ABANDON_AFTER_S
 from receiver.pictures import PictureDecoded
-from receiver.video import ABANDON_AFTER_S
 
 WAIT_S = ABANDON_AFTER_S + 0.5
 """After a reference is ready: by then the impaired receiver has given up on the rest of that picture."""

@@ -63,7 +63,7 @@ def _receive(receiver: VideoReceiver, layer: Layer, records: list[Record]) -> It
         fate, pause, _, which = record.knobs
         for _ in range(2):
             now_s += pause_s(pause) / 2
-            yield from receiver.advance(now_s)
+            yield from receiver.step((), now_s)
         if fate & Fate.METHOD_SWITCHED:
             receiver.switch_method(choose(METHOD_NAMES, which))
         if fate & Fate.AFTER_LOSS:

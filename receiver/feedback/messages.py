@@ -1,12 +1,13 @@
 """Which H.245 message to send for the damage, as far as the peer can take it."""
 
+import math
 from collections.abc import Sequence
 
 from h223.control.feedback import MAX_GOBS, MAX_MACROBLOCKS, BadMacroblocks, GobsWanted, PictureWanted
 from h223.endpoint import Endpoint
 from receiver.feedback.damage import DamageLog, PictureDamage
 from receiver.feedback.requests import IntraRequests
-from receiver.pictures import PictureDecoded
+from receiver.pictures import Loss, PictureDecoded
 
 MAX_GOB_SHARE = 0.6
 """Beyond this share of the picture, a whole one costs little more and leaves nothing behind."""
@@ -23,20 +24,25 @@ class Feedback:
 
     def start(self, codec: str) -> None:
         self.requests, self.damage = IntraRequests(), DamageLog()
+        self.damaged_s = -math.inf
         self._has_gobs = codec == "h263"
         self._columns = self._rows = 0
         self._damaged_rows: set[int] = set()
 
-    def note(self, pictures: Sequence[PictureDecoded], columns: int, rows: int) -> None:
-        """`columns` and `rows` are of macroblocks."""
+    def note(
+        self, pictures: Sequence[PictureDecoded], loss: Loss, columns: int, rows: int, now_s: float
+    ) -> None:
+        """`loss` came before these pictures. `columns` and `rows` are of macroblocks."""
         self._columns, self._rows = columns, rows
+        if loss.pictures:
+            self.requests.note_lost(loss.pictures)
+            self.damage.note_lost(loss.references, columns * rows)
+            self.damaged_s = now_s
         for picture in pictures:
             self.requests.note(picture)
             self.damage.note(picture)
-
-    def note_lost(self, pictures: int, references: Sequence[int], macroblocks: int) -> None:
-        self.requests.note_lost(pictures)
-        self.damage.note_lost(references, macroblocks)
+            if picture.verdicts is not None:
+                self.damaged_s = now_s
 
     def send(self, endpoint: Endpoint, now_s: float) -> None:
         """Call it once a block."""

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from codec.media.foreign import ForeignDecoder, ForeignPicture, announces_b_vops
 from h223.channels import LogicalChannel
 from h223.sdu import SduReceived
-from receiver.pictures import PictureDecoded, VideoCounts
+from receiver.pictures import PictureDecoded
 from receiver.playout.late_mending import LateMending
+from receiver.reassembly.sequence import SequenceTracker
 from receiver.video import VideoReceiver
 
 REMEMBERED_BLOCKS = 256
@@ -21,28 +22,24 @@ TAGS_PER_S = 1_000_000
 class ForeignVideo:
     """Drives our own decoding and watches its `counts`, until a refusal there makes it take over."""
 
-    def __init__(
-        self,
-        ours: VideoReceiver | LateMending,
-        channel: LogicalChannel,
-        counts: VideoCounts,
-        playout_s: float,
-    ) -> None:
-        self._ours = ours
-        self._channel, self._counts, self._playout_s = channel, counts, playout_s
-        self._pictures_before = counts.pictures
+    def __init__(self, video: VideoReceiver, late: LateMending | None, channel: LogicalChannel) -> None:
+        self._ours, self._channel, self._counts = late or video, channel, video.counts
+        self._playout_s, self._pictures_before = video.playout_s, video.counts.pictures
         self._recent: deque[tuple[list[SduReceived], float]] = deque(maxlen=REMEMBERED_BLOCKS)
         self._refused_s: deque[float] = deque(maxlen=REFUSALS_AFTER_PICTURES)
         self._decoder: ForeignDecoder | None = None
         self._shown_until_s = -1.0
         self._origin_s: float | None = None
-        self._sequence: int | None = None
+        self._sequence = SequenceTracker(video.counts)
+        """It only counts."""
 
     def step(
         self, sdus: list[SduReceived], now_s: float, held: Sequence[SduReceived] | None
     ) -> list[PictureDecoded]:
         if self._decoder is not None:
-            return self._receive(sdus, now_s)
+            for sdu in sdus:
+                self._sequence.pieces(sdu, now_s)
+            return self._decode(sdus, now_s, now_s)
         pictures = self._ours.step(sdus, now_s, held)
         return self._watch(sdus, pictures, now_s) if sdus or pictures else pictures
 
@@ -69,28 +66,11 @@ class ForeignVideo:
         if self._counts.refusal is None:
             return ours
         self._refused_s.append(now_s)
-        persists = (
-            len(self._refused_s) == REFUSALS_AFTER_PICTURES and now_s - self._refused_s[0] < REFUSALS_WITHIN_S
-        )
-        if persists or is_new:
+        is_often = len(self._refused_s) == REFUSALS_AFTER_PICTURES
+        if is_new or (is_often and now_s - self._refused_s[0] < REFUSALS_WITHIN_S):
             return ours + self._take_over(now_s)
         self._counts.refusal = None
         return ours
-
-    def _receive(self, sdus: list[SduReceived], now_s: float) -> list[PictureDecoded]:
-        counts = self._counts
-        for sdu in sdus:
-            counts.sdus_crc_failed += not sdu.crc_ok
-            if sdu.crc_ok and sdu.sequence is not None:
-                step = (
-                    0
-                    if self._sequence is None
-                    else (sdu.sequence - self._sequence) % sdu.layer.sequence_modulus
-                )
-                counts.sdus_missing += step if step < sdu.layer.sequence_modulus // 2 else 0
-                self._sequence = sdu.sequence
-            self._sequence = None if self._sequence is None else self._sequence + 1
-        return self._decode(sdus, now_s, now_s)
 
     def _take_over(self, now_s: float) -> list[PictureDecoded]:
         self._decoder = ForeignDecoder(self._channel.codec, self._channel.config)
@@ -111,16 +91,7 @@ class ForeignVideo:
             if (arrival_s := picture.tag / TAGS_PER_S) > self._shown_until_s + 1 / TAGS_PER_S:
                 self._origin_s = then_s if self._origin_s is None else self._origin_s
                 time_s, due_s = then_s - self._origin_s, now_s + self._playout_s
-                pictures.append(
-                    PictureDecoded(
-                        picture.pixels,
-                        time_s,
-                        now_s,
-                        due_s,
-                        picture.intra,
-                        arrival_s=arrival_s,
-                        by_ffmpeg=True,
-                    )
-                )
+                pictures.append(PictureDecoded(picture.pixels, time_s, now_s, due_s, picture.intra))
+                pictures[-1].arrival_s, pictures[-1].by_ffmpeg = arrival_s, True
         self._counts.pictures += len(pictures)
         return pictures

@@ -62,7 +62,7 @@ class LateMending:
                 pictures += self._receiver.receive(sdu, self._fed_s)
         if not held or not self._receiver.can_go_back:
             self._receiver.go_back()
-            pictures += self._receiver.advance(now_s)
+            pictures += self._receiver.step((), now_s)
         return self._settle(pictures, now_s) + self._run_ahead(now_s)
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
@@ -137,9 +137,8 @@ class LateMending:
         if not self._shown_ahead:
             return False
         was_shown = picture.time_s < self._shown_ahead[-1].time_s + _SAME_PLACE_S
-        while (
-            not ahead and self._shown_ahead and self._shown_ahead[0].time_s < picture.time_s - _SAME_PLACE_S
-        ):
+        earlier_s = picture.time_s - _SAME_PLACE_S
+        while not ahead and self._shown_ahead and self._shown_ahead[0].time_s < earlier_s:
             self._shown_ahead.popleft()
         return was_shown
 

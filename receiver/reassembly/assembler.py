@@ -3,6 +3,11 @@
 A picture ends where the next one shows itself: by its start code, exact or nearly so; by a segment
 header that names another picture; or by macroblock addresses starting over. Where a loss hides all
 three, splices.py parts the pictures afterwards.
+
+Invariants:
+- Every piece ends up in one picture, in order, or is counted as dropped. Only `_cut` closes a picture.
+- `_progress` has the markers of the pending pieces alone, and `_octets` and `_seen_gap` sum up those pieces.
+- The two `_simply_` methods are short cuts. Were they to return False, the pictures would be the same.
 """
 
 from collections.abc import Callable
@@ -44,45 +49,22 @@ class Assembler:
 
     def add(self, piece: Piece) -> list[Assembly]:
         """Returns the pictures that this piece shows to be over."""
-        pieces, data = self.pending.pieces, piece.data
+        pieces = self.pending.pieces
         if pieces and pieces[-1].stray:
             self._drop_strays()
         if self._mb_count != self._decoder.mb_count:
-            # Addresses that were read for another picture size say nothing.
-            if self._mb_count:
-                self._progress.marks = [m for m in self._progress.marks if m.first_mb == PICTURE_START]
-            self._mb_count = self._decoder.mb_count
-        if self._octets + len(data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
-            self._counts.octets_dropped += len(data)
+            self._forget_addresses()
+        if self._octets + len(piece.data) > MAX_PICTURE_OCTETS or len(pieces) > MAX_PICTURE_PIECES:
+            self._counts.octets_dropped += len(piece.data)
             return self.close()
         if pieces and 0 in pieces[-1].data[-START_CODE_OCTETS:]:
             self._adopt_straddling_start(pieces[-1], piece)
-            data = piece.data
         pieces.append(piece)
-        self._octets += len(data)
-        if piece.after_gap:
-            self._seen_gap = True
-        if piece.intact and self._simply_continues(data, 0):
+        self._octets += len(piece.data)
+        self._seen_gap |= piece.after_gap
+        if piece.intact and self._simply_continues(piece.data, 0):
             return []
-        bits, passed = Bits(data), 0
-        markers = self._decoder.find_markers(bits, 0, bits.size_bits)
-        if piece.intact and markers and self._simply_opens(markers[0], bits):
-            if len(markers) == 1 or self._simply_continues(data, 1):
-                return [self._closed.pop()]
-            passed = 1
-        elif not piece.intact and resembles(piece.data, self._config_prefix):
-            self._cut(len(self.pending.pieces) - 1)
-        elif not piece.intact and self._opens_like_picture(piece, markers):
-            self._cut(len(self.pending.pieces) - 1)
-            self._progress.add(Mark(len(self.pending.pieces) - 1, PICTURE_START, False))
-            markers = [marker for marker in markers if marker.bit and marker.kind == _SEGMENT]
-        taken_octets = 0
-        last_start = next((marker for marker in reversed(markers) if marker.kind == _PICTURE), None)
-        for count, marker in enumerate(markers[passed:], 1 + passed):
-            if marker.kind != _OTHER:
-                taken_octets += self._consider(marker, bits, (marker.bit >> 3) - taken_octets)
-            if marker is last_start and piece.intact and self._simply_continues(data, count):
-                break
+        self._read_markers(piece)
         closed, self._closed = self._closed, []
         return closed
 
@@ -91,6 +73,39 @@ class Assembler:
         self._cut(len(self.pending.pieces), force=True)
         closed, self._closed = self._closed, []
         return closed
+
+    def _read_markers(self, piece: Piece) -> None:
+        data, passed, taken_octets = piece.data, 0, 0
+        bits = Bits(data)
+        markers = self._decoder.find_markers(bits, 0, bits.size_bits)
+        if not piece.intact:
+            markers = self._read_damaged_opening(piece, markers)
+        elif markers and self._simply_opens(markers[0], bits):
+            if len(markers) == 1 or self._simply_continues(data, 1):
+                return
+            passed = 1
+        last_start = next((marker for marker in reversed(markers) if marker.kind == _PICTURE), None)
+        for count, marker in enumerate(markers[passed:], 1 + passed):
+            if marker.kind != _OTHER:
+                taken_octets += self._consider(marker, bits, (marker.bit >> 3) - taken_octets)
+            if marker is last_start and piece.intact and self._simply_continues(data, count):
+                break
+
+    def _read_damaged_opening(self, piece: Piece, markers: list[Marker]) -> list[Marker]:
+        """Starts a picture at a piece that nearly opens like one. Returns the markers still to be read."""
+        if resembles(piece.data, self._config_prefix):
+            self._cut(len(self.pending.pieces) - 1)
+        elif self._opens_like_picture(piece, markers):
+            self._cut(len(self.pending.pieces) - 1)
+            self._progress.add(Mark(len(self.pending.pieces) - 1, PICTURE_START, False))
+            return [marker for marker in markers if marker.bit and marker.kind == _SEGMENT]
+        return markers
+
+    def _forget_addresses(self) -> None:
+        """Those that were read for another picture size say nothing."""
+        if self._mb_count:
+            self._progress.marks = [mark for mark in self._progress.marks if mark.first_mb == PICTURE_START]
+        self._mb_count = self._decoder.mb_count
 
     def _drop_strays(self) -> None:
         pieces = self.pending.pieces

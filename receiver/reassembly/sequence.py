@@ -22,8 +22,6 @@ class SequenceTracker:
     def __init__(self, counts: VideoCounts) -> None:
         self._counts = counts
         self._expected: int | None = None
-        self._after_intact = -1
-        """The same, if the last SDU was intact and in turn."""
         self._expected_since_s = 0.0
         self._first_arrival_s: float | None = None
         self._last_arrival_s = math.inf
@@ -36,16 +34,6 @@ class SequenceTracker:
 
     def pieces(self, sdu: SduReceived, now_s: float) -> list[Piece]:
         """Nothing for a repeated SDU."""
-        if sdu.crc_ok and sdu.sequence == self._after_intact and self._expected is not None:
-            # The usual case, kept cheap: an intact SDU straight after another.
-            self._counts.sdus_received += 1
-            self._last_intact_pdu, self._last_intact = sdu.pdu, (self._expected, now_s)
-            self._after_intact = self._expected = (self._expected + 1) % sdu.layer.sequence_modulus
-            self._expected_since_s = self._last_arrival_s = now_s
-            piece = Piece(sdu.payload, True, now_s, False, sdu)
-            piece.audio_before_ok = sdu.audio_before_ok
-            return [piece]
-        self._after_intact = -1
         if sdu.sequence is not None and sdu.crc_ok:
             if sdu.pdu == self._last_intact_pdu and now_s - self._expected_since_s < LONG_SILENCE_S:
                 return []
@@ -73,7 +61,6 @@ class SequenceTracker:
         if sdu.sequence == self._expected and sdu.sequence is not None and not sdu.gaps:
             self._expected = (sdu.sequence + 1) % sdu.layer.sequence_modulus
             self._expected_since_s, self._doubted = now_s, None
-            self._after_intact = self._expected if sdu.crc_ok else -1
         elif sdu.sequence is not None and sdu.payload_offset:
             self._follow(sdu, sdu.sequence, pieces[0])
         if sdu.crc_ok and sdu.sequence is not None:

@@ -72,21 +72,15 @@ class Timeline:
     @property
     def step_ticks(self) -> int:
         """The usual distance between pictures."""
-        return self._usual_step(self._forward_steps())
+        steps = self._forward_steps()
+        return steps[(len(steps) - 1) // 2] if steps else max(1, round(ASSUMED_STEP_S / self._tick_s))
 
     def _forward_steps(self) -> list[int]:
         steps = sorted(self._steps)
         return steps[bisect_right(steps, 0) :]
 
-    def _usual_step(self, steps: list[int]) -> int:
-        return steps[(len(steps) - 1) // 2] if steps else max(1, round(ASSUMED_STEP_S / self._tick_s))
-
     def seconds(self, ticks: int) -> float:
         return ticks * self._tick_s
-
-    @property
-    def wrap_s(self) -> float:
-        return self.seconds(self._wrap)
 
     def reference(self, ticks: int) -> int:
         """What a header would say for this place."""
@@ -103,8 +97,7 @@ class Timeline:
 
     def outlook(self, header: PictureHeader, ticks: int, arrival: Arrival) -> Outlook:
         """For a picture about to be placed at `ticks`."""
-        steps = self._forward_steps()
-        step, following, free = self._usual_step(steps), arrival.following, None
+        steps, step, following, free = self._forward_steps(), self.step_ticks, arrival.following, None
         if following is not None and not (following.restarts_clock or self._groups.is_known):
             room = (following.ticks - self.reference(ticks)) % following.wrap
             if self._last_ticks is None:
@@ -126,13 +119,6 @@ class Timeline:
             return header.ticks if intact or self.seconds(header.ticks) < MAX_QUEUE_S else None
         if header.restarts_clock:
             return None
-        if intact and self._last_intact and not (arrival.after_loss or header.bidirectional):
-            # The usual case, kept cheap: a short step, in a short time.
-            step = (header.ticks + self._shift_ticks - self._last_ticks) % header.wrap
-            short_s = 0.5 * header.wrap * self._tick_s
-            short_s = MAX_LEAP_S if short_s > MAX_LEAP_S else short_s
-            if 0 < step * self._tick_s < short_s and 0.0 <= arrival.time_s - self._last_arrival_s < short_s:
-                return self._last_ticks + step
         for shift in (self._shift_ticks, self._proposed_shift_ticks):
             ticks = self._unwrap(header, shift, self._last_ticks, arrival, intact=intact)
             if not intact:
@@ -241,11 +227,8 @@ class Timeline:
                 self.origin_s = lag_s
             elif lag_s < self.origin_s:
                 self.origin_s = min(self.origin_s, max(lag_s, self._lags_s[-1]))
-            if (
-                arrival.after_idle
-                and self._lags_s
-                and min(lag_s, self._lags_s[-1]) > self.origin_s + MAX_DRIFT_S
-            ):
+            has_drifted = self._lags_s and min(lag_s, self._lags_s[-1]) > self.origin_s + MAX_DRIFT_S
+            if arrival.after_idle and has_drifted:
                 # The sender's clock runs slow, as real gateways' do; a player would pause and start over.
                 self.origin_s = lag_s
                 self._lags_s.clear()

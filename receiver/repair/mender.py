@@ -72,6 +72,7 @@ class SduMender:
     def mend(
         self, assembly: Assembly, picture: OpenPicture, headers: HeaderReader, expected_ticks: int
     ) -> list[SduRepaired]:
+        """Rewrites the assembly's damaged pieces, and leaves `picture` loaded with the result."""
         pieces = assembly.pieces
         damaged = [index for index, piece in enumerate(pieces) if not piece.intact]
         if damaged and damaged[0] < OPENING_PIECES and self._restores:

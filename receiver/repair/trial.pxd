@@ -11,6 +11,14 @@ cdef enum:
     TRAILER_BITS = 64  # room for an end-of-sequence code after a picture's last macroblock
     CALL_STEPS = 24  # work is counted in bits parsed; starting a parse costs about this many
 
+cdef enum:
+    # The states of a walk.
+    AT_NEW_POINT = 0
+    PAUSED_IN_HEADER = 1  # there is no resuming from there, so it goes again with a longer stride
+    UNFINISHED = 2
+    STUCK = 3  # at a fault, which may yet be another SDU's
+    DECIDED = 4
+
 cdef enum Way:
     # In which direction a fault was met.
     FORWARD = 0
@@ -63,5 +71,7 @@ cdef class Trial:
     cdef Reach retry(self, int first_changed_bit) noexcept
     cdef Reach reconstruct(self) noexcept
     cdef Reach _walk(self, Point point, bint record, bint pixels) noexcept
+    cdef int _weigh(self, Point* point, Outcome* outcome, Reach* reach) noexcept
+    cdef int _move_on(self, Point* point, Outcome* outcome, float surprise, bint paused) noexcept
     cdef bint _open_picture(self) noexcept
     cdef bint _is_acceptable_end(self, const Outcome* outcome) noexcept

@@ -2,9 +2,10 @@
 # ruff: noqa: F821
 """Trial decoding across one damaged SDU, from the last safe place to the first sure one after it.
 
-`survey` parses the bits as they stand and remembers places to restart from; `retry` parses them again
-from the last such place before a change. A retry leaves its own predictors in the decoder from that
-place on, so between surveys the changes must come in descending order.
+Invariants:
+- `points` are the places that the last `survey` passed, in order. `retry` starts at the last before a change.
+- A retry leaves its own predictors in the decoder from there on, so changes must come in descending order.
+- Every parse is charged to `steps`.
 """
 
 import cython
@@ -59,59 +60,76 @@ class Trial:
         reach: Reach = Reach(False, point.bit, -1, point.bit, point.surprise, FORWARD, 0, 0)
         outcome = cython.declare(Outcome)
         spacing: cython.int = POINT_SPACING_BITS
-        is_new_point: cython.bint = True
+        state: cython.int = AT_NEW_POINT
         self.decoder.symbol_count = 0
-        while True:
-            if record and is_new_point and self.point_count < MAX_POINTS:
+        while state in (AT_NEW_POINT, PAUSED_IN_HEADER):
+            if record and state == AT_NEW_POINT and self.point_count < MAX_POINTS:
                 self.points[self.point_count] = point
                 self.point_count += 1
             if self.reads_header and point.bit == self.root.bit and not self._open_picture():
                 reach.bit += 2 * LOOKAHEAD_BITS
                 return reach
-            stop_bit: cython.int = self.stop_bit
-            if record and self.decoder.resumable:
-                stop_bit = min(stop_bit, point.bit + spacing)
+            pauses: cython.bint = record and self.decoder.resumable and point.bit + spacing < self.stop_bit
+            stop_bit: cython.int = point.bit + spacing if pauses else self.stop_bit
             attempt: Attempt = Attempt(
                 point.bit, self.end_bit, stop_bit, point.mb, point.segment, point.quant, pixels, False
             )
             self.decoder.decode_segment(self.bits, cython.address(attempt), cython.address(outcome))
-            parsed: cython.int = max(outcome.bit - point.bit, 0)
-            self.steps += CALL_STEPS + parsed
-            reach.bit, reach.mb = outcome.bit, outcome.next_mb
-            if (
-                self.needs_completion
-                and outcome.fault > TRUNCATED
-                and outcome.bit + LOOKAHEAD_BITS <= self.sure_bit
-            ):
-                self.decoder.symbol_count = 0
-                return reach
-            reach.surprise = point.surprise + self.model.surprise(self.decoder, parsed)
-            if point.mb < 0:
-                reach.segment_bit = point.bit
-                if point.segment >= 0 and outcome.first_mb != point.segment:
-                    if self.ordered:
-                        reach.bit, reach.mb = point.bit + LOOKAHEAD_BITS, point.segment
-                        break
-                    reach.surprise += STRAY_ADDRESS_COST
-            if self._is_acceptable_end(cython.address(outcome)):
-                reach.complete = True
-                return reach
-            is_new_point = outcome.fault != PAUSED or outcome.next_mb > outcome.first_mb
-            if not is_new_point and stop_bit < self.stop_bit:
-                # The pause came inside the header, where there is no resuming.
-                spacing *= 2
-            elif outcome.fault == PAUSED and is_new_point and parsed and self.decoder.resumable:
-                quant: cython.int = self.decoder.table[outcome.next_mb - 1].quant
-                point = Point(outcome.bit, outcome.next_mb, outcome.first_mb, quant, reach.surprise)
-            elif outcome.fault == NO_FAULT and parsed and outcome.bit < self.end_bit:
-                is_last: cython.bint = outcome.next_mb >= self.decoder.mb_count and not self.ordered
-                point = Point(outcome.bit, -1, -1 if is_last else outcome.next_mb, 0, reach.surprise)
-            else:
-                break
-        if reach.bit > self.sure_bit:
+            state = self._weigh(cython.address(point), cython.address(outcome), cython.address(reach))
+            if state == UNFINISHED:
+                state = self._move_on(cython.address(point), cython.address(outcome), reach.surprise, pauses)
+            spacing <<= state == PAUSED_IN_HEADER
+        if state == STUCK and reach.bit > self.sure_bit:
             reach.complete = True
             reach.surprise += unsure_cost(self.stop_bit - reach.bit)
         return reach
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _weigh(
+        self, point: cython.pointer[Point], outcome: cython.pointer[Outcome], reach: cython.pointer[Reach]
+    ) -> cython.int:
+        parsed: cython.int = max(outcome.bit - point.bit, 0)
+        self.steps += CALL_STEPS + parsed
+        reach.bit, reach.mb = outcome.bit, outcome.next_mb
+        if (
+            self.needs_completion
+            and outcome.fault > TRUNCATED
+            and outcome.bit + LOOKAHEAD_BITS <= self.sure_bit
+        ):
+            self.decoder.symbol_count = 0
+            return DECIDED
+        reach.surprise = point.surprise + self.model.surprise(self.decoder, parsed)
+        if point.mb < 0:
+            reach.segment_bit = point.bit
+            if point.segment >= 0 and outcome.first_mb != point.segment:
+                if self.ordered:
+                    reach.bit, reach.mb = point.bit + LOOKAHEAD_BITS, point.segment
+                    return STUCK
+                reach.surprise += STRAY_ADDRESS_COST
+        reach.complete = self._is_acceptable_end(outcome)
+        return DECIDED if reach.complete else UNFINISHED
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _move_on(
+        self,
+        point: cython.pointer[Point],
+        outcome: cython.pointer[Outcome],
+        surprise: cython.float,
+        paused: cython.bint,
+    ) -> cython.int:
+        if outcome.fault == PAUSED and outcome.next_mb <= outcome.first_mb:
+            return PAUSED_IN_HEADER if paused else STUCK
+        if outcome.fault == PAUSED and outcome.bit > point.bit and self.decoder.resumable:
+            quant: cython.int = self.decoder.table[outcome.next_mb - 1].quant
+            point[0] = Point(outcome.bit, outcome.next_mb, outcome.first_mb, quant, surprise)
+        elif outcome.fault == NO_FAULT and point.bit < outcome.bit < self.end_bit:
+            is_last: cython.bint = outcome.next_mb >= self.decoder.mb_count and not self.ordered
+            point[0] = Point(outcome.bit, -1, -1 if is_last else outcome.next_mb, 0, surprise)
+        else:
+            return STUCK
+        return AT_NEW_POINT
 
     @cython.cfunc
     @cython.exceptval(check=False)

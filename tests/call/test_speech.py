@@ -126,7 +126,7 @@ def test_stoi_is_measured_when_asked_and_can_be_expected(monkeypatch):
     assert audio_of(CHEAP_VIDEO).stoi is None
     assert call(CHEAP_VIDEO | {"expect.min_stoi": 0.7}).fault is None
     assert "min_stoi is 0.99" in call(CHEAP_VIDEO | {"expect.min_stoi": 0.99, "channel.loss": 0.1}).fault
-    monkeypatch.setattr(scoring, "find_spec", lambda name: None)
+    monkeypatch.setattr("emu324.extras.find_spec", lambda name: None)
     with pytest.raises(ValueError, match=r"install emu324\[speech\]"):
         call(CHEAP_VIDEO | {"audio.score": True})
 

@@ -41,7 +41,7 @@ def receive(stream, method, lost=(), until_s=3.0, **settings):
                 sdu = SduReceived(1, AL2_SEQUENCED, b"\0" + unit + b"\0", unit, 9 * index + row, True)
                 pictures += receiver.receive(sdu, index * FRAME_S)
     for now_s in np.arange(len(stream) * FRAME_S, until_s, 0.02):
-        pictures += receiver.advance(now_s)
+        pictures += receiver.step((), now_s)
     return pictures
 
 

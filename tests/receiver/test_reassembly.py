@@ -118,7 +118,7 @@ def test_a_complete_picture_does_not_wait_for_the_next(codec):
     receiver = VideoReceiver(codec, ReceiverSettings())
     sdus = [sdu for sdu in sent(codec) if sdu.frame == 0]
     assert not [picture for sdu in sdus for picture in receiver.receive(sdu.arrived(), sdu.time_s)]
-    assert len(receiver.advance(sdus[-1].time_s + 0.06)) == 1
+    assert len(receiver.step((), sdus[-1].time_s + 0.06)) == 1
 
 
 def test_an_incomplete_picture_is_shown_by_its_deadline(codec):

@@ -34,7 +34,7 @@ def shown_frames(pictures, is_lost):
                 sdu = SduReceived(
                     1, AL2_SEQUENCED, bytes([sequence]) + payload + b"\0", payload, sequence, True
                 )
-                shown += receiver.advance(now_s) + receiver.receive(sdu, now_s)
+                shown += receiver.step((), now_s) + receiver.receive(sdu, now_s)
     shown += receiver.flush(now_s)
     assert not any(picture.late for picture in shown)
     return [round(picture.time_s * FPS) for picture in shown]

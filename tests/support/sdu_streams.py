@@ -106,7 +106,7 @@ def receive(codec, sdus, method="best", *, off=(), announced=b"", **settings):
     for sdu in sdus:
         while now_s + BLOCK_S < sdu.time_s:
             now_s += BLOCK_S
-            pictures += receiver.advance(now_s)
+            pictures += receiver.step((), now_s)
         pictures += receiver.receive(sdu.arrived(), sdu.time_s)
     return pictures + receiver.flush(now_s + BLOCK_S), receiver
 
@@ -130,3 +130,23 @@ def mean_psnr(pictures, source):
             shown = placed[index].pixels
         scores.append(psnr_y(frame, shown))
     return np.mean(scores)
+
+
+def mishandled(sdus, seed, ber=2e-4, loss=0.04):
+    """With flipped bits, runs of losses, and the odd repeat."""
+    random, kept, losing = np.random.default_rng(seed), [], False
+    for sdu in noisy(sdus, ber, seed):
+        losing = random.random() < (0.6 if losing else loss)
+        kept += [] if losing else [sdu] * (1 + (random.random() < 0.01))
+    return kept
+
+
+def outcome(pictures, receiver):
+    """All that the receiver has said, in a form that can be compared."""
+    return receiver.counts, [
+        (
+            *(each.time_s, each.ready_s, each.due_s, each.invented, each.repairs),
+            *(each.pixels.tobytes(), each.verdicts is not None and each.verdicts.tobytes()),
+        )
+        for each in pictures
+    ]
