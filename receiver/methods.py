@@ -56,7 +56,6 @@ def _best(settings: ReceiverSettings) -> Method:
         lookahead=None if "embedded" in without else lookahead,
         learners=[matching, locator.screening],
         reviser=reviser,
-        rewindable=[matching, locator.screening, *filter(None, [reviser])],
         mender=mender,
         judges_repairs=True,
         invents_lost_pictures="lost-pictures" not in without,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 from codec.rewinding import Rewindable
 from receiver.concealment.revision import ReferenceReviser
@@ -33,8 +33,6 @@ class Method:
     mender: SduMender | None = None
     reviser: ReferenceReviser | None = None
     lookahead: Lookahead | None = None
-    rewindable: Sequence[Rewindable] = ()
-    """Whatever remembers particular pictures, and so must go back when the decoder does."""
     salvage: bool = True
     """Use data partitions and backward decoding after a fault."""
     conceals: bool = True
@@ -47,3 +45,8 @@ class Method:
     @property
     def stages(self) -> list[Stage]:
         return [*self.detection, *self.concealment]
+
+    @property
+    def rewindable(self) -> list[Rewindable]:
+        """Whatever remembers particular pictures must go back when the decoder does."""
+        return cast(list[Rewindable], [*self.learners, *filter(None, [self.reviser])])

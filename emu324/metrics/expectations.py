@@ -39,7 +39,7 @@ def check_expectations(scenario: Scenario, summary: Summary) -> list[Expectation
     for key, limit in scenario.expect:
         if limit is None:
             continue
-        figures = [_FIGURES[key](summary, stream) for stream in summary.streams]
+        figures = [_FIGURES[key](summary, stream) for stream in summary.streams or [StreamSummary("")]]
         known = [figure for figure in figures if figure is not None]
         if not known or len(known) < len(figures):
             checked.append(Expectation(key, limit, None, met=False))

@@ -98,6 +98,13 @@ class JointDetector:
             self.history = cython.cast(cython.pointer[History], cython.cast(cython.p_char, self.storage))
             self.pictures_seen = 0
 
+    def remember(self) -> object:
+        return bytearray(self.storage), self.pictures_seen, self.variance
+
+    def restore(self, memory: object) -> None:
+        self.storage, self.pictures_seen, self.variance = memory
+        self.history = cython.cast(cython.pointer[History], cython.cast(cython.p_char, self.storage))
+
     def learn(self, picture: OpenPicture) -> None:
         """One Kalman step (eq. 16 to 21) per block. The gain is the same for all, as the noises are."""
         decoder: Decoder = picture.decoder

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 from codec.decoder import Decoder, Fault
 from receiver.detection.macroblock_measures import cb_differences
@@ -19,6 +20,12 @@ class TwoStepDetector:
         self._test = test or _cb_test
         self._last_starts: list[int] = []
         self._slice_ends: dict[int, int] = {}
+
+    def remember(self) -> object:
+        return self._last_starts, self._slice_ends
+
+    def restore(self, memory: Any) -> None:
+        self._last_starts, self._slice_ends = memory
 
     def learn(self, picture: OpenPicture) -> None:
         """Slices are taken to lie alike in every picture once two whole pictures in a row say so."""

@@ -19,11 +19,11 @@ from receiver.methods import METHOD_NAMES
 CACHE = MediaCache()
 LINE = {"channel.ber": 3e-4, "channel.loss": 0.02, "channel.delay_ms": 150, "receiver.playout_ms": 200}
 """Retransmissions come too late for the screen."""
-LAYERS = ("al2", "al3")
+LAYERS = ("al2", "al3", "al2-plain", "al3-plain")
 
 
 def scenario(**keys):
-    short = {"call.duration_s": 2, "call.one_way": True, "call.feedback": False, "audio.score": False}
+    short = {"call.duration_s": 1.5, "call.one_way": True, "call.feedback": False, "audio.score": False}
     return load_scenario("clean").with_keys(short | LINE | keys)
 
 
@@ -44,6 +44,9 @@ def check_agreement(summary, frames, method):
     wire = max(stream.wire.channels.values(), key=lambda channel: channel.octets)
     assert (sdus.received, sdus.crc_failed) == (wire.sdus, wire.crc_failed)
     assert row(table, "failed the CRC") == record_of(summary, 0).figures["crc_failed"] == wire.crc_failed > 0
+    for finding in summary.findings:
+        if finding.kind == "bit-errors":
+            assert re.match(rf"{sdus.crc_failed} of A's {sdus.received} video SDUs", finding.text)
     assert row(table, "SDUs recovered by sending again") == sdus.resent
     assert (sdus.resent or 0) == stream.wire.retransmission.recovered
     assert row(table, "SDUs repaired") == sdus.repaired <= sdus.crc_failed
@@ -53,6 +56,7 @@ def check_agreement(summary, frames, method):
     if method == "ffmpeg":
         assert not shown and "macroblocks concealed" not in table and "Macroblocks on screen" not in pages
         return
+    assert record_of(summary, 0).figures["macroblocks_concealed"] == video.macroblocks_concealed
     on_screen = np.bincount(np.concatenate(shown), minlength=len(Verdict))
     for verdict in list(Verdict)[1:]:
         assert getattr(video, f"macroblocks_{verdict.name.lower()}") == on_screen[verdict]
@@ -73,18 +77,20 @@ def watched(run, *arguments, **options):
 def test_the_summary_agrees_with_the_wire_and_the_screen(seed, case):
     layer, method = case
     call = scenario(**{"h223.adaptation": layer, "receiver.method": method, "seed": seed})
-    check_agreement(*watched(run_call, call, cache=CACHE), method)
+    check_agreement(*watched(run_call, call, cache=CACHE, findings=True), method)
 
 
-@pytest.fixture(scope="module", params=LAYERS)
+@pytest.fixture(scope="module", params=LAYERS[:2])
 def kept(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
-    return folder, run_call(scenario(**{"h223.adaptation": request.param}), out=folder, keep=True)
+    call = scenario(**{"h223.adaptation": request.param, "channel.ber": 1e-3})
+    return folder, run_call(call, out=folder, keep=True)
 
 
 def test_the_files_and_the_report_agree_with_the_summary(kept):
     folder, summary = kept
     sdus, video = summary.streams[0].sdus, summary.streams[0].video
+    assert "bit-errors" in [finding.kind for finding in summary.findings]
     with (folder / "a-to-b/frames.csv").open() as file:
         rows = list(csv.DictReader(file))
     for column in ("concealed", "lost", "broken", "found_bad"):
