@@ -30,6 +30,7 @@ REFRESH_WATCHED_S = 3.0
 class StreamState(NamedTuple):
     collector: Collector
     pipeline: Pipeline
+    display: DisplayOrder
     counts: VideoCounts
 
 
@@ -45,10 +46,10 @@ class VideoReceiver:
         self.counts, self.feedback = counts or VideoCounts(), feedback or Feedback()
         """A run ahead touches neither."""
         self._codec, self._config, self._settings = codec, config, settings
-        self._decoder, self._display = open_decoder(codec), DisplayOrder()
+        self._decoder = open_decoder(codec)
         self.playout_s = settings.playout_ms / 1000
         pipeline = Pipeline(self._decoder, self.counts, config, self.playout_s)
-        self._state = self._lasting = StreamState(Collector(pipeline), pipeline, self.counts)
+        self._state = self._lasting = StreamState(Collector(pipeline), pipeline, DisplayOrder(), self.counts)
         self._memories: list[tuple[Rewindable, object]] = []
         self._is_hanging_up = False
         self._stopped_short: PictureDecoded | None = None
@@ -69,19 +70,19 @@ class VideoReceiver:
 
     def step(self, sdus: Sequence[SduReceived], now_s: float, held: object = None) -> list[PictureDecoded]:
         """Receives the SDUs of one instant, if any, and lets time pass. `held` is for `LateMending`."""
-        collector, pictures = self._state.collector, []
+        collector, display, pictures = self._state.collector, self._state.display, []
         if sdus:
             self._stopped_short = None
             pictures = self._decode(collector.add(sdus, now_s), now_s)
         if now_s >= collector.due_s:
             pictures += self._decode(collector.advance(now_s), now_s)
-        return pictures if self._display.held is None else pictures + self._display.release(now_s)
+        return pictures if display.held is None else pictures + display.release(now_s)
 
     def flush(self, now_s: float) -> list[PictureDecoded]:
         pictures = self._decode(self._state.collector.flush(now_s), now_s)
         if self._ffmpeg is not None:
             pictures += self._counted(self._ffmpeg.flush())
-        return pictures + self._display.release(math.inf)
+        return pictures + self._state.display.release(math.inf)
 
     def note_hang_up(self) -> None:
         """A picture that merely stops short at the end of a call is filled in, and is no damage."""
@@ -116,7 +117,7 @@ class VideoReceiver:
         return self._state.collector.pending_due_s()
 
     def _decode(self, ready: Iterable[Ready], now_s: float) -> list[PictureDecoded]:
-        pictures = []
+        pictures, display = [], self._state.display
         for assembly, following in ready:
             if self._method.lookahead is not None:
                 self._method.lookahead.following = following
@@ -126,7 +127,7 @@ class VideoReceiver:
                 pictures += self._counted(self._ffmpeg.decode(assembly.data, decoded[-1]))
             elif decoded and self._decoder.reorders:
                 for picture in self._counted(decoded):
-                    pictures += self._display.add(picture, bidirectional=self._decoder.header.bidirectional)
+                    pictures += display.add(picture, bidirectional=self._decoder.header.bidirectional)
             else:
                 pictures += self._counted(decoded)
         return pictures
