@@ -35,25 +35,13 @@ class Bearer:
 
     def send(self, octets: bytes, number: int | None = None) -> None:
         """A `number` other than the next shows on the wire as blocks lost, repeated or out of turn."""
-        pieces = [(octets, len(octets))]
-        if self._receiver.form == "Iu-UP":
-            pieces = [
-                (
-                    self._on_wire(frame),
-                    round(len(iuup.bearer_octets(frame)) / len(octets) * BLOCK_S * iuup.CLOCK_HZ),
-                )
-                for frame in self._framer.frames(self._on_wire(octets))
-            ]
+        pieces, payload_type = self._pieces(octets), self.port.address.payload_type
         skipped = 0 if number is None else number - self._next_block
         self._next_block += skipped + 1
         self._sequence += skipped * sum(ticks > 0 for _, ticks in pieces)
         self._timestamp += skipped * sum(ticks for _, ticks in pieces)
         for payload, ticks in pieces:
-            self.port.send(
-                RtpPacket(
-                    self._sequence, self._timestamp, payload, self._ssrc, self.port.address.payload_type
-                )
-            )
+            self.port.send(RtpPacket(self._sequence, self._timestamp, payload, self._ssrc, payload_type))
             self._sequence += 1
             self._timestamp += ticks
 
@@ -69,6 +57,18 @@ class Bearer:
                 # The peer's packets need not be the size of our blocks.
                 arrival.missing_octets = arrival.blocks * self._packet_octets
         return [each for each in arrivals if not isinstance(each, Block) or each.octets]
+
+    def _pieces(self, octets: bytes) -> list[tuple[bytes, int]]:
+        """A block's payloads, each with its length in ticks of the RTP clock."""
+        if self._receiver.form == "Iu-UP":
+            ticks_per_octet = BLOCK_S * iuup.CLOCK_HZ / len(octets)
+            frames = self._framer.frames(self._on_wire(octets))
+            return [
+                (self._on_wire(each), round(len(iuup.bearer_octets(each)) * ticks_per_octet))
+                for each in frames
+            ]
+        size = -(-len(octets) // self.port.packets_per_block) or 1
+        return [(piece := octets[start : start + size], len(piece)) for start in range(0, len(octets), size)]
 
     def _take(self, packet: RtpPacket) -> None:
         if self.is_circuit:

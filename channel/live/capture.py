@@ -25,7 +25,6 @@ class Capture:
         for passed in sorted(self._held, key=attrgetter("time_s")):
             # Word of a SIP message may come from another process, a moment late.
             self._time_s = max(self._time_s, passed.time_s)
-            self._writer.write(
-                passed.source, passed.target, passed.octets[:MAX_RECORDED_OCTETS], self._time_s
-            )
+            write = self._writer.write_segment if passed.is_tcp else self._writer.write
+            write(passed.source, passed.target, passed.octets[:MAX_RECORDED_OCTETS], self._time_s)
         self._held.clear()

@@ -129,7 +129,7 @@ async def open_exchange(
 
 def _address_of_record(text: str, beside: SipAddress | None) -> SipAddress:
     if beside is None:
-        raise ChannelError("only a terminal at a sip: address can register")
+        raise ChannelError("registering needs a sip: address to listen on or to call")
     record = parse_sip_address(text)
     if not record.uri.user:
         raise ChannelError(f"{text!r} names no user to register: write sip:USER@HOST")

@@ -13,6 +13,7 @@ from channel.live.sockets import HAS_ARRIVAL_TIMES, Datagrams, Place, seen_from
 from channel.rtp.packet import RtpPacket, parse_rtp
 from channel.rtp.rtcp import Reporter
 from channel.sip.outcome import Signalling
+from channel.sip.sdp import PACKET_MS
 
 FIRST_REPORT_S = 1.0
 REPORT_INTERVAL_S = 5.0
@@ -45,6 +46,12 @@ class NegotiatedPort(Port):
         self._rtcp.watch()
         if not HAS_ARRIVAL_TIMES:
             self.watch()
+
+    @property
+    def packets_per_block(self) -> int:
+        """As the peer's description asks, down to packets of 5 ms."""
+        packet_ms = self.standing.media.packet_ms if self.standing.media else PACKET_MS
+        return 1 if packet_ms >= PACKET_MS else 2 if packet_ms >= PACKET_MS / 2 else 4
 
     def watch(self) -> None:
         self._rtp.watch()

@@ -26,6 +26,10 @@ class Port(ABC):
         self.closed = asyncio.Event()
         """The peer hung up, which only TCP can tell."""
 
+    @property
+    def packets_per_block(self) -> int:
+        return 1
+
     @abstractmethod
     def send(self, packet: RtpPacket) -> None:
         """Drops the packet if there is no peer yet."""

@@ -86,9 +86,14 @@ class _Calls:
         self._relay, self._exchanges = relay, exchanges
         self._joined = 0
 
+    @property
+    def _is_full(self) -> bool:
+        return 0 < self._relay.calls <= self._joined
+
     async def serve(self) -> None:
+        """An attempt that comes to nothing does not count."""
         if self._relay.calls == 1:
-            while not self._joined:
+            while not self._is_full:
                 await self._hold(await self._leg(0))
             return
         async with asyncio.TaskGroup() as self._group:
@@ -114,6 +119,9 @@ class _Calls:
 
             if not is_ringing:
                 await a.settled()
+            if a.signalling.has_ended:
+                self._fail(a, a.signalling, is_ringing)
+                return
             reaching = asyncio.create_task(reach_b())
             try:
                 await first_of(reaching, a.ended())
@@ -124,10 +132,10 @@ class _Calls:
             if b is None or not b.signalling.was_up:
                 self._fail(a, (b or a).signalling, is_ringing)
                 return
-            if is_ringing:
+            if is_ringing and not self._is_full:
                 a.go()
                 await first_of(a.settled(), b.ended())
-            if a.signalling.was_up:
+            if a.signalling.was_up and not self._is_full:
                 await self._join(
                     a, b, has_waited=is_sip(self._relay.ends[1].address) or self._relay.ends[1].listens
                 )
@@ -147,7 +155,7 @@ class _Calls:
     async def _join(self, a: LegBearer, b: LegBearer, has_waited: bool) -> None:
         relay, number = self._relay, self._joined
         self._joined += 1
-        if self._joined == relay.calls > 1:
+        if self._is_full and relay.calls > 1:
             self._answering.cancel()
             self._exchanges[0].stop_answering()
         if has_waited:

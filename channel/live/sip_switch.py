@@ -7,7 +7,7 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from sipmessage import URI, Request, Response
@@ -31,6 +31,7 @@ from channel.sip.places import Hop, host_and_port
 from channel.sip.sdp import Describer
 from channel.sip.stack import Destination, Surroundings
 
+MAX_UNHEARD = 64
 CALLER_RING_S = 60.0
 CALLEE_RING_S = 0.2
 """Long enough for a CANCEL that follows our 180 to find the call unanswered."""
@@ -47,6 +48,8 @@ class _Line:
     link: Link | None = None
     told: Standing | None = None
     leave_by_s: float | None = None
+    unheard: list[Passed] | None = field(default_factory=list)
+    """Its messages so far, until the leg is opened. If it never is, they are the exchange's to record."""
 
     @property
     def is_live(self) -> bool:
@@ -151,7 +154,7 @@ class SipSwitch:
         )
         near, far = socket.socketpair()
         leg.ends, leg.abandon = [far, *pair], partial(self._obey, line, Order("leave"))
-        line.link = Link(near, partial(self._obey, line), leg.abandon)
+        line.link = Link(near, partial(self._hear, line), leg.abandon)
         self._lines.append(line)
         return line
 
@@ -168,6 +171,13 @@ class SipSwitch:
         else:
             callee.ring(line.describer)
             self._lobby.add(line.leg)
+
+    def _hear(self, line: _Line, order: Order) -> None:
+        assert line.link is not None
+        for passed in line.unheard or ():
+            line.link.send(passed)
+        line.unheard = None
+        self._obey(line, order)
 
     def _obey(self, line: _Line, order: Order) -> None:
         if line.leave_by_s is not None:
@@ -231,16 +241,16 @@ class SipSwitch:
         for line in self._lines:
             if not line.is_live:
                 self._lobby.drop(line.leg)
-        links = {
-            line.call.tag: line.link for line in self._lines if line.call and line.link and line.link.is_open
-        }
+        by_tag = {line.call.tag: line for line in self._lines if line.call}
         passed_now, self._passed = self._passed, []
         for own_tag, passed in passed_now:
-            if own_tag in links:
-                links[own_tag].send(passed)
-            elif self._capture is not None:
-                self._capture.record(passed)
-                self._capture.flush()
+            owner = by_tag.get(own_tag)
+            if owner and owner.unheard is not None and len(owner.unheard) < MAX_UNHEARD:
+                owner.unheard.append(passed)
+            elif owner and owner.link and owner.link.is_open:
+                owner.link.send(passed)
+            else:
+                self._record([passed])
         self._lines = [line for line in self._lines if self._update(line)]
 
     def _update(self, line: _Line) -> bool:
@@ -257,7 +267,14 @@ class SipSwitch:
         if line.leave_by_s is None or (call and not call.idle and self.agent.timers.now_s < line.leave_by_s):
             return True
         line.link.close()
+        self._record(line.unheard or [])
         return False
+
+    def _record(self, passed: list[Passed]) -> None:
+        if self._capture is not None:
+            for each in passed:
+                self._capture.record(each)
+            self._capture.flush()
 
     async def _until(self, is_done: Callable[[], bool]) -> None:
         while not is_done():

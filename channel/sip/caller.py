@@ -120,7 +120,8 @@ class Caller(Call):
             return
         self._stop_waiting()
         self._note_status(response.code)
-        who = "the proxy or the peer" if self._to.is_through_proxy or response.code == 407 else "the peer"
+        has_met_proxy = response.code == 407 or self._invite.request.headers.get("Proxy-Authorization")
+        who = "the proxy or the peer" if self._to.is_through_proxy or has_met_proxy else "the peer"
         words = f"{who} refused the call: {self._stack.refusal(response)}"
         if response.code < 400 and (contacts := uris(response, "Contact")):
             words += f"; it says to call {shown(contacts[0])}"

@@ -7,9 +7,11 @@ from channel.sip.messages import shown
 from channel.sip.places import Place, literal_place
 
 MAX_STREAMS = 64
+PACKET_MS = 20
 _ANSWERS = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
 _MEDIA = re.compile(r"([!-~]+) +([0-9]{1,5})(?:/[0-9]+)? +([!-~]+)((?: +[!-~]+)*)")
 _FORMAT = re.compile(r"rtpmap: *([0-9]{1,3}) +([^/ ]+)/([0-9]{1,9})")
+_PACKET_TIME = re.compile(r"(?:max)?ptime: *([1-9][0-9]{0,3})")
 _RTCP = re.compile(r"rtcp:([0-9]{1,5})(?: +IN +IP[46] +(\S+))?")
 
 
@@ -25,6 +27,8 @@ class Stream:
     direction: str
     encodings: dict[str, tuple[str, int]] = field(default_factory=dict)
     rtcp: tuple[str | None, int] | None = None
+    packet_ms: int = PACKET_MS
+    """The least of ours, its `ptime` and its `maxptime`."""
     times: str = "0 0"
     """The session's `t=` line, which an answer must repeat."""
 
@@ -39,6 +43,7 @@ class RemoteMedia:
     """As the peer wrote it."""
     index: int
     """Which of its streams."""
+    packet_ms: int = PACKET_MS
     is_removed: bool = False
     """The peer has given that stream the port 0."""
 
@@ -63,7 +68,7 @@ def read_streams(sdp: bytes) -> list[Stream]:
             current = Stream(
                 found[1], int(found[2]), found[3], found[4].split(), session.host, session.direction
             )
-            current.times = session.times
+            current.times, current.packet_ms = session.times, session.packet_ms
             streams.append(current)
         elif kind == "t" and re.fullmatch("[0-9]{1,20} [0-9]{1,20}", value):
             session.times = value
@@ -73,6 +78,8 @@ def read_streams(sdp: bytes) -> list[Stream]:
             current.direction = value
         elif kind == "a" and (found := _FORMAT.match(value)):
             current.encodings[found[1]] = found[2], int(found[3])
+        elif kind == "a" and (found := _PACKET_TIME.match(value)):
+            current.packet_ms = min(current.packet_ms, int(found[1]))
         elif kind == "a" and (found := _RTCP.match(value)):
             current.rtcp = found[2], int(found[1])
     return streams
@@ -93,7 +100,7 @@ def find_clearmode(streams: list[Stream], clock_hz: int, peer: Place) -> RemoteM
             if rtp := literal_place(peer[0] if is_name else stream.host, stream.port, peer):
                 host, port = stream.rtcp or (None, stream.port + 1)
                 rtcp = literal_place(host or rtp[0], port, peer)
-                return RemoteMedia(rtp, rtcp, int(number), stream.direction, index)
+                return RemoteMedia(rtp, rtcp, int(number), stream.direction, index, stream.packet_ms)
     return None
 
 
@@ -153,7 +160,7 @@ class Describer:
         ours = [
             f"m={media} {port} RTP/AVP {number}",
             f"a=rtpmap:{number} CLEARMODE/{self.clock_hz}",
-            "a=ptime:20",
+            f"a=ptime:{PACKET_MS}",
             f"a={direction}",
         ]
         lines = ["s=emu324", f"c={address}", f"t={streams[0].times if streams else '0 0'}"]

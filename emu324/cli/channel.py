@@ -1,5 +1,6 @@
 """`emu324 channel`: the channel alone, between two outside endpoints."""
 
+import sys
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -77,6 +78,8 @@ def channel(
                     flush=True,
                 )
 
+    if scenario.faults:
+        print("emu324: a relay has no terminal, so it ignores the scenario's faults", file=sys.stderr)
     # A pattern file that cannot be read must be found before a caller is.
     make_channels(0)
     relay = Relay(ends, bitrate, make_channels, print_counts, calls, register, partial(print, flush=True))

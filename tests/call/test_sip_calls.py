@@ -5,27 +5,18 @@ SIPp speaks no H.324, so its descriptions point to a second terminal, as a gatew
 
 import asyncio
 import re
-import socket
 import subprocess
 
 import pytest
 from support.calls import PATIENCE_S, short
+from support.kamailio import free_port
+from support.sipp import SDP, answer, ask, expect, run_sipp
 
 from emu324.call.options import RunOptions
 from emu324.device.terminal import run_terminal
 
 PASSWORD = "tr0ub4dor"
 SCENARIO = short({"call.duration_s": 0.6})
-SDP = """Content-Type: application/sdp
-Content-Length: [len]
-
-v=0
-o=- 1 {version} IN IP4 127.0.0.1
-s=-
-c=IN IP4 127.0.0.1
-t=0 0
-m=audio {port} RTP/AVP 99
-a=rtpmap:99 {encoding}/8000"""
 
 
 async def terminal(address, folder=None, *, listen=True):
@@ -80,59 +71,6 @@ def test_two_terminals_complete_a_call_that_tshark_dissects(tshark, tmp_path, mo
         assert {"200", "202", "203"} <= reports
         assert set(re.findall(rb'response="(\w+)"', (tmp_path / "b/call.pcap").read_bytes())) == {b"0" * 32}
     assert not any(PASSWORD.encode() in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
-
-
-def send(first_line, *headers, attributes=""):
-    return f"<send {attributes}><![CDATA[\n{first_line}\n" + "\n".join(headers) + "\n\n]]></send>"
-
-
-def answer(status, *headers, tag=";tag=sipp"):
-    echoed = ("[last_Via:]", "[last_From:]", f"[last_To:]{tag}", "[last_Call-ID:]", "[last_CSeq:]")
-    return send(f"SIP/2.0 {status}", *echoed, *headers or ["Content-Length: 0"])
-
-
-def ask(method, sequence, *headers, branch=None, to="<sip:b@127.0.0.1>"):
-    return send(
-        f"{method} sip:b@[remote_ip]:[remote_port] SIP/2.0",
-        f"Via: SIP/2.0/UDP [local_ip]:[local_port];branch=z9hG4bK{branch or sequence}",
-        "From: <sip:sipp@127.0.0.1>;tag=sipp",
-        f"To: {to}",
-        "Call-ID: [call_id]",
-        f"CSeq: {sequence} {method}",
-        "Contact: <sip:sipp@[local_ip]:[local_port]>",
-        *headers or ["Content-Length: 0"],
-    )
-
-
-def expect(*kinds):
-    return "".join(f'<recv {"response" if isinstance(kind, int) else "request"}="{kind}"/>' for kind in kinds)
-
-
-def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-async def run_sipp(sipp, folder, steps, *arguments):
-    (folder / "sipp.xml").write_text(
-        f'<?xml version="1.0"?>\n<scenario name="test">{"".join(steps)}</scenario>'
-    )
-    usual = ["-sf", "sipp.xml", "-m", 1, "-nostdin", "-timeout", PATIENCE_S, "-timeout_error"]
-    places = ["-i", "127.0.0.1", "-mi", "127.0.0.1", "-ci", "127.0.0.1", "-bind_local"]
-    process = await asyncio.create_subprocess_exec(
-        sipp,
-        *map(str, [*usual, *places, *arguments]),
-        cwd=folder,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-    )
-    try:
-        errors = (await process.communicate())[1]
-    finally:
-        if process.returncode is None:
-            process.kill()
-    assert process.returncode == 0, errors.decode()
 
 
 def test_we_call_sipp_which_checks_our_password(sipp, tshark, tmp_path, monkeypatch):

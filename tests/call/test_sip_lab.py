@@ -1,14 +1,17 @@
-"""Registering with a real Kamailio, and calling through it."""
+"""Registering with a real Kamailio, and calling and soaking through it; SIP's extensions against SIPp."""
 
 import asyncio
 from contextlib import asynccontextmanager
 
 import pytest
-from support.calls import PATIENCE_S
+from support.calls import PATIENCE_S, short
 from support.exchanges import call, flowing, until
+from support.kamailio import free_port
+from support.sipp import SDP, answer, ask, expect, run_sipp
 
 from channel.errors import ChannelError
 from channel.live.exchange import open_exchange
+from emu324 import run_soak
 
 pytestmark = pytest.mark.lab
 TRANSPORTS = pytest.mark.parametrize("transport", ["udp", "tcp"])
@@ -111,3 +114,102 @@ def test_refusals_name_their_cause(kamailio, monkeypatch):
             ChannelError, match=r"cannot register as sip:alice@.*401.*check EMU324_SIP_PASSWORD"
         ):
             asyncio.run(failure(f"sip:alice@{proxy.host}"))
+
+
+@TRANSPORTS
+def test_a_soak_registers_and_answers_its_own_calls_beyond_the_proxy(kamailio, transport):
+    with kamailio(relays_media=True, max_expires_s=3) as proxy:
+        rows = run_soak(
+            short({"call.duration_s": 1}),
+            calls=4,
+            connect=f"sip:bob@{proxy.host}?transport={transport}",
+            listen="sip:127.0.0.1:0",
+            register=f"sip:bob@{proxy.host}",
+            concurrent=2,
+            rate=5,
+            jobs=1,
+        )
+        events = proxy.events()
+    assert [(row["status"], row["sip_status"]) for row in rows] == [("passed", 200)] * 4
+    assert (events.count(f"relay INVITE {transport}"), events[-1]) == (4, f"register bob {transport} 0")
+    assert events.count(f"register bob {transport} 300") > 1
+
+
+def checked(kind, **headers):
+    """SIPp fails the call unless the message has headers that match."""
+    actions = "".join(
+        f'<ereg regexp="{pattern}" search_in="hdr" header="{name.replace("_", "-")}:" '
+        f'check_it="true" assign_to="{name}"/>'
+        for name, pattern in headers.items()
+    )
+    used = f'<Reference variables="{",".join(headers)}"/>'
+    return expect(kind).replace("/>", f"><action>{actions}</action></recv>{used}")
+
+
+SIPP_TRANSPORTS = pytest.mark.parametrize(("transport", "mode"), [("udp", "u1"), ("tcp", "t1")])
+OFFER = SDP.format(version=1, port="[media_port]", encoding="CLEARMODE")
+
+
+@SIPP_TRANSPORTS
+def test_sipp_places_forty_calls_at_once_with_prack_and_session_timers(sipp, tmp_path, transport, mode):
+    async def hold(leg):
+        async with leg.open() as bearer:
+            await bearer.ended()
+        return bearer.signalling.was_up, bearer.peer_hung_up
+
+    async def run():
+        async with asyncio.timeout(PATIENCE_S), open_exchange(listen=f"sip:0?transport={transport}") as ours:
+            address = ours.local_address.removeprefix("sip:").partition("?")[0]
+            load = ("-t", mode, "-max_socket", 100, "-m", 40, "-l", 40, "-r", 100, "-p", free_port(), address)
+            gateway = asyncio.create_task(run_sipp(sipp, tmp_path, steps, *load))
+            calls = [asyncio.create_task(hold(await ours.answer())) for _ in range(40)]
+            await gateway
+            assert (set(await asyncio.gather(*calls)), ours.refusals) == ({(True, True)}, {422: 40})
+
+    to, empty = "<sip:b@127.0.0.1>[peer_tag_param]", "Content-Length: 0"
+    steps = [
+        ask("INVITE", 1, "Supported: timer", "Session-Expires: 60", OFFER) + checked(422, Min_SE="90"),
+        ask("ACK", 1, to=to),
+        ask("INVITE", 2, "Supported: timer", "Session-Expires: 90", "Require: 100rel", OFFER) + expect(100),
+        checked(180, RSeq="[0-9]+") + ask("PRACK", 3, "RAck: [$RSeq] 2 INVITE", empty, to=to) + expect(200),
+        checked(200, Session_Expires="90;refresher=uac", Require="timer") + ask("ACK", 2, branch="2a", to=to),
+        ask("UPDATE", 4, "Supported: timer", "Session-Expires: 90;refresher=uac", empty, to=to) + expect(200),
+        '<pause milliseconds="500"/>' + ask("BYE", 5, to=to) + expect(200),
+    ]
+    asyncio.run(run())
+
+
+@SIPP_TRANSPORTS
+def test_sipp_rings_reliably_and_has_us_refresh_the_session(sipp, tmp_path, transport, mode):
+    async def run():
+        port = free_port()
+        gateway = asyncio.create_task(
+            run_sipp(sipp, tmp_path, steps, "-t", mode, "-max_socket", 100, "-p", port)
+        )
+        address = f"sip:b@127.0.0.1:{port}?transport={transport}&session=90"
+        async with (
+            asyncio.timeout(PATIENCE_S),
+            open_exchange(address) as ours,
+            (await ours.place()).open() as bearer,
+        ):
+            await bearer.ended()
+            await gateway
+        assert bearer.failure == "the session could not be refreshed: 481 Gone"
+
+    contact, empty = "Contact: <sip:[local_ip]:[local_port];transport=[transport]>", "Content-Length: 0"
+    # A real gateway would grant 90 s at least. With 4, our refresh comes after 2.
+    granted = "Require: timer", "Session-Expires: 4;refresher=uac", "Allow: INVITE, ACK, BYE, UPDATE"
+    steps = [
+        checked("INVITE", Session_Expires="90")
+        + answer("422 Too Small", "Min-SE: 120", empty)
+        + expect("ACK"),
+        checked("INVITE", Min_SE="120", Supported="100rel", Via=".*", CSeq=".*"),
+        answer("183 Progress", contact, "Require: 100rel", "RSeq: 5", OFFER),
+        checked("PRACK", RAck="5 2 INVITE") + answer("200 OK", tag=""),
+        answer("200 OK", contact, *granted, empty, tag="")
+        .replace("[last_Via:]", "Via:[$Via]")
+        .replace("[last_CSeq:]", "CSeq:[$CSeq]"),
+        expect("ACK", "UPDATE") + answer("481 Gone", tag=""),
+        checked("BYE", Reason="cause=408") + answer("200 OK", tag=""),
+    ]
+    asyncio.run(run())

@@ -22,6 +22,7 @@ from channel.live.exchange import open_exchange
 from channel.sip import messages
 from channel.sip.call import Call
 from channel.sip.framing import PING, PONG, Framer
+from channel.sip.sdp import Describer
 from channel.traces.datagrams import DatagramWriter
 
 ADDRESSES = ANY_PORT | {"sip over tcp": "sip:0?ring=0&transport=tcp"}
@@ -253,11 +254,36 @@ def test_blocks_lost_and_out_of_turn_show_so_at_the_far_end():
     assert asyncio.run(run()) == [0, 1, 2, 3, None, 5]
 
 
-def test_each_calls_capture_has_its_own_messages_in_order(tshark, tmp_path):
+def test_packets_are_as_short_as_the_peer_asks(monkeypatch):
+    async def run():
+        async with pair(ADDRESSES["sip"]) as (a, b), call(a, b) as (caller, callee):
+            packets = []
+            callee.port.on_packet = packets.append
+            for number in (0, 2):
+                caller.send(bytes(range(160)), number)
+            await until(lambda: callee.port.poll() or len(packets) == 4)
+            return packets
+
+    write = Describer._write
+    monkeypatch.setattr(Describer, "_write", lambda *given: write(*given) + b"a=maxptime:10\r\n")
+    first, *_ = packets = asyncio.run(run())
+    assert [(each.sequence - first.sequence, each.timestamp - first.timestamp) for each in packets] == [
+        (0, 0),
+        (1, 80),
+        (4, 320),
+        (5, 400),
+    ]
+    assert first.payload + packets[1].payload == bytes(range(160))
+
+
+@pytest.mark.parametrize(
+    ("address", "protocol"), [("sip:0?ring=0", "udp"), ("sip:[::1]:0?ring=0&transport=tcp", "tcp")]
+)
+def test_each_calls_capture_has_its_own_messages_in_order(tshark, tmp_path, address, protocol):
     async def run():
         with (tmp_path / "one").open("wb") as one, (tmp_path / "rest").open("wb") as rest:
             async with (
-                pair(ADDRESSES["sip"], limit=2, recorder=DatagramWriter(rest)) as (a, b),
+                pair(address, limit=2, recorder=DatagramWriter(rest)) as (a, b),
                 call(a, b),
                 (await a.place()).open() as caller,
                 (await b.answer()).open(None, DatagramWriter(one)) as callee,
@@ -269,8 +295,12 @@ def test_each_calls_capture_has_its_own_messages_in_order(tshark, tmp_path):
 
     def read(name):
         fields = ("frame.time_delta", "sip.Method", "sip.Status-Code", "rtp.version")
+        sound = (
+            "-otcp.check_checksum:TRUE",
+            f"-Y(rtp || (sip && {protocol})) && !(tcp.checksum.status == 0) && !tcp.analysis.flags",
+        )
         output = subprocess.check_output(
-            [tshark, "-nr", tmp_path / name, "-Tfields", *(f"-e{each}" for each in fields)], text=True
+            [tshark, "-nr", tmp_path / name, *sound, "-Tfields", *(f"-e{each}" for each in fields)], text=True
         )
         rows = [line.split() for line in output.splitlines()]
         assert all(float(row[0]) >= 0 for row in rows)
@@ -286,7 +316,7 @@ def test_each_calls_capture_has_its_own_messages_in_order(tshark, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("tcp://:9", None, "sip:a@127.0.0.1"), "only a terminal at a sip: address can register"),
+        (("tcp://:9", None, "sip:a@127.0.0.1"), "registering needs a sip: address"),
         ((None, "sip:0", "sip:127.0.0.1"), "names no user"),
         ((None, "sip:0", "sip:a@[::1]"), "one is IPv4 and the other IPv6"),
         ((None, "sip:{taken}?transport=tcp"), "cannot listen on sip:127.0.0.1:.*already in use"),
