@@ -79,7 +79,7 @@ def _never_fired(scenario: Scenario, logs: Sequence[FaultLog]) -> Iterator[str]:
         elif seen >= fault.nth:
             why = "an earlier fault had dropped it"
         else:
-            who = " and ".join(log.side.upper() for log in own)
+            who = " and ".join(sorted(log.side.upper() for log in own))
             why = f"{who} sent {f'only {seen}' if seen else 'none'}"
         target = named(fault.target, fault.nth, fault.nth)
         yield f"the fault to {fault.action} the {target} never fired: {why}"

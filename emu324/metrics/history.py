@@ -15,7 +15,7 @@ from emu324.events import FrameShown
 from emu324.metrics.excerpt import SoundExcerpt
 from emu324.metrics.macroblocks import macroblocks_of
 from emu324.metrics.quality import loss_db
-from emu324.stored.faults import FaultLog
+from emu324.stored.faults import FAULT_RUNG, FaultLog
 from emu324.stored.folder import write_json
 from emu324.stored.history import HISTORY, MOMENTS, MessageArrived
 from emu324.stored.summary import FORMAT, StreamSummary
@@ -159,7 +159,7 @@ def write_history(folder: Path, histories: Sequence[History]) -> None:
         for history in histories
     ]
     messages = (asdict(message) for history in histories for message in history.messages)
-    ladder = sorted(messages, key=lambda message: message["bearer_s"])
+    ladder = sorted(messages, key=lambda message: (message["bearer_s"], message["name"] == FAULT_RUNG))
     np.savez_compressed(folder / MOMENTS, **arrays)
     write_json(folder / HISTORY, {"format": FORMAT, "streams": streams, "ladder": ladder}, indent=None)
 
