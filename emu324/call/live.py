@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
+from channel.blocks import BLOCK_S
 from channel.errors import ChannelDiedError
 from channel.line import ChannelCounts
 from channel.live.process import LiveLine, open_channel_process
@@ -18,7 +19,8 @@ class Pacer:
 
     def __init__(self) -> None:
         self._clock = asyncio.get_running_loop().time
-        self.origin_s = self._clock()
+        # All the calls of a process wake together, and so find its code in the processor's cache.
+        self.origin_s = self._clock() // BLOCK_S * BLOCK_S
         self.lag_s = self.max_lag_s = 0.0
 
     async def wait_until(self, bearer_s: float) -> None:

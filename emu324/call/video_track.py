@@ -1,7 +1,7 @@
 """The video that a terminal has to send, cut into SDUs, for the length of the call."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
@@ -83,13 +83,7 @@ def video_track(
     settings = _encoder_settings(scenario, bitrate, limit)
     if canned:
         settings = replace(settings, tracking=False)
-    frame_count = frames_within(scenario.call.duration_s * video.fps)
-    frames_key = ("frames", video.source, video.size, video.fps, frame_count)
-    octets = frame_count * settings.width * settings.height * 3 // 2
-
-    def read() -> Stream[Pixels]:
-        with open_source(video.source, settings.width, settings.height, settings.fps) as source:
-            yield from islice(source, frame_count)
+    frames_key, frame_count, octets = _frames_of(scenario)
 
     def encode(steer: Callable[[], Steering]) -> Stream[AccessUnit]:
         encoder = open_encoder(codec, settings)
@@ -98,7 +92,7 @@ def video_track(
         if camera is not None:
             frames = camera(settings.width, settings.height)
         else:
-            frames = read() if canned else cache.stream(frames_key, octets, read)
+            frames = source_pixels(scenario, None if canned else cache)
         with closing(frames):
             for index, pixels in enumerate(islice(frames, frame_count)):
                 time_s, last = index / video.fps, index == frame_count - 1
@@ -121,6 +115,24 @@ def video_track(
     else:
         units = cache.steered(("steered", frames_key, codec, settings), 2 * octets, encode, steering)
     return VideoTrack(codec, (settings.width, settings.height), video.fps, bitrate, Source(units))
+
+
+def source_pixels(scenario: Scenario, cache: MediaCache | None) -> Stream[Pixels]:
+    """The frames that a call encodes."""
+    video, (key, frame_count, octets) = scenario.video, _frames_of(scenario)
+
+    def read() -> Stream[Pixels]:
+        with open_source(video.source, *PICTURE_SIZES[video.size], video.frame_rate) as source:
+            yield from islice(source, frame_count)
+
+    return read() if cache is None else cache.stream(key, octets, read)
+
+
+def _frames_of(scenario: Scenario) -> tuple[Hashable, int, int]:
+    """Their key in the cache, their number and their octets."""
+    video, (width, height) = scenario.video, PICTURE_SIZES[scenario.video.size]
+    count = frames_within(scenario.call.duration_s * video.fps)
+    return ("frames", video.source, video.size, video.fps, count), count, count * width * height * 3 // 2
 
 
 def sequence_headers(scenario: Scenario, bitrate: int, limit: VideoLimit) -> bytes:

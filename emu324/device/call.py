@@ -198,7 +198,7 @@ class DeviceCall:
             heard = self._witness.hear(sent, arrivals, now_s)
             if pcap is not None:
                 for direction, arrived in enumerate(heard):
-                    pcap.write(direction, arrived)
+                    pcap.write(direction, [replace(each, time_s=now_s + pacer.lag_s) for each in arrived])
             ending.note(now_s, bool(arrivals), bearer.is_held)
             self._receive(
                 arrivals if self._impairment is None else self._impairment.incoming.receive(arrivals, now_s)
@@ -211,6 +211,7 @@ class DeviceCall:
             self._receive(self._impairment.incoming.flush(self._now_s))
         if terminal.peer_hung_up:
             ending.is_over(self._now_s, False)
+        self._witness.catch_up()
         ending.listen_for_hang_up(self._now_s, bearer.peer_hung_up)
         self._was_released = bearer.closed
         if pcap is not None:

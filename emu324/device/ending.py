@@ -56,13 +56,14 @@ class Ending:
     def is_over(self, now_s: float, stopped: bool) -> bool:
         """Hangs up when the time has come."""
         terminal = self._terminal
+        if stopped:
+            self._witness.catch_up()
         if terminal.peer_hung_up:
             self._note_peer_left(now_s, LAST_ANSWERS_S)
         if not self._has_hung_up:
             if self.hang_up_s == math.inf and terminal.has_sent_everything:
                 self.hang_up_s = now_s + self._linger_s + self._delay_s
-            is_silent = terminal.setup_s is not None and now_s - self.heard_s >= self._timeout_s
-            if stopped or is_silent or terminal.setup_failure or now_s >= self.hang_up_s:
+            if stopped or self._is_silent(now_s) or terminal.setup_failure or now_s >= self.hang_up_s:
                 terminal.endpoint.hang_up(now_s)
                 self.hang_up_s, self._has_hung_up = now_s, True
                 self._end_s = min(self._end_s, now_s + HANG_UP_S + self._delay_s)
@@ -99,6 +100,12 @@ class Ending:
         if (audio := stream.audio) is not None and audio.frames:
             audio.missing += max(0, math.floor((now_s - self.heard_s) / SPEECH_CODECS[audio.codec].frame_s))
             audio.loss = 1 - (audio.frames - audio.crc_failed) / (audio.frames + audio.missing)
+
+    def _is_silent(self, now_s: float) -> bool:
+        if self._terminal.setup_s is None or now_s - self.heard_s < self._timeout_s:
+            return False
+        self._witness.catch_up()
+        return now_s - self.heard_s >= self._timeout_s
 
     def _note_peer_left(self, now_s: float, wait_s: float) -> None:
         if not self._has_hung_up:

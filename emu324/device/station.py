@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import AsyncExitStack
@@ -9,11 +10,16 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from channel.errors import ChannelError
-from channel.live.exchange import MAX_CALLS, Exchange, open_exchange
+from channel.live.exchange import Exchange, open_exchange
 from channel.live.leg import Leg
-from emu324.device.crew import Worker, open_crew
+from emu324.device.crew import Crew, Worker, open_crew
 from emu324.device.orders import Held, Order, Part
 from emu324.device.roles import Addresses
+from emu324.device.waiting import unless_stopped
+
+MAX_NEWS = 8
+_LABEL = "emu324 "
+"""With a number, the caller's name."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +27,8 @@ class Ends:
     near: Held
     far: Held | None = None
     """None if the call did not come back to us."""
+    news: Sequence[str] = ()
+    """Of the registration, since the last call."""
 
 
 @dataclass(slots=True)
@@ -36,18 +44,17 @@ class Station:
     """Its thread runs the signalling, and a crew holds the calls. Closing it hangs up every one."""
 
     def __init__(self, addresses: Addresses, processes: int, parts: Sequence[Part], timeout_s: float) -> None:
-        """Returns when it is ready. Bad input raises a ValueError."""
-        self.local_address: str | None = None
+        self.ready: Future[str | None] = Future()
+        """Gives the address that it listens on, if any, or raises what was wrong with its input."""
         self._addresses = addresses
-        self._labels = (f"emu324 {number}" for number in count(1))
+        self._labels = (f"{_LABEL}{number}" for number in count(1))
         self._awaited: dict[str, _Awaited] = {}
+        self._news: deque[str] = deque(maxlen=MAX_NEWS)
         self._is_closed = False
         self._lock = threading.Lock()
-        ready: Future[None] = Future()
-        life = self._live(processes, parts, timeout_s, ready)
+        life = self._live(processes, parts, timeout_s)
         self._thread = threading.Thread(target=asyncio.run, args=(life,), daemon=True)
         self._thread.start()
-        ready.result()
 
     def place(self, part: Part, wants_capture: bool) -> "Future[Ends]":
         order = Order(part, False, self._addresses.connect or "", wants_capture=wants_capture)
@@ -58,38 +65,36 @@ class Station:
 
     def close(self) -> None:
         with self._lock:
-            if not self._is_closed:
-                self._is_closed = True
-                self._loop.call_soon_threadsafe(self._closing.set)
+            self._is_closed = True
         self._thread.join()
 
-    async def _live(
-        self, processes: int, parts: Sequence[Part], timeout_s: float, ready: Future[None]
-    ) -> None:
-        self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
-        addresses = self._addresses
+    async def _live(self, processes: int, parts: Sequence[Part], timeout_s: float) -> None:
+        self._loop, addresses = asyncio.get_running_loop(), self._addresses
         async with AsyncExitStack() as stack:
-            try:
+
+            async def start() -> str | None:
                 self._exchange: Exchange = await stack.enter_async_context(
                     open_exchange(
                         addresses.connect,
                         addresses.listen,
                         addresses.register,
                         bitrate=parts[0].bitrate,
-                        limit=MAX_CALLS,
                         patient=False,
+                        tell=self._note,
                     )
                 )
-                self._crew = await stack.enter_async_context(open_crew(processes, parts, timeout_s))
-            except Exception as error:
-                await stack.aclose()
-                ready.set_exception(error)
-                return
-            if addresses.listen is not None:
-                self.local_address = str(self._exchange.local_address)
+                self._crew: Crew = await stack.enter_async_context(open_crew(processes, parts, timeout_s))
+                if addresses.listen is None:
+                    return None
                 stack.callback(asyncio.create_task(self._answer_calls()).cancel)
-            ready.set_result(None)
-            await self._closing.wait()
+                return self._exchange.local_address
+
+            try:
+                self.ready.set_result(await unless_stopped(start(), lambda: self._is_closed))
+            except Exception as error:
+                self.ready.set_exception(error)
+            else:
+                await unless_stopped(asyncio.Event().wait(), lambda: self._is_closed)
 
     async def _place(self, order: Order) -> Ends:
         label, worker = next(self._labels), self._crew.least_busy()
@@ -98,14 +103,22 @@ class Station:
         except ChannelError as error:
             return Ends(Held(fault=str(error)))
         if self._addresses.listen is None:
-            return Ends(await worker.hold(order, leg))
+            return Ends(await worker.hold(order, leg), None, self._take_news())
         awaited = self._awaited[label] = _Awaited(replace(order, pair=label), worker)
         try:
             near = await worker.hold(awaited.order, leg)
         finally:
             del self._awaited[label]
         far = [await task for task in awaited.answered]
-        return Ends(near, next((each for each in far if each.summary or each.fault), None))
+        return Ends(near, next((each for each in far if each.summary or each.fault), None), self._take_news())
+
+    def _note(self, words: str) -> None:
+        """The rest of what the signalling says is of single calls, which have their rows."""
+        if "register" in words.lower():
+            self._news.append(words)
+
+    def _take_news(self) -> list[str]:
+        return [self._news.popleft() for _ in range(len(self._news))]
 
     async def _answer_calls(self) -> None:
         while True:
@@ -123,6 +136,4 @@ class Station:
         waiting = {
             label: each for label, each in self._awaited.items() if all(task.done() for task in each.answered)
         }
-        return (
-            waiting.get(leg.label) if leg.label.startswith("emu324 ") else next(iter(waiting.values()), None)
-        )
+        return waiting.get(leg.label) if leg.label.startswith(_LABEL) else next(iter(waiting.values()), None)

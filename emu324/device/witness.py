@@ -2,11 +2,15 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 from channel.blocks import BLOCK_S, DIRECTIONS, Arrival, Block, Gap
 from emu324.findings.call import CallCheck
 from emu324.findings.rules.verdicts import Circumstances
 from emu324.stored.finding import Finding
+
+BATCH_BLOCKS = 20
+"""Heard together they take far less time, as the code stays in the processor's cache."""
 
 
 class ArrivalClock:
@@ -57,6 +61,7 @@ class Witness:
     def __init__(self, received: str, bitrate: int) -> None:
         """`received` names the stream that the peer sends."""
         self._check = CallCheck(bitrate=bitrate)
+        self._backlog: list[tuple[list[list[Arrival]], float]] = []
         self._peer_is_a = received == DIRECTIONS[0]
         self._peer = self._check.sides[DIRECTIONS.index(received)]
 
@@ -76,9 +81,19 @@ class Witness:
     def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> list[list[Arrival]]:
         """Returns them in the order of the directions."""
         heard = [arrived, sent] if self._peer_is_a else [sent, arrived]
-        self._check.hear(heard, now_s)
+        self._backlog.append((heard, now_s))
+        if len(self._backlog) >= BATCH_BLOCKS:
+            self.catch_up()
         return heard
 
+    def catch_up(self) -> None:
+        """What it says of the peer is otherwise up to `BATCH_BLOCKS` old."""
+        for heard, now_s in self._backlog:
+            self._check.hear(heard, now_s)
+        self._backlog.clear()
+
     def findings(self, circumstances: Circumstances, now_s: float) -> list[Finding]:
+        self.catch_up()
         self._check.flush(now_s)
-        return self._check.findings(circumstances)
+        # What was waiting when we began is dated before the start.
+        return [replace(each, at_s=max(0.0, each.at_s)) for each in self._check.findings(circumstances)]

@@ -40,7 +40,6 @@ class _Holder:
     def __init__(self) -> None:
         self.controls = Controls()
         self._cache = MediaCache()
-        self._plugins: set[bytes] = set()
         self._ends: dict[tuple[str | None, bool], DeviceCall] = {}
         """By pair, and whether it answered."""
 
@@ -88,11 +87,11 @@ class _Holder:
             call.face(other)
 
     def _scenario(self, part: Part) -> Scenario:
-        if part.plugin is not None and part.plugin not in self._plugins:
+        # Anew for each call, so that calls do not share a plugin's variables.
+        if part.plugin is not None:
             from emu324.plugins.shipping import unpack
 
             unpack(part.plugin)
-            self._plugins.add(part.plugin)
         return Scenario.from_keys(part.scenario)
 
 

@@ -10,6 +10,7 @@ from channel.live.exchange import MAX_CALLS
 from emu324.device.roles import Addresses, Role, terminal_command
 from emu324.device.station import Ends
 from emu324.errors import InputError
+from emu324.faults.accounting import join_ends
 from emu324.findings.our_part import NOTABLE_LAG_MS, RUINOUS_LAG_MS, OurPart
 from emu324.metrics.expectations import check_expectations
 from emu324.soak.record import CallRecord, record_of
@@ -94,7 +95,7 @@ def device_record(ends: Ends, keys: dict[str, Any], device: Device, started_at: 
     if summary.setup_s is None:
         # Counts of nothing would pass for a clean call's in the means.
         record.figures = {name: record.figures[name] for name in _OF_ANY_CALL if name in record.figures}
-    record.started_at = started_at
+    record.started_at, record.notes = started_at, list(dict.fromkeys(ends.news))
     record.findings = _findings(near, far)
     for end in filter(None, (near, far)):
         lag_notes = OurPart.of(end, "").notes()
@@ -114,6 +115,7 @@ def _both(near: Summary, far: Summary, scenario: Scenario) -> Summary:
         figures = [getattr(near, name), getattr(far, name)]
         return None if None in figures else float(max(figures))
 
+    join_ends(near, far, scenario)
     far.findings = OurPart.of(
         near, "a-to-b", delays=scenario.channel.direction("a-to-b").longest_delay_s > 0
     ).as_seen_beyond(far.findings)

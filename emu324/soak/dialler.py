@@ -19,7 +19,7 @@ class Dialler:
         """`jobs` stand for the kinds of call to come."""
         assert jobs[0].device is not None
         self._station = Station(jobs[0].device.addresses, processes, [*map(_part, jobs)], jobs[0].timeout_s)
-        self.local_address = self._station.local_address
+        self.ready = self._station.ready
 
     def call(self, job: Job, on_progress: OnProgress | None) -> Finished:
         assert job.device is not None

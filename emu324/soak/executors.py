@@ -28,8 +28,8 @@ class Workers(Protocol):
     names: Mapping[Path, str]
     """What each file was shipped as; empty where the workers read our disk."""
 
-    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> str | None:
-        """For so many real calls at once. Returns the address that it answers them at, if any."""
+    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> list[Future[str | None]]:
+        """For so many real calls at once. Each gives the address that it answers them at, if any."""
 
     def submit(self, job: Job, on_progress: OnProgress) -> Future[Finished]: ...
 
@@ -40,8 +40,8 @@ class _Local:
         self.names: Mapping[Path, str] = {}
         self._executor, self._nursery, self._jobs = executor, nursery, jobs
 
-    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> str | None:
-        return self._nursery.prepare(jobs, min(self._jobs, calls_at_once))
+    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> list[Future[str | None]]:
+        return [self._executor.submit(self._nursery.prepare, jobs, min(self._jobs, calls_at_once))]
 
     def submit(self, job: Job, on_progress: OnProgress) -> Future[Finished]:
         return self._executor.submit(self._nursery.call, job, on_progress)
@@ -57,7 +57,7 @@ class _Cluster:
         self._threads: dict[str, int] = {}
         self._running: dict[Future[Finished], str] = {}
 
-    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> None:
+    def prepare(self, jobs: Sequence[Job], calls_at_once: int) -> list[Future[str | None]]:
         self._threads = self._client.nthreads()
         if not self._threads:
             raise InputError("the Dask scheduler has no workers to make the calls")
@@ -67,8 +67,7 @@ class _Cluster:
             self.executors[worker] = executor
             processes = min(threads, math.ceil(share * threads))
             preparing.append(executor.submit(prepare_worker, jobs, self._files, processes))
-        for each in preparing:
-            each.result()
+        return preparing
 
     def submit(self, job: Job, on_progress: OnProgress) -> Future[Finished]:
         """Dask does not count a task that waits as load, so real calls are shared out here."""

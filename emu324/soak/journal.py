@@ -81,6 +81,11 @@ def open_journal(folder: Path, plan: Plan, *, force: bool) -> Iterator[Journal]:
         ) from None
 
 
+def best_encoder() -> str:
+    """What a new soak makes of `audio.codec=auto`."""
+    return (AMR if AMR.can_encode else G723).name
+
+
 def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
     # With a write-ahead log a commit survives a kill without waiting for the disk.
     database.execute("PRAGMA journal_mode = WAL")
@@ -91,7 +96,7 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
             database.execute("DELETE FROM soak")
             database.execute("INSERT INTO soak VALUES (?, ?)", (FORMAT, plan.identity))
             database.execute("DELETE FROM sound")
-            database.execute("INSERT INTO sound VALUES (?)", ((AMR if AMR.can_encode else G723).name,))
+            database.execute("INSERT INTO sound VALUES (?)", (best_encoder(),))
         return plan
     stored_format, identity = database.execute("SELECT format, identity FROM soak").fetchone() or (FORMAT, "")
     if stored_format == _FIRST_FORMAT:

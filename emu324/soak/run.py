@@ -14,23 +14,19 @@ from emu324.controls import Controls
 from emu324.cores import job_count
 from emu324.errors import InputError, RunError
 from emu324.soak.captures import CaptureShelf
-from emu324.soak.executors import Workers, cluster_workers, local_workers
-from emu324.soak.journal import Journal, open_journal
+from emu324.soak.executors import cluster_workers, local_workers
+from emu324.soak.jobs import POLL_S, Jobs, parcel_name
+from emu324.soak.journal import Journal, best_encoder, open_journal
 from emu324.soak.outputs import write_outputs
 from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord, Finished
 from emu324.soak.summary import summarise
-from emu324.soak.worker import Job
 from emu324.stored.folder import locked
 from emu324.stored.soak import SoakSummary
 
 DEFAULT_TIMEOUT_S = 120.0
 MAX_TIMEOUT_S = 1e6
 """Within the milliseconds that `poll` can count."""
-POLL_S = 0.2
-MAX_REHEARSED_CASES = 32
-DRAINING_S = 300.0
-"""More than a full queue, the longest delays and hanging up can add to a call."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +39,7 @@ class SoakOptions:
     controls: Controls = field(default_factory=Controls)
     on_progress: Callable[[float, int], None] | None = None
     """Told how many calls are done, with fractions for those under way, and how many went wrong."""
-    on_listening: Callable[[str], None] | None = None
+    on_listening: Callable[[str], object] = lambda address: None
     """Told the address at which a soak answers its own calls, once it does."""
 
 
@@ -62,7 +58,7 @@ def soaked(plan: Plan, folder: Path, options: SoakOptions) -> Iterator[tuple[Jou
         raise InputError(f"--timeout is a number of seconds above 0, not {options.timeout_s}")
     started_s, identity = perf_counter(), plan.identity
     name = hashlib.sha256(ascii((identity, folder.absolute())).encode()).hexdigest()
-    parcels = {_parcel_name(method): parcel.octets for method, parcel in plan.parcels.items()}
+    parcels = {parcel_name(method): parcel.octets for method, parcel in plan.parcels.items()}
     if options.scheduler is None:
         jobs = job_count(options.jobs)
         place = local_workers(jobs, jobs if plan.device is None else plan.device.concurrent, parcels)
@@ -72,27 +68,25 @@ def soaked(plan: Plan, folder: Path, options: SoakOptions) -> Iterator[tuple[Jou
         place = cluster_workers(name, options.scheduler, plan.digests, parcels)
     with locked(folder), ExitStack() as running:
         workers = running.enter_context(place)
+        if options.force:
+            # Before anything is discarded, since this is where a bad address shows.
+            Jobs(name, plan.with_encoder(best_encoder()), workers, options.timeout_s).prepare(
+                options.controls
+            )
         with open_journal(folder, plan, force=options.force) as journal:
             plan = journal.plan
-            _Dispatcher(name, folder, journal, workers, options).run()
+            _Dispatcher(Jobs(name, plan, workers, options.timeout_s), folder, journal, options).run()
             running.close()
             yield journal, summarise(plan, journal, perf_counter() - started_s)
 
 
-def _parcel_name(method: str) -> str:
-    return f"plugins/{method}"
-
-
 class _Dispatcher:
-    def __init__(
-        self, name: str, folder: Path, journal: Journal, workers: Workers, options: SoakOptions
-    ) -> None:
-        self._name, self._plan, self._journal = name, journal.plan, journal
-        self._workers, self._options = workers, options
+    def __init__(self, jobs: Jobs, folder: Path, journal: Journal, options: SoakOptions) -> None:
+        self._jobs, self._plan, self._journal, self._options = jobs, jobs.plan, journal, options
         self._running: dict[Future[Finished], tuple[int, int]] = {}
         self._shares: dict[tuple[int, int], float] = {}
         self._done, self._faults = journal.count_settled(self._plan.seeds), 0
-        self._window, self._apart_s = workers.window, 0.0
+        self._window, self._apart_s = jobs.workers.window, 0.0
         self._captures: CaptureShelf | None = None
         if (device := self._plan.device) is not None:
             self._window, self._apart_s = device.concurrent, 1 / device.rate
@@ -102,8 +96,9 @@ class _Dispatcher:
 
     def run(self) -> None:
         waiting = (call for call in self._plan if not self._journal.is_settled(*call))
-        if (call := next(waiting, None)) is not None:
-            self._prepare()
+        call = next(waiting, None)
+        if call is not None and (address := self._jobs.prepare(self._options.controls)):
+            self._options.on_listening(address)
         due_s = -math.inf
         while not self._options.controls.stopped:
             while (
@@ -125,40 +120,13 @@ class _Dispatcher:
             else:
                 sleep(wait_s)
 
-    def _prepare(self) -> None:
-        """A real call cannot wait while its process starts."""
-        plan = self._plan
-        if plan.device is None:
-            return
-        # The channel and the expectations need no rehearsal of their own.
-        kinds = {
-            case.scenario.model_dump_json(exclude={"channel", "expect"}): number
-            for number, case in enumerate(plan.cases)
-        }
-        jobs = [self._job(plan.seeds[0], number) for number in [*kinds.values()][:MAX_REHEARSED_CASES]]
-        address = self._workers.prepare(jobs, min(plan.device.concurrent, len(plan) - self._done))
-        if address is not None and self._options.on_listening is not None:
-            self._options.on_listening(address)
-
-    def _job(self, seed: int, case_number: int) -> Job:
-        plan, names = self._plan, self._workers.names
-        scenario = plan.cases[case_number].with_seed(seed)
-        method = scenario.receiver.method
-        return Job(
-            self._name,
-            scenario.to_keys(),
-            shipped={key: names[path] for key, path in plan.files_of(scenario).items() if path in names},
-            timeout_s=self._options.timeout_s,
-            longest_bearer_s=scenario.call.duration_s + scenario.call.setup_timeout_s + DRAINING_S,
-            parcel=_parcel_name(method) if method in plan.parcels else None,
-            device=plan.device,
-            wants_capture=self._captures is not None and self._captures.has_room,
-        )
-
     def _submit(self, seed: int, case_number: int) -> Future[Finished]:
         duration_s = self._plan.cases[case_number].scenario.call.duration_s
         on_progress = partial(self._note_share, (seed, case_number), duration_s)
-        return self._workers.submit(self._job(seed, case_number), on_progress)
+        wants_capture = self._captures is not None and self._captures.has_room
+        return self._jobs.workers.submit(
+            self._jobs.make(seed, case_number, wants_capture=wants_capture), on_progress
+        )
 
     def _note_share(self, call: tuple[int, int], duration_s: float, bearer_s: float) -> None:
         self._shares[call] = min(1.0, bearer_s / duration_s)

@@ -131,6 +131,7 @@ class Nursery:
 
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._caller: _Children | Dialler = _Children()
+        self._is_closed = False
         self._lock = threading.Lock()
         self._folder = TemporaryDirectory(prefix="emu324-soak-") if files else None
         for name, content in files.items():
@@ -142,9 +143,11 @@ class Nursery:
         from emu324.soak.dialler import Dialler
 
         with self._lock:
-            if not isinstance(self._caller, Dialler):
-                self._caller = Dialler([self._located(job) for job in jobs], processes)
-            return self._caller.local_address
+            if self._is_closed:
+                return None
+            if not isinstance(dialler := self._caller, Dialler):
+                dialler = self._caller = Dialler([self._located(job) for job in jobs], processes)
+        return dialler.ready.result()
 
     def call(self, job: Job, on_progress: OnProgress | None = None) -> Finished:
         if job.device is not None:
@@ -153,7 +156,8 @@ class Nursery:
 
     def close(self) -> None:
         with self._lock:
-            self._caller.close()
+            self._is_closed = True
+        self._caller.close()
         if self._folder is not None:
             self._folder.cleanup()
 

@@ -3,15 +3,14 @@ import re
 import shlex
 import shutil
 import signal
-import sqlite3
 import statistics
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import psutil
 import pytest
-from support.calls import PATIENCE_S, eventually, has_ended, read_summary, started
+from support.calls import PATIENCE_S, eventually, has_ended, journalled, read_summary, started
 
 from emu324.cli import main
 from emu324.soak import worker
@@ -44,14 +43,6 @@ def finished(words, tmp_path_factory):
 def rows(folder):
     with (folder / "calls.csv").open() as file:
         return list(csv.DictReader(file))
-
-
-def journalled(folder):
-    try:
-        with closing(sqlite3.connect(f"file:{folder}/journal.sqlite?mode=ro", uri=True)) as database:
-            return set(database.execute("SELECT * FROM calls"))
-    except sqlite3.OperationalError:
-        return set()
 
 
 def test_the_summary_pairs_the_methods_call_by_call(finished):

@@ -1,10 +1,11 @@
 """Short calls, and the command line in a process of its own."""
 
 import json
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import psutil
@@ -29,6 +30,14 @@ def call(keys=None, **options):
 
 def read_summary(folder):
     return json.loads(Path(folder, "summary.json").read_text())
+
+
+def journalled(folder):
+    try:
+        with closing(sqlite3.connect(f"file:{folder}/journal.sqlite?mode=ro", uri=True)) as database:
+            return set(database.execute("SELECT * FROM calls"))
+    except sqlite3.OperationalError:
+        return set()
 
 
 @contextmanager
