@@ -99,6 +99,9 @@ _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "damage reports": _count_row("video.damage_reports"),
     "macroblocks refreshed": _refreshed,
     "intra requests": _count_row("video.intra_requests"),
+    "frame rate": lambda stream: figure(stream.video.fps, ".1f", "/s"),
+    "opening, not scored": lambda stream: figure(stream.video.opening_s or None, ".1f", " s"),
+    "source skipped": lambda stream: figure(stream.video.skipped_s or None, ".1f", " s"),
     "frames frozen": _count_row("video.frames_frozen"),
     "freezes": _freezes,
     "longest recovery": lambda stream: figure(stream.video.recovery_s_max, ".1f", " s"),
@@ -153,7 +156,7 @@ def _warning(stream: StreamSummary, buffer_s: float) -> str | None:
             f"the video outran the bearer, and {sent.longest_queue_s:.1f} s of it waited to be sent; "
             "raise bearer.bitrate or receiver.playout_ms"
         )
-    return None
+    return "; ".join(filter(None, [video.unscored, stream.audio and stream.audio.unscored])) or None
 
 
 def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
