@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from h223.alignment import MisalignmentWatch
+from h223.channels import Media
 from h223.control import ladder, messages
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
 from h223.control.srp import SrpLink
@@ -18,6 +19,8 @@ from h223.headers import SIGNATURE
 from h223.incoming import Incoming
 from h223.mux import Multiplexer
 from h223.outgoing import Outgoing
+from h223.procedures.imitation import ImitatingNegotiator, ImitatingSession, Original
+from h223.procedures.negotiation import Negotiator
 from h223.procedures.session import ControlSession
 from h223.sdu import SduReceived
 from h223.settings import EndpointSettings
@@ -33,11 +36,16 @@ class Endpoint:
     """Events raised by any method are returned by the next `receive`, `receive_gap` or `take_events`."""
 
     def __init__(
-        self, settings: EndpointSettings, fit_video: VideoFitter | None = None, hook: Hook | None = None
+        self,
+        settings: EndpointSettings,
+        fit_video: VideoFitter | None = None,
+        hook: Hook | None = None,
+        original: Original | None = None,
     ) -> None:
         """`fit_video` lets an encoder say what it would send within a peer's limits.
 
-        `hook` may drop, change, repeat or delay whatever is about to be sent.
+        `hook` may drop, change, repeat or delay whatever is about to be sent. With an `original`, it says
+        what that terminal said, wherever the peer lets it.
         """
         messages.prepare()
         self.level = settings.level
@@ -54,15 +62,15 @@ class Endpoint:
         self._gate = None if hook is None else Gate(hook, lambda: self._incoming.now_s)
         events = self._incoming.events
         self._outgoing = Outgoing(settings, self._mux, self._send, events, counts, self._gate)
-        self._session = ControlSession(
-            settings,
-            self._incoming,
-            self._outgoing,
-            self._send,
-            events,
-            counts.h245,
-            fit_video or settings.fit_video,
-        )
+        parts = settings, self._outgoing, self._send, events, counts.h245
+        self._bundles = original is None or original.bundles
+        if original is None:
+            fit_video = fit_video or settings.fit_video
+            channels = Negotiator(settings, self._incoming, self._outgoing, self._send, fit_video)
+            self._session = ControlSession(*parts, channels)
+        else:
+            channels = ImitatingNegotiator(settings, self._incoming, self._outgoing, self._send, original)
+            self._session = ImitatingSession(*parts, channels, original)
         self._detector: LevelDetector | None = LevelDetector(
             range(settings.level + 1), stuffing_suffices=True
         )
@@ -148,6 +156,15 @@ class Endpoint:
     def send_video(self, sdu: bytes, *more: bytes, key: bool = False) -> bool:
         """One picture's SDUs. False if any was dropped, as the channel is not open or its queue is full."""
         return not self._session.ended and self._outgoing.send_video((sdu, *more), key)
+
+    def send_again(self, media: Media, sdu: SduReceived) -> bool:
+        """Sends an SDU that was recorded. False if it was dropped."""
+        return not self._session.ended and self._outgoing.send_again(media, sdu)
+
+    def say(self, message: messages.Message, now_s: float) -> None:
+        """For an H.245 message that starts no procedure of ours."""
+        self._incoming.now_s = now_s
+        self._send(message.name, message)
 
     def request_fast_update(self, now_s: float) -> None:
         """Asks the peer's encoder for an intra picture."""
@@ -244,10 +261,10 @@ class Endpoint:
             self._link.peer_offers_nsrp = self._session.peer.offers_nsrp
 
     def _send(self, name: str, body: Any) -> None:
-        """Says nothing before the level is agreed or after the session has ended."""
+        """Says nothing before the level is agreed or after the session has ended. `body` may be a message."""
         if self._detector is not None or self._session.ended:
             return
-        message = messages.encode(name, body)
+        message = body if isinstance(body, messages.Message) else messages.encode(name, body)
         if self._gate is None:
             self._queue(message)
         else:
@@ -258,7 +275,7 @@ class Endpoint:
             self._queue(message)
 
     def _queue(self, message: messages.Message) -> None:
-        if self._link.queue(message.octets, ends_frame=not message.readable):
+        if self._link.queue(message.octets, ends_frame=not (message.readable and self._bundles)):
             self._counts.h245.sent += 1
             sent = MessageSent(self._incoming.now_s, message.name, ladder.detail(message), message.octets)
             self._incoming.events.append(sent)

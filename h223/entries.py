@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from h223.control.descriptions import entries_request
+from h223.control.descriptions import entries_request, read_entries
+from h223.control.messages import Message
 from h223.table import WNSRP_ENTRY_NUMBER, Element, Entry
 
-# Each of these channels has the table entry of the same number to itself.
+# Our own channels. Each has the table entry of the same number to itself.
 AUDIO = 1
 VIDEO = 2
 REVERSE = 3
@@ -17,31 +18,54 @@ FIRST_SHARED_ENTRY = 4
 class SendingTable:
     def __init__(self, send: Callable[[str, Any], None]) -> None:
         self.acknowledged: set[int] = set()
+        self.audio_channel = AUDIO
+        self.adds_shared_entries = True
         self._send = send
         self._entries: dict[int, Entry] = {}
-        self._shared: dict[tuple[int, int], int] = {}
         self._sequence = 0
 
     def provide(self, channels: Iterable[int], shared: tuple[int, int] | None = None) -> None:
         """Defines what is missing. `shared`: an audio AL-PDU's size, and the video channel after it."""
-        entries: dict[int, Entry] = {n: (Element(n),) for n in channels if n not in self._entries}
-        number = FIRST_SHARED_ENTRY + len(self._shared)
-        if shared is not None and shared not in self._shared and number < WNSRP_ENTRY_NUMBER:
-            self._shared[shared] = number
-            entries[number] = (Element(AUDIO, shared[0]), Element(shared[1]))
+        wanted: dict[Entry, int] = {(Element(number),): number for number in channels}
+        if shared is not None and self.adds_shared_entries:
+            wanted[Element(self.audio_channel, shared[0]), Element(shared[1])] = FIRST_SHARED_ENTRY
+        entries: dict[int, Entry] = {}
+        for entry, usual in wanted.items():
+            numbers = range(usual if usual < WNSRP_ENTRY_NUMBER else 1, WNSRP_ENTRY_NUMBER)
+            free = [number for number in numbers if number not in self._entries and number not in entries]
+            if entry not in self._entries.values() and (free or len(entry) == 1):
+                # A channel cannot do without its own, so it takes the last of a full table.
+                entries[free[0] if free else numbers[-1]] = entry
         self._define(entries)
 
-    def forget(self, number: int) -> None:
-        """It will be defined again, and not used until the peer has acknowledged that."""
-        self._entries.pop(number, None)
-        self.acknowledged.discard(number)
+    def adopt(self, request: Message) -> None:
+        """Sends a multiplexEntrySend that was made elsewhere, and keeps to it."""
+        entries = {number: entry for number, entry in read_entries(request.body)[0].items() if entry}
+        self._entries |= entries
+        self._sequence = request.body["sequenceNumber"]
+        self._send(request.name, request)
+
+    def forget(self, channel: int) -> None:
+        """Its entry will be defined again, and not used until the peer has acknowledged that."""
+        if (number := self.own_entry(channel)) is not None:
+            del self._entries[number]
+            self.acknowledged.discard(number)
+
+    def own_entry(self, channel: int) -> int | None:
+        """The one that carries this channel alone."""
+        return next((number for number, entry in self._entries.items() if entry == (Element(channel),)), None)
+
+    def carries(self, channel: int) -> bool:
+        return self.own_entry(channel) in self.acknowledged
 
     def shared_entries(self, video_channel: int) -> dict[int, int]:
         """Those that may be used, by the size of the audio AL-PDU."""
         return {
             octets: number
-            for (octets, channel), number in self._shared.items()
-            if channel == video_channel and number in self.acknowledged
+            for number, entry in self._entries.items()
+            if (octets := entry[0].count)
+            and entry == (Element(self.audio_channel, octets), Element(video_channel))
+            and number in self.acknowledged
         }
 
     def take_ack(self, numbers: list[int]) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 from h223.channels import MAX_SDU_OCTETS, LogicalChannel, Media
 from h223.counts import WireCounts
 from h223.departures import Departure, Gate
-from h223.entries import REVERSE, SendingTable
+from h223.entries import SendingTable
 from h223.errors import WireError
 from h223.events import ChannelClosed, ChannelOpened, Event
 from h223.flow import FlowControl
 from h223.formats import VideoFormat
+from h223.headers import MAX_PAYLOAD_OCTETS
 from h223.mux import PAYLOAD_OCTETS_BESIDE_AUDIO, Multiplexer
 from h223.retransmission import SendBuffer, information_pdu
 from h223.sdu import Layer, SduReceived
@@ -71,7 +72,7 @@ class Outgoing:
 
     @property
     def awaited_step(self) -> str | None:
-        if any(sender.channel.number not in self.table.acknowledged for sender in self.senders.values()):
+        if not all(self.table.carries(sender.channel.number) for sender in self.senders.values()):
             return "multiplex table"
         return None if all(sender.is_open for sender in self.senders.values()) else "channel opening"
 
@@ -111,7 +112,7 @@ class Outgoing:
         video = self.senders.get("video")
         self.mux.shared_entries = {} if video is None else self.table.shared_entries(video.channel.number)
         for media, sender in self.senders.items():
-            number = sender.channel.number
+            number = self.table.own_entry(sender.channel.number)
             if sender.acknowledged and number in self.table.acknowledged and not sender.is_open:
                 sender.is_open = True
                 if media == "audio":
@@ -162,6 +163,23 @@ class Outgoing:
                 )
         return counts.video_overflows == overflows
 
+    def send_again(self, media: Media, sdu: SduReceived) -> bool:
+        """One that was recorded: with its number and its damage, if its channel's layer allows."""
+        sender = self._video_sender() if media == "video" else self.senders.get(media)
+        if sender is None or not sender.is_open or (media == "video" and not self._has_room):
+            return False
+        if sdu.layer == sender.channel.layer and sender.buffer is None:
+            pdu = sdu.pdu
+        elif sdu.crc_ok:
+            pdu = sender.wrap(sdu.payload)
+        else:
+            return False
+        if media == "video":
+            self._pass(Departure("video", pdu, sender.channel), self._queue_video)
+        elif len(pdu) <= MAX_PAYLOAD_OCTETS:
+            self._pass(Departure("speech", pdu, sender.channel), self._queue_audio)
+        return media == "video" or len(pdu) <= MAX_PAYLOAD_OCTETS
+
     def _queue_video(self, pdu: bytes) -> None:
         self.mux.send_video(pdu)
         self._counts.sent.video_sdus += 1
@@ -185,17 +203,20 @@ class Outgoing:
     def _has_room(self) -> bool:
         return self.mux.queued_video_octets <= self._settings.max_queued_video_octets
 
-    def request_retransmission(self, pdu: bytes, channel: int = REVERSE) -> None:
+    def request_retransmission(self, pdu: bytes, channel: int) -> None:
         """`channel` is ours, and runs against the one that lacks an SDU."""
-        if self.mux.video_entry == channel:
+        entry = self.table.own_entry(channel)
+        if entry is None or entry not in self.table.acknowledged:
+            return
+        if self.mux.video_entry == entry:
             # It must not cut into a video SDU of the same channel.
             if self._has_room:
                 self._pass(
                     Departure("retransmission", pdu, self.senders["video"].channel), self.mux.resend_video
                 )
-        elif channel in self.table.acknowledged:
+        else:
             way_back = LogicalChannel(channel, "data", "al3", Layer(3, len(pdu) - _REQUEST_OCTETS), True)
-            self._pass(Departure("retransmission", pdu, way_back), partial(self.mux.send_urgent, channel))
+            self._pass(Departure("retransmission", pdu, way_back), partial(self.mux.send_urgent, entry))
 
     def take_supervisory(self, sdu: SduReceived) -> None:
         """Takes what arrives on the channel that runs against our video's."""

@@ -14,6 +14,7 @@ from emu324.stored.summary import StreamSummary
 from h223 import events
 from h223.alignment import WRONG_BIT_ORDER
 from h223.channels import VIDEO_CODECS
+from h223.departures import Hook
 from h223.endpoint import Endpoint
 from h223.sdu import SduReceived
 from h223.settings import USUAL_RECEIVE_BITRATE, EndpointSettings, SrpFlavour
@@ -42,11 +43,8 @@ class Terminal:
         self.sender, self.meter, self.receiver = sender, meter, meter.receiver
         faults = FaultScript(scenario, "a" if meter.name.endswith("b-to-a") else "b", meter.note_message)
         meter.history.faults = faults.log
-        self.endpoint = Endpoint(
-            replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break),
-            None if sender is None else sender.offering.fit_video,
-            faults.hook,
-        )
+        settings = replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break)
+        self.endpoint = self._open_endpoint(settings, faults.hook)
         self.setup_s: float | None = None
         self.setup_failure: events.SetupFailed | None = None
         self.round_trip_ms: float | None = None
@@ -119,6 +117,9 @@ class Terminal:
             if counts := wire.channels.get(sdu.channel):
                 counts.sdus, counts.crc_failed = counts.sdus - 1, counts.crc_failed - (not sdu.crc_ok)
         return self.meter.summarise(now_s, line, wire, emulated=emulated, audio_sent=audio_sent)
+
+    def _open_endpoint(self, settings: EndpointSettings, hook: Hook | None) -> Endpoint:
+        return Endpoint(settings, None if self.sender is None else self.sender.offering.fit_video, hook)
 
     def _catch_up(self) -> None:
         handle = self.receiver.handle

@@ -12,6 +12,7 @@ from typing import Any
 from h223.channels import LogicalChannel, Media
 from h223.control import capabilities
 from h223.control.descriptions import channel_request, read_channel, read_reverse
+from h223.control.messages import Message, encode
 from h223.control.modes import Offer, read_mode
 from h223.control.peer import PeerCapabilities
 from h223.entries import AUDIO, REVERSE, VIDEO
@@ -55,6 +56,7 @@ class Negotiator:
         # Closed before their answers came, which therefore speak of nothing.
         self._withdrawn: set[int] = set()
         self._has_given_way = False
+        self._reverse_number = REVERSE
         # The peer's channel whose reverse carries our video.
         self._carrier: int | None = None
         # The reverse of our own video channel; its number comes with the acknowledgement.
@@ -76,7 +78,7 @@ class Negotiator:
 
     def answer_channel(self, request: dict[str, Any], is_master: bool) -> None:
         answer: dict[str, Any] = {"channel": request["channel"]}
-        channel, reverse = read_channel(request), read_reverse(request, REVERSE)
+        channel, reverse = read_channel(request), read_reverse(request, self._reverse_number)
         cause = self._objection(channel, reverse, "reverse" in request)
         ours = None
         if cause is None and reverse is not None and reverse.media == "video" and self._offers("video"):
@@ -90,7 +92,7 @@ class Negotiator:
         if cause is None:
             assert channel is not None
             self.take_close(channel.number, replaced=True)
-            request_again = self._outgoing.request_retransmission if reverse else None
+            request_again = self._asker(reverse.number) if reverse else None
             take_request = self._outgoing.take_supervisory if ours else None
             if not self._incoming.open(channel, request_again, take_request):
                 cause = "dataTypeNotAvailable"
@@ -98,11 +100,14 @@ class Negotiator:
             self._send("openLogicalChannelReject", {**answer, "cause": (cause, None)})
             return
         assert channel is not None
-        self._send("openLogicalChannelAck", answer | ({"reverse": {"channel": REVERSE}} if reverse else {}))
+        self._send(
+            "openLogicalChannelAck",
+            answer | ({"reverse": {"channel": self._reverse_number}} if reverse else {}),
+        )
         if ours is not None:
             self._send_on_reverse(ours, channel.number)
         elif reverse is not None:
-            self._outgoing.table.provide([REVERSE])
+            self._outgoing.table.provide([self._reverse_number])
         if self.awaits_master and channel.media == "video":
             self._give_way(channel)
 
@@ -117,7 +122,7 @@ class Negotiator:
     def answer_close_request(self, body: dict[str, Any]) -> None:
         answer = {"channel": body["channel"]}
         sender = self._outgoing.numbered(body["channel"])
-        if sender is None or sender.channel.number == REVERSE:
+        if sender is None or sender.channel.number == self._reverse_number:
             self._send("requestChannelCloseReject", {**answer, "cause": ("unspecified", None)})
             return
         self._send("requestChannelCloseAck", answer)
@@ -151,11 +156,10 @@ class Negotiator:
         if sender.video is not None and self._way_back is not None and "reverse" in body:
             back = self._way_back = replace(self._way_back, number=body["reverse"]["channel"])
             if back.media == "video":
-                request_again = partial(self._outgoing.request_retransmission, channel=VIDEO)
-                self._incoming.open(back, request_again, self._outgoing.take_supervisory)
+                self._incoming.open(back, self._asker(sender.channel.number), self._outgoing.take_supervisory)
             else:
                 self._incoming.router.open(back, self._outgoing.take_supervisory)
-            self._send("openLogicalChannelConfirm", {"channel": VIDEO})
+            self._send("openLogicalChannelConfirm", {"channel": sender.channel.number})
 
     def take_channel_reject(self, number: int, cause: str) -> None:
         sender = self._awaiting_answer(number)
@@ -179,12 +183,19 @@ class Negotiator:
     def take_entries_reject(self, rejections: list[dict[str, Any]]) -> None:
         """The shared entries can be done without, but a channel cannot do without its own."""
         for rejection in rejections:
-            if sender := self._outgoing.numbered(rejection["entry"]):
+            senders, table = self._outgoing.senders.values(), self._outgoing.table
+            for sender in [
+                each for each in senders if table.own_entry(each.channel.number) == rejection["entry"]
+            ]:
                 cause = rejection["cause"][0] or "no known cause"
                 self._close(sender.channel.media)
-                self._outgoing.table.forget(rejection["entry"])
+                table.forget(sender.channel.number)
                 reason = f"the peer refused entry {rejection['entry']}: {cause}"
                 self._give_up(sender.channel.media, "multiplex table", reason)
+
+    def _asker(self, channel: int) -> Callable[[bytes], None]:
+        """Sends our requests for retransmission on this channel of ours."""
+        return partial(self._outgoing.request_retransmission, channel=channel)
 
     def _offers(self, media: Media) -> list[Offer]:
         """Best first."""
@@ -247,10 +258,13 @@ class Negotiator:
         request = channel_request(channel, capability, buffer_octets * channel.layer.retransmits)
         if reverse is not None:
             request["reverse"] = reverse
-        if video is not None:
-            self._way_back = read_reverse(request, 0)
+        self._ask_for(sender, encode("openLogicalChannel", request))
+
+    def _ask_for(self, sender: OutgoingChannel, request: Message) -> None:
+        if sender.video is not None:
+            self._way_back = read_reverse(request.body, 0)
         self._outgoing.add(sender)
-        self._send("openLogicalChannel", request)
+        self._send(request.name, request)
 
     def _awaiting_answer(self, number: int) -> OutgoingChannel | None:
         if number in self._withdrawn:
@@ -263,7 +277,7 @@ class Negotiator:
         sender = self._outgoing.senders[media]
         number = sender.channel.number
         self._outgoing.remove(media, self._incoming.now_s)
-        if number == REVERSE:
+        if number == self._reverse_number:
             self._carrier = None
             return
         self._send(
@@ -315,7 +329,7 @@ class Negotiator:
             self._close("video")
         self._carrier, self.awaits_master = carrier, False
         # The entry follows our answer, so its acknowledgement shows that the peer knows the channel.
-        self._outgoing.table.forget(REVERSE)
+        self._outgoing.table.forget(self._reverse_number)
         self._outgoing.add(sender)
         self._outgoing.define_entries()
 

@@ -14,26 +14,28 @@ class RoleDetermination:
         self.role: str | None = None
         """Ours, `master` or `slave`, once the peer has confirmed it."""
         self.failed = False
+        self.terminal_type = TERMINAL_TYPE
         self._seed, self._tie_break = seed, tie_break
         self._send = send
         self._attempts = 0
         self._number = 0
         self._told_peer = False
 
-    def propose(self, now_s: float) -> None:
+    def propose(self, now_s: float, number: int | None = None) -> None:
         if self._attempts == MAX_ATTEMPTS:
             self.failed = True
             return
         # After a tie the time joins in, which parts two live terminals that were given one seed.
         seed = self._seed + self._tie_break * bool(self._attempts)
-        self._number = Random(f"{seed} {self._attempts and now_s}").randrange(NUMBERS)
+        drawn = Random(f"{seed} {self._attempts and now_s}").randrange(NUMBERS)
+        self._number = drawn if number is None else number
         self._attempts += 1
-        self._send("masterSlaveDetermination", {"terminalType": TERMINAL_TYPE, "number": self._number})
+        self._send("masterSlaveDetermination", {"terminalType": self.terminal_type, "number": self._number})
 
     def take_proposal(self, body: dict[str, Any], now_s: float) -> None:
         difference = (body["number"] - self._number) % NUMBERS
-        if body["terminalType"] != TERMINAL_TYPE:
-            self._tell_peer(is_master=body["terminalType"] > TERMINAL_TYPE)
+        if body["terminalType"] != self.terminal_type:
+            self._tell_peer(is_master=body["terminalType"] > self.terminal_type)
         elif difference % (NUMBERS // 2):
             self._tell_peer(is_master=difference > NUMBERS // 2)
         elif self.role is None:

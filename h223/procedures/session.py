@@ -11,8 +11,6 @@ from h223.control.peer import PeerCapabilities
 from h223.counts import H245Counts
 from h223.events import Event, FlowRestricted, RoundTripMeasured, SessionEnded, SetupCompleted, SetupFailed
 from h223.flow import WHOLE_MULTIPLEX
-from h223.formats import VideoFitter
-from h223.incoming import Incoming
 from h223.outgoing import Outgoing
 from h223.procedures.negotiation import CONFLICT, Negotiator
 from h223.procedures.roles import RoleDetermination
@@ -34,12 +32,11 @@ class ControlSession:
     def __init__(
         self,
         settings: EndpointSettings,
-        incoming: Incoming,
         outgoing: Outgoing,
         send: Callable[[str, Any], None],
         events: list[Event],
         counts: H245Counts,
-        fit_video: VideoFitter,
+        channels: Negotiator,
     ) -> None:
         self.setting_up = True
         self.ended = False
@@ -50,7 +47,7 @@ class ControlSession:
         self._events = events
         self._counts = counts
         self._roles = RoleDetermination(settings.seed, send, settings.tie_break)
-        self._channels = Negotiator(settings, incoming, outgoing, send, fit_video)
+        self._channels = channels
         self._begun = False
         self._capabilities_sequence = 0
         self._capabilities_acknowledged = False
@@ -59,6 +56,9 @@ class ControlSession:
 
     def begin(self, now_s: float) -> None:
         self._begun = True
+        self._introduce(now_s)
+
+    def _introduce(self, now_s: float) -> None:
         self._send_capabilities()
         self._roles.propose(now_s)
         if product := self._settings.vendor.encode(errors="replace")[:MAX_VENDOR_OCTETS]:
