@@ -8,7 +8,7 @@ from h223.alignment import MisalignmentWatch
 from h223.channels import Media
 from h223.control import ladder, messages
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
-from h223.control.srp import SrpLink
+from h223.control.srp import WNSRP_COMMAND, WNSRP_RESPONSE, SrpLink
 from h223.counts import WireCounts
 from h223.departures import Departure, Gate, Hook
 from h223.detection import LevelDetector
@@ -52,6 +52,7 @@ class Endpoint:
         """The level that we send at. It drops if the peer's turns out lower."""
         self.optional_header = settings.optional_header and settings.level == 2
         """Whether we send level 2's."""
+        self.peer_has_wnsrp = False
         self._settings = settings
         self._counts = counts = WireCounts()
         self._mux = Multiplexer(settings.level, counts.sent, self.optional_header)
@@ -248,6 +249,7 @@ class Endpoint:
     def _take_control(self, sdu: SduReceived) -> None:
         if sdu.crc_ok and self._session.setting_up:
             self._misalignment = None
+            self.peer_has_wnsrp |= sdu.pdu[0] in (WNSRP_COMMAND, WNSRP_RESPONSE)
             # A peer that speaks has heard our stuffing, so it will not change its own form any more.
             self._frame_as(self.level, self._incoming.optional_header)
         self._link.receive(sdu, self._incoming.now_s, self._take_messages)

@@ -51,14 +51,17 @@ def run_soak(
     names to sets of keys, and each row then has its `configuration` and its `gain_db` over the first.
 
     With `connect` the calls are real ones to that address. `concurrent`, `rate`, `listen`, `register`,
-    `peer_source` and `light` are then as on the command line.
+    `peer_source`, `light`, `like` and `stream` are then as on the command line.
     """
     given = [(key, _listed(key, values)) for key, values in (sweeps or {}).items()]
     texts = parse_sweeps(f"{key}={','.join(_text(key, each) for each in values)}" for key, values in given)
     values_of = {
         key: dict(zip(texts[key], values, strict=True)) for key, (_, values) in zip(texts, given, strict=True)
     }
-    plan = Plan(as_scenario(scenario), calls, texts, configurations, as_device(connect, **device_options))
+    scenario, device = as_scenario(scenario), as_device(connect, **device_options)
+    plan = Plan(
+        scenario if device is None else device.role.timed(scenario), calls, texts, configurations, device
+    )
     options = SoakOptions(jobs, scheduler, timeout_s, force, controls or Controls())
     with (
         TemporaryDirectory(prefix="emu324-") if out is None else nullcontext(str(out)) as folder,
@@ -112,17 +115,26 @@ def as_device(
     register: str | None = None,
     peer_source: str | Path | None = None,
     light: bool = False,
+    like: str | Path | None = None,
+    stream: int | None = None,
 ) -> "Device | None":
     if connect is None:
         given = {"concurrent": concurrent, "rate": rate, "listen": listen, "register": register}
         given |= {"peer-source": None if peer_source is None else str(peer_source), "light": light or None}
+        given |= {"like": None if like is None else str(like), "stream": stream}
         for name in (name for name, value in given.items() if value is not None):
             raise InputError(f"--{name} is for real calls to a device, so it needs --connect")
         return None
     from emu324.device.roles import Addresses, Role
     from emu324.soak.device import Device
 
-    role = Role(impair=True, peer_source=None if peer_source is None else str(peer_source), light=light)
+    role = Role(
+        impair=True,
+        peer_source=None if peer_source is None else str(peer_source),
+        light=light,
+        like=None if like is None else str(like),
+        like_stream=stream,
+    )
     return Device(
         Addresses(connect, listen, register),
         role,

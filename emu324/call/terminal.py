@@ -121,6 +121,9 @@ class Terminal:
     def _open_endpoint(self, settings: EndpointSettings, hook: Hook | None) -> Endpoint:
         return Endpoint(settings, None if self.sender is None else self.sender.offering.fit_video, hook)
 
+    def _measure_round_trip(self, now_s: float) -> None:
+        self.endpoint.measure_round_trip(now_s)
+
     def _catch_up(self) -> None:
         handle = self.receiver.handle
         for happened, now_s in self._backlog:
@@ -143,7 +146,7 @@ class Terminal:
                 self.peer_closed_channels = not self._peer_channels
             case events.SetupCompleted():
                 self.setup_s = now_s
-                self.endpoint.measure_round_trip(now_s)
+                self._measure_round_trip(now_s)
                 if self.sender is not None:
                     self.sender.start(now_s)
             case events.SetupFailed():

@@ -45,6 +45,14 @@ PeerSource = Annotated[
         help="Score the peer's media against this; same is our own source.",
     ),
 ]
+Like = Annotated[
+    str | None,
+    typer.Option("--like", metavar="CAPTURE", help="Behave as an end of this captured call, with its media."),
+]
+LikeStream = Annotated[
+    int | None,
+    typer.Option("--stream", metavar="N", help="Which end, as replay --list numbers them; else the first A."),
+]
 Light = Annotated[
     bool, typer.Option("--light", help="Encode beforehand and decode nothing: more calls, and no scores.")
 ]

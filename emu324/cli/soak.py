@@ -51,6 +51,8 @@ def soak(
     register: options.Register = None,
     peer_source: options.PeerSource = None,
     light: options.Light = False,
+    like: options.Like = None,
+    stream: options.LikeStream = None,
     plugins: options.Plugins = None,
     jobs: _Jobs = None,
     scheduler: _Scheduler = None,
@@ -76,7 +78,10 @@ def soak(
         rate=rate,
         peer_source=peer_source,
         light=light,
+        like=like,
+        stream=stream,
     )
+    scenario = device.role.timed(scenario) if device is not None and duration is None else scenario
     plan = Plan(scenario, calls, parse_sweeps(sweeps or ()), device=device)
     _run(plan, out, SoakOptions(jobs, scheduler, timeout, force))
 

@@ -33,6 +33,8 @@ def terminal(
     peer_source: options.PeerSource = None,
     echo: Annotated[bool, typer.Option("--echo", help="Send back what is received, encoded again.")] = False,
     light: options.Light = False,
+    like: options.Like = None,
+    stream: options.LikeStream = None,
     calls: Annotated[
         int, typer.Option(metavar="N", help="Answer N calls, several at once; 0 is until it is stopped.")
     ] = 1,
@@ -63,7 +65,8 @@ def terminal(
     )
     if echo and duration is None and scenario.call.duration_s == type(scenario)().call.duration_s:
         scenario = scenario.with_keys({"call.duration_s": ECHO_S})
-    role = Role(impair=impair, peer_source=peer_source, echo=echo, light=light)
+    role = Role(impair=impair, peer_source=peer_source, echo=echo, light=light, like=like, like_stream=stream)
+    scenario = role.timed(scenario) if duration is None else scenario
     addresses = Addresses(connect or None, listen or None, register)
     if view and (light or calls != 1):
         raise InputError(

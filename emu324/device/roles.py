@@ -1,12 +1,13 @@
 """What our terminal does in a call with other equipment, beyond what its scenario says, and where."""
 
+import math
 import secrets
 import shlex
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emu324.call.cache import MediaCache
 from emu324.call.echo import EchoSender
@@ -18,6 +19,9 @@ from emu324.errors import InputError
 from emu324.metrics.stream import StreamMeter
 from receiver.direction import Receiver
 from scenarios import Scenario, to_arguments
+
+if TYPE_CHECKING:
+    from emu324.call.recording import Recording
 
 SAME_SOURCE = "same"
 
@@ -31,6 +35,9 @@ class Role:
     echo: bool = False
     light: bool = False
     """Send media that were encoded beforehand, and decode nothing."""
+    like: str | None = None
+    """A capture, one of whose ends to behave as."""
+    like_stream: int | None = None
     is_far_end: bool = False
     """The caller is ours too: it applies the channel, and it hangs up."""
 
@@ -38,21 +45,46 @@ class Role:
         if self.light and (self.echo or self.peer_source):
             option = "--echo" if self.echo else "--peer-source"
             raise InputError(f"--light decodes nothing, so it cannot go with {option}")
+        if self.like is None and self.like_stream is not None:
+            raise InputError("--stream chooses an end of a capture, so it needs --like")
+        if self.like is not None and (self.echo or self.peer_source == SAME_SOURCE):
+            option = "--echo" if self.echo else "--peer-source same"
+            raise InputError(f"--like sends the capture's own media, so it cannot go with {option}")
+        if self.like == "-":
+            raise InputError("--like needs a file, as each process reads the capture for itself")
 
     def far_end(self) -> "Role":
-        return replace(self, impair=False, is_far_end=True)
+        """Beyond the device an ordinary terminal answers, and a recording that reaches it has no source."""
+        source = self.peer_source if self.like is None else None
+        return replace(self, impair=False, is_far_end=True, peer_source=source, like=None, like_stream=None)
+
+    def recording(self, scenario: Scenario) -> "Recording | None":
+        if self.like is None:
+            return None
+        from emu324.call.recording import read_recording
+
+        return read_recording(self.like, self.like_stream, scenario.bearer.bitrate)
+
+    def timed(self, scenario: Scenario) -> Scenario:
+        """For a call that was given no duration: a recording is played to its end."""
+        recording = self.recording(scenario)
+        if recording is None or scenario.call.duration_s != Scenario().call.duration_s:
+            return scenario
+        return scenario.with_keys({"call.duration_s": max(1, math.ceil(10 * recording.duration_s) / 10)})
 
     def files(self) -> dict[str, Path]:
         """Those that it reads, by field."""
-        return (
-            {} if self.peer_source in (None, SAME_SOURCE) else {"peer_source": Path(self.peer_source or "")}
-        )
+        names = {
+            "peer_source": None if self.peer_source == SAME_SOURCE else self.peer_source,
+            "like": self.like,
+        }
+        return {field: Path(name) for field, name in names.items() if name is not None}
 
     def words(self) -> list[str]:
         """As on the command line."""
         flags = {"--impair": self.impair, "--echo": self.echo, "--light": self.light}
         return [flag for flag, is_set in flags.items() if is_set] + _given(
-            {"--peer-source": self.peer_source}
+            {"--peer-source": self.peer_source, "--like": self.like, "--stream": self.like_stream}
         )
 
 
@@ -91,8 +123,8 @@ def open_terminal(
     receiver = (
         CountingReceiver(settings) if role.light else Receiver(settings, mends_speech=scenario.audio.mending)
     )
-    sender = None
-    if not role.echo:
+    sender, recording = None, role.recording(scenario)
+    if not role.echo and recording is None:
         sender = resources.enter_context(closing(Sender(scenario, cache, outside=True, canned=role.light)))
     watching: dict[str, Any] = {
         "keep": options.kept(name),
@@ -111,8 +143,13 @@ def open_terminal(
             name, receiver, open_peer_source(scenario, role.peer_source), source_started_s, **watching
         )
     resources.enter_context(meter)
+    seed, tie_break = 2 * scenario.seed + answers, secrets.randbits(32)
+    if recording is not None:
+        from emu324.call.imitation import ImitatingTerminal
+
+        return ImitatingTerminal(scenario, seed, recording, meter, tie_break=tie_break)
     sender = sender or resources.enter_context(closing(EchoSender(scenario, cache, receiver)))
-    return Terminal(scenario, 2 * scenario.seed + answers, sender, meter, tie_break=secrets.randbits(32))
+    return Terminal(scenario, seed, sender, meter, tie_break=tie_break)
 
 
 def _given(options: dict[str, object]) -> list[str]:

@@ -8,14 +8,16 @@ from unittest.mock import patch
 import av
 import numpy as np
 
-from channel.blocks import BLOCK_S, Block
+from channel.blocks import BLOCK_S, DIRECTIONS, Block
 from channel.line import ChannelCounts
 from codec.media.conversion import video_frame
 from codec.media.speech import G723, encode_speech
 from codec.pixels import black_picture, paste, picture_size
-from emu324 import MediaCache, run_call
+from emu324 import MediaCache, load_scenario, run_call
 from emu324.call.echo import EchoSender
+from emu324.call.imitation import ImitatingTerminal
 from emu324.call.peer_source import open_peer_source
+from emu324.call.recording import read_recording
 from emu324.call.sender import Sender
 from emu324.call.terminal import Terminal
 from emu324.events import FrameShown
@@ -129,3 +131,20 @@ def echoed(scenario, far_keys=None):
     far_meter = StreamMeter("a-to-b", Receiver(far.receiver.settings))
     echo = Terminal(far, 1, EchoSender(far, cache, far_meter.receiver), far_meter)
     return hold_call(Terminal(scenario, 0, sender, meter), echo, scenario.call.duration_s + 2)[0]
+
+
+def imitated(capture, stream=None, far_keys=None, seconds=None):
+    """An imitation's call with a terminal of ours: the two terminals, and what the far one was given."""
+    recording = read_recording(str(capture), stream, 64_000)
+    seconds = seconds or recording.duration_s
+    scenario = load_scenario("clean").with_keys(
+        {"call.duration_s": max(1, seconds), "receiver.method": "none"}
+    )
+    far = scenario.with_keys({"video.size": "qcif", "video.fps": 2} | (far_keys or {}))
+    near_meter, far_meter = (StreamMeter(name, Receiver(far.receiver.settings)) for name in DIRECTIONS[::-1])
+    a = ImitatingTerminal(scenario, 0, recording, near_meter)
+    b = Terminal(far, 1, Sender(far, MediaCache(), outside=True), far_meter, tie_break=1)
+    heard, handle = [], b.receiver.handle
+    b.receiver.handle = lambda events, now_s: (heard.extend(events), handle(events, now_s))
+    hold_call(a, b, seconds + 4)
+    return a, b, heard
