@@ -249,7 +249,7 @@ class Endpoint:
     def _take_control(self, sdu: SduReceived) -> None:
         if sdu.crc_ok and self._session.setting_up:
             self._misalignment = None
-            self.peer_has_wnsrp |= sdu.pdu[0] in (WNSRP_COMMAND, WNSRP_RESPONSE)
+            self.peer_has_wnsrp |= int.from_bytes(sdu.pdu[:1]) in (WNSRP_COMMAND, WNSRP_RESPONSE)
             # A peer that speaks has heard our stuffing, so it will not change its own form any more.
             self._frame_as(self.level, self._incoming.optional_header)
         self._link.receive(sdu, self._incoming.now_s, self._take_messages)

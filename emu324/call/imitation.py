@@ -1,5 +1,6 @@
 """A terminal that behaves as a captured one did, and says where the peer made it do otherwise."""
 
+import math
 from collections.abc import Iterator
 
 from emu324.call.recording import Deed, Recording
@@ -31,7 +32,7 @@ class ImitatingTerminal(Terminal):
         self._peer, self._peer_numbers = PeerCapabilities(), dict[Media, int]()
         self._unsent = 0
         super().__init__(scenario, seed, None, meter, tie_break=tie_break)
-        self._duration_s = min(self._duration_s, recording.duration_s)
+        self._duration_s = min(self._duration_s, math.ceil(100 * recording.duration_s) / 100)
         # The recorded terminal sent no reports of bad macroblocks, whatever the scenario says.
         self.receiver.feedback.mode = "picture"
         for note in recording.notes:
@@ -125,7 +126,8 @@ class ImitatingTerminal(Terminal):
                 if endpoint.level != recording.level:
                     yield f"the peer brought the call down from level {recording.level} to {endpoint.level}"
                 elif endpoint.optional_header != recording.optional_header:
-                    yield f"the peer made it {'add' if endpoint.optional_header else 'drop'} the optional header"
+                    change = "add" if endpoint.optional_header else "drop"
+                    yield f"the peer made it {change} the optional header"
                 if recording.srp == "wnsrp" and not endpoint.peer_has_wnsrp:
                     yield "the peer has no WNSRP"
                 if recording.srp != "srp" and not (endpoint.peer_has_wnsrp or self._peer.offers_nsrp):
@@ -146,9 +148,8 @@ class ImitatingTerminal(Terminal):
             self._note(f"the recorded {noun} has SDUs of up to {longest} octets, and the peer takes {most}")
         limits = self._peer.video_limits(channel.codec) if channel.media == "video" else []
         if original.video is not None and limits and not any(each.allows(original.video) for each in limits):
-            self._note(
-                f"the recorded video is declared as {original.video}; the peer takes {describe_limits(limits)}"
-            )
+            taken = describe_limits(limits)
+            self._note(f"the recorded video is declared as {original.video}; the peer takes {taken}")
 
     def _depart(self, how: str) -> None:
         self._note(f"unlike the recording: {how}")

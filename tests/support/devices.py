@@ -40,13 +40,13 @@ class Scored:
     history: object
 
 
-def scored(scenario, blocks, source="same", started_s=None, **options):
+def scored(scenario, blocks, source="same", started_s=None, listens=True, **options):
     """What a terminal makes of these blocks, each the events and their time."""
     frames = []
     receiver = Receiver(scenario.receiver.settings, mends_speech=scenario.audio.mending)
     known = open_peer_source(scenario, str(source))
     with DeviceMeter(
-        "a-to-b", receiver, known, lambda: started_s, listener=frames.append, **options
+        "a-to-b", receiver, known, lambda: started_s, listener=frames.append if listens else None, **options
     ) as meter:
         for events, now_s in blocks:
             receiver.handle(events, now_s)
@@ -111,13 +111,15 @@ def transcoded(
     return [(due[block], block * BLOCK_S) for block in range(max(due) + round(quiet_s / BLOCK_S))]
 
 
-def hold_call(a, b, seconds):
+def hold_call(a, b, seconds, pcap=None):
     """Two terminals on a perfect line."""
     for block in range(round(seconds / BLOCK_S)):
         sent_s, now_s = block * BLOCK_S, (block + 1) * BLOCK_S
         from_a, from_b = a.transmit(sent_s), b.transmit(sent_s)
-        b.receive([Block(block, from_a, now_s)], now_s)
-        a.receive([Block(block, from_b, now_s)], now_s)
+        for direction, (terminal, octets) in enumerate([(b, from_a), (a, from_b)]):
+            terminal.receive(arrivals := [Block(block, octets, now_s)], now_s)
+            if pcap is not None:
+                pcap.write(direction, arrivals)
     for terminal in (a, b):
         terminal.finish(now_s, cut_short=False, mid_sdu=True)
     return [terminal.meter.summarise(now_s, ChannelCounts(), terminal.endpoint.counts) for terminal in (a, b)]
@@ -133,18 +135,18 @@ def echoed(scenario, far_keys=None):
     return hold_call(Terminal(scenario, 0, sender, meter), echo, scenario.call.duration_s + 2)[0]
 
 
-def imitated(capture, stream=None, far_keys=None, seconds=None):
+def imitated(capture, stream=None, far_keys=None, seconds=None, pcap=None):
     """An imitation's call with a terminal of ours: the two terminals, and what the far one was given."""
     recording = read_recording(str(capture), stream, 64_000)
     seconds = seconds or recording.duration_s
     scenario = load_scenario("clean").with_keys(
         {"call.duration_s": max(1, seconds), "receiver.method": "none"}
     )
-    far = scenario.with_keys({"video.size": "qcif", "video.fps": 2} | (far_keys or {}))
+    far = scenario.with_keys({"video.fps": 1, "call.duration_s": 1} | (far_keys or {}))
     near_meter, far_meter = (StreamMeter(name, Receiver(far.receiver.settings)) for name in DIRECTIONS[::-1])
     a = ImitatingTerminal(scenario, 0, recording, near_meter)
     b = Terminal(far, 1, Sender(far, MediaCache(), outside=True), far_meter, tie_break=1)
     heard, handle = [], b.receiver.handle
     b.receiver.handle = lambda events, now_s: (heard.extend(events), handle(events, now_s))
-    hold_call(a, b, seconds + 4)
+    hold_call(a, b, seconds + 2, pcap)
     return a, b, heard
