@@ -130,7 +130,7 @@ class MatchedFrames(Frames):
 
     def _play(self, now_s: float) -> Iterator[FrameShown]:
         viewing = self._viewing
-        for showing in viewing.advance(now_s, max(self.newest_s, self.expected_until_s) + self._playout_s):
+        for showing in viewing.advance(now_s, self.expected_until_s + self._playout_s):
             self._identifier.add(showing)
         if viewing.latest is None:
             return

@@ -45,6 +45,8 @@ HELD_CHANGE = 4.0
 """How much less than the source a held picture changes, in mean square. A damaged one changes otherwise."""
 REFINEMENT = 1.0
 """The mean square change of a held picture that an encoder goes on refining."""
+SHAKEN_S = 1.0
+"""So long after damage, a picture that is a frame out is our receiver's mistake, and is scored as one."""
 GAP_S = 0.5
 SURE_MARGIN = 4.0
 NEAR = 2
@@ -70,6 +72,11 @@ class _Step:
     totals: Floats
     """By state and offset, the cost of the cheapest way here."""
     jump_cost: float
+    is_shaken: bool
+
+    @property
+    def slip_cost(self) -> float:
+        return JUMP_COST if self.is_shaken else SLIP_COST
 
 
 class Matcher:
@@ -83,7 +90,7 @@ class Matcher:
         self._first_offset = -self._width // 2
         self._last: tuple[float, int, Floats, Floats] | None = None
         """The last picture's time, its first frame, its thumbnail and its products."""
-        self._pictures = 0
+        self._pictures, self._damaged_s = 0, -math.inf
 
     def add(self, thumbnail: Floats, time_s: float, trust: float = 1.0) -> float:
         """Returns its correlation with the nearest frame. `trust` is less for a picture with damage."""
@@ -105,10 +112,12 @@ class Matcher:
         held -= min(least, math.log(HELD_CHANGE * REFINEMENT + NOISE))
         weight = trust * min(1.0, max(0.0, (likeness - UNLIKE) / (ALIKE - UNLIKE)))
         follows_gap = self._last is not None and time_s - self._last[0] > GAP_S
+        self._damaged_s = time_s if trust < 1 else self._damaged_s
         self._advance(
             weight * np.minimum(costs - least, MOST_COST),
             weight * min(CHANGED_COST * held, JUMP_COST) + HOLD_COST,
             STALL_COST if follows_gap else JUMP_COST,
+            time_s < self._damaged_s + SHAKEN_S,
         )
         self._last = time_s, first, thumbnail, with_margins
         return likeness
@@ -149,15 +158,17 @@ class Matcher:
         ]
         return _cost(np.minimum(*errors) + size - 2 * along[MAX_STEP:]), math.log(HELD_CHANGE * size + NOISE)
 
-    def _advance(self, costs: Floats, held_cost: float, jump_cost: float) -> None:
-        moving, held = self._totals
+    def _advance(self, costs: Floats, held_cost: float, jump_cost: float, is_shaken: bool) -> None:
+        (moving, held), totals = self._totals, np.empty_like(self._totals)
+        self._steps.append(step := _Step(self._first_offset, costs, totals, jump_cost, is_shaken))
         leap = min(float(moving.min()) + jump_cost, float(held.min()) + STALL_COST)
-        totals = np.empty_like(self._totals)
-        totals[_MOVING] = np.minimum(np.minimum(moving, held), np.minimum(_beside(moving) + SLIP_COST, leap))
+        totals[_MOVING] = np.minimum(
+            np.minimum(moving, held), np.minimum(_beside(moving) + step.slip_cost, leap)
+        )
         totals[_MOVING] += np.minimum(costs, _beside(costs) + JITTER_COST)
         totals[_HELD] = np.minimum(held, moving + FREEZE_COST) + held_cost
-        self._totals = totals - totals.min()
-        self._steps.append(_Step(self._first_offset, costs, self._totals, jump_cost))
+        totals -= totals.min()
+        self._totals = totals
 
     def _came_from(self, state: int, place: int, step: _Step, earlier: _Step) -> tuple[int, int]:
         totals, width = earlier.totals, self._width
@@ -166,7 +177,7 @@ class Matcher:
             ways = [(0.0, _HELD, place), (FREEZE_COST, _MOVING, place)]
         else:
             ways = [(0.0, _MOVING, place), (0.0, _HELD, place)]
-            ways += [(SLIP_COST, _MOVING, (place + side) % width) for side in (-1, 1)]
+            ways += [(step.slip_cost, _MOVING, (place + side) % width) for side in (-1, 1)]
         if state == _MOVING or not 0 <= place < width:
             best_moving, best_held = totals.argmin(axis=1).tolist()
             ways = ways if 0 <= place < width else []
@@ -177,7 +188,8 @@ class Matcher:
         def cost(side: int) -> float:
             return float(step.costs.item((place + side) % self._width)) + JITTER_COST * abs(side)
 
-        return Match(step.first_offset + place, 0 if state else min((0, -1, 1), key=cost), state == _HELD)
+        beside = 0 if state == _HELD or step.is_shaken else min((0, -1, 1), key=cost)
+        return Match(step.first_offset + place, beside, state == _HELD)
 
     def _choose_offsets(self, thumbnail: Floats, tick: int) -> None:
         """Keeps the best offset away from the edges, and goes to a distant frame that is far nearer."""

@@ -31,14 +31,18 @@ class Showing:
 class Viewing:
     def __init__(self, fps: float) -> None:
         self.latest: Showing | None = None
-        self.newest_s = -math.inf
-        """When the furthest picture so far is due."""
+        self._furthest_s = -math.inf
         self._fps, self._screen = fps, Screen()
         self._screen.keeps_past = True
         self._unsettled: PictureDecoded | None = None
         self._shift_s = 0.0
         self._latency_s: float | None = None
         self._tick: int | None = None
+
+    @property
+    def newest_s(self) -> float:
+        """When the furthest picture so far is first looked at."""
+        return self._furthest_s + (self._latency_s or 0.0)
 
     def add(self, picture: PictureDecoded) -> None:
         shift_s, earlier = self._shift_s, self._unsettled
@@ -51,17 +55,16 @@ class Viewing:
         if earlier is not None:
             self._settle(earlier, shift_s)
         self._unsettled, self._latency_s = picture, latency_s
-        self.newest_s = max(self.newest_s, picture.due_s) if shift_s == self._shift_s else picture.due_s
 
     def advance(self, now_s: float, until_s: float) -> list[Showing]:
-        """Looks at the screen for each tick that is due by `until_s`, and gives the pictures that went up."""
+        """Gives the pictures that went up. Past the last of them, it looks at the screen until `until_s`."""
         if self._unsettled is not None and now_s > self._unsettled.ready_s + SETTLING_S:
             self._settle(self._unsettled, self._shift_s)
             self._unsettled = None
         if self._tick is None or self._latency_s is None:
             return []
         showings = []
-        last_s = min(now_s - SETTLING_S, until_s + SAME_MOMENT_S) - self._latency_s
+        last_s = min(now_s - SETTLING_S, max(until_s, self.newest_s) + SAME_MOMENT_S) - self._latency_s
         while (time_s := self._tick / self._fps) <= last_s:
             picture = self._screen.at(time_s)
             if picture is not None and (self.latest is None or picture is not self.latest.picture):
@@ -75,6 +78,7 @@ class Viewing:
     def _settle(self, picture: PictureDecoded, shift_s: float) -> None:
         picture = replace(picture, time_s=picture.time_s + shift_s) if shift_s else picture
         self._screen.add(picture)
+        self._furthest_s = max(self._furthest_s, self._due(picture) / self._fps)
         if self.latest is None:
             self._tick = self._due(picture) if self._tick is None else min(self._tick, self._due(picture))
 
