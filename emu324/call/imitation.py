@@ -80,7 +80,7 @@ class ImitatingTerminal(Terminal):
         if message.kind != "command" or not message.readable or not isinstance(message.body, dict):
             return message
         form, scope = message.body.get("scope", ("", None))
-        recorded = scope if form == "channel" else message.body.get("channel")
+        recorded = scope if form == "channel" else message.body.get("channel", 0)
         media = self._recording.peer_media.get(recorded)
         if media is None and str(message.body.get("type", [""])[0]).startswith("video"):
             media = "video"

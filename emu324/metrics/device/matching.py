@@ -224,4 +224,4 @@ def _cost(errors: Floats) -> Floats:
 def _beside(values: Floats) -> Floats:
     """The lesser of each one's neighbours."""
     ring = np.concatenate([values[-1:], values, values[:1]])
-    return np.minimum(ring[:-2], ring[2:])
+    return np.asarray(np.minimum(ring[:-2], ring[2:]))

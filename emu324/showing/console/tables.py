@@ -156,7 +156,7 @@ def _warning(stream: StreamSummary, buffer_s: float) -> str | None:
             f"the video outran the bearer, and {sent.longest_queue_s:.1f} s of it waited to be sent; "
             "raise bearer.bitrate or receiver.playout_ms"
         )
-    return "; ".join(filter(None, [video.unscored, stream.audio and stream.audio.unscored])) or None
+    return "; ".join(filter(None, [video.unscored, stream.audio.unscored if stream.audio else None])) or None
 
 
 def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
