@@ -146,11 +146,7 @@ def _hold_one(
                 on_signalling=tell,
             )
         )
-        if (
-            summary.cause == "transport"
-            and summary.answer_s is None
-            and not is_sip(addresses.connect or "sip:")
-        ):
+        if summary.cause == "transport" and not summary.bearer_s and not is_sip(addresses.connect or "sip:"):
             # Nothing listens there, which is most likely a wrong address.
             raise InputError(summary.failure)
         illustrated(summary, folder, keep=keep)

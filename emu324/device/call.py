@@ -126,7 +126,9 @@ class DeviceCall:
             interventions=self._interventions,
             notes=terminal.notes,
             sip_status=signalling.status,
-            answer_s=None if signalling.setup_s is None else round(signalling.setup_s, 3),
+            answer_s=None
+            if signalling.setup_s is None or signalling.status is None
+            else round(signalling.setup_s, 3),
             first_picture_s=self._first_picture_s,
             added={} if self._impairment is None else self._impairment.counts,
         )
@@ -189,16 +191,18 @@ class DeviceCall:
             if controls.pending:
                 self._obey_controls()
             sent = self._send(bearer)
+            for block in sent:
+                block.time_s = self._now_s + pacer.lag_s
             blocks += 1
             now_s = self._now_s = blocks * BLOCK_S
-            for block in sent:
-                block.time_s = now_s + pacer.lag_s
             await pacer.wait_until(now_s)
             arrivals = self._arrivals.take(bearer.receive(now_s), now_s, pacer.lag_s)
-            heard = self._witness.hear(sent, arrivals, now_s)
+            self._witness.hear(sent, arrivals, now_s)
             if pcap is not None:
-                for direction, arrived in enumerate(heard):
-                    pcap.write(direction, [replace(each, time_s=now_s + pacer.lag_s) for each in arrived])
+                pcap.write(self._answers, sent)
+                pcap.write(
+                    not self._answers, [replace(each, time_s=now_s + pacer.lag_s) for each in arrivals]
+                )
             ending.note(now_s, bool(arrivals), bearer.is_held)
             self._receive(
                 arrivals if self._impairment is None else self._impairment.incoming.receive(arrivals, now_s)

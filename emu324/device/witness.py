@@ -61,8 +61,8 @@ class Witness:
     def __init__(self, received: str, bitrate: int) -> None:
         """`received` names the stream that the peer sends."""
         self._check = CallCheck(bitrate=bitrate)
-        self._backlog: list[tuple[list[list[Arrival]], float]] = []
-        self._peer_is_a = received == DIRECTIONS[0]
+        self._backlog: list[tuple[list[Arrival], list[Arrival], float]] = []
+        self._ours = self._check.sides[1 - DIRECTIONS.index(received)]
         self._peer = self._check.sides[DIRECTIONS.index(received)]
 
     @property
@@ -78,18 +78,20 @@ class Witness:
     def peer_ended_session(self) -> bool:
         return bool(self._peer.control.named("endSessionCommand"))
 
-    def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> list[list[Arrival]]:
-        """Returns them in the order of the directions."""
-        heard = [arrived, sent] if self._peer_is_a else [sent, arrived]
-        self._backlog.append((heard, now_s))
+    def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> None:
+        self._backlog.append((sent, arrived, now_s))
         if len(self._backlog) >= BATCH_BLOCKS:
             self.catch_up()
-        return heard
 
     def catch_up(self) -> None:
         """What it says of the peer is otherwise up to `BATCH_BLOCKS` old."""
-        for heard, now_s in self._backlog:
-            self._check.hear(heard, now_s)
+        ours, peer = self._ours, self._peer
+        for sent, arrived, now_s in self._backlog:
+            # Ours first, since what came may answer it.
+            for arrival in sent:
+                ours.receive(arrival, now_s)
+            for arrival in arrived:
+                peer.receive(arrival, now_s)
         self._backlog.clear()
 
     def findings(self, circumstances: Circumstances, now_s: float) -> list[Finding]:
