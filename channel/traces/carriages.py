@@ -1,6 +1,5 @@
-"""Sorts a capture's packets into the flows that could hold a bearer."""
+"""Sorts a capture's packets into signalling, and the flows that could hold a bearer."""
 
-import re
 import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from channel.traces import iax2
 from channel.traces.files import Capture
 from channel.traces.flows import Chunk, Flow, swapped
 from channel.traces.network import TCP, UDP, UDP_HEADER_OCTETS, NetworkReader, Segment
+from channel.traces.signalling.log import SignallingLog
 from channel.traces.unpacking import TraceFile
 
 MAX_REMEMBERED = 10_000
@@ -17,9 +17,6 @@ MAX_REMEMBERED = 10_000
 
 _TCP = struct.Struct("!4sI4xBB")
 _FIN, _SYN, _RST, _ACK = 0x01, 0x02, 0x04, 0x10
-_SIP_STARTS = (b"INVITE ", b"SIP/2.0 ", b"BYE ")
-_SDP_AUDIO_PORT = re.compile(rb"\nm=audio (\d{1,5}) ")
-_CALL_ID = re.compile(rb"\n(?:call-id|i) *: *(\S{1,200})", re.IGNORECASE)
 
 _USUAL_FORMS = {
     link_type: struct.Struct(f"!{opening}2xHxB2x12s4xBB6x4s")
@@ -39,11 +36,7 @@ class ChunkReader:
     def __init__(self, files: Sequence[TraceFile]) -> None:
         self.capture = Capture(files)
         self.network = NetworkReader()
-        self.offered_ports: dict[int, int] = {}
-        """The media ports in SIP invitations, which tell the caller, with the first packet to offer each."""
-        self._ports_by_call: dict[bytes, set[int]] = {}
-        self._releases: dict[Flow | int, int] = {}
-        """The last packet to hang up each flow, or each SIP call's port."""
+        self.signalling = SignallingLog()
         self._iax2_ends: set[tuple[bytes, bytes]] = set()
         self._usual: dict[_Layout, tuple[Flow, int, int, int, int]] = {}
         """The flow, source and payload type of such packets, and where their payload starts and ends."""
@@ -67,13 +60,6 @@ class ChunkReader:
                 if form is not None and layout is not None:
                     self._learn_layout(layout, chunk, form.size)
                 yield chunk
-
-    def released_after(self, flow: Flow, packet: int) -> bool:
-        """Whether signalling ended the flow's call after this packet."""
-        keys: list[Flow | int] = [flow]
-        if flow.carriage == "RTP":
-            keys += int.from_bytes(flow.ports[:2]), int.from_bytes(flow.ports[2:])
-        return any(self._releases.get(key, 0) > packet for key in keys)
 
     def _learn_layout(self, layout: _Layout, chunk: Chunk, payload_start: int) -> None:
         if chunk.rtp is None:
@@ -100,12 +86,13 @@ class ChunkReader:
         if iax2.opens_a_call(datagram) and len(self._iax2_ends) < MAX_REMEMBERED:
             self._iax2_ends |= {(hosts, ports), (swapped(hosts), swapped(ports))}
         if iax2.PORT in (ports[:2], ports[2:]) or (hosts, ports) in self._iax2_ends:
-            if (call := iax2.released_call(datagram)) is not None:
-                self._release(Flow("IAX2", hosts, ports, call))
+            if (frame := iax2.full_frame(datagram)) is not None:
+                self.signalling.iax2.take(Flow("IAX2", hosts, ports), frame, time_s, self.capture.packets)
             return iax2.read_iax2(hosts, ports, datagram, segment.missing, time_s)
         packet = parse_rtp(datagram, whole=not segment.missing)
         if packet is None:
-            self._note_sip(datagram)
+            self.signalling.sip.take(Flow("RTP", hosts, ports), datagram, time_s, self.capture.packets)
+            self.signalling.take_rtcp(datagram, time_s)
             return []
         flow = Flow("RTP", hosts, ports, ssrc=packet.ssrc)
         return [Chunk(flow, time_s, packet.sequence, packet.payload, segment.missing, packet)]
@@ -116,27 +103,10 @@ class ChunkReader:
         if flags & _SYN:
             return [Chunk(flow, time_s, sequence + 1, b"", opens=True, calling=not flags & _ACK)]
         if flags & (_FIN | _RST):
-            self._release(flow)
+            self.signalling.take_closing(flow, "FIN" if flags & _FIN else "RST", time_s, self.capture.packets)
         octets = segment.data[start:]
         length = len(segment.data) + segment.missing - start
         if length <= 0 or flags & _RST:
             return []
-        self._note_sip(octets)
+        self.signalling.sip.take_segment(flow, sequence, octets, time_s, self.capture.packets)
         return [Chunk(flow, time_s, sequence, octets, length - len(octets))]
-
-    def _note_sip(self, message: bytes) -> None:
-        if not message.startswith(_SIP_STARTS):
-            return
-        call = named[1] if (named := _CALL_ID.search(message)) else b""
-        if message.startswith(b"BYE "):
-            for port in self._ports_by_call.pop(call, ()):
-                self._release(port)
-        elif offer := _SDP_AUDIO_PORT.search(message):
-            if message.startswith(b"INVITE "):
-                self.offered_ports.setdefault(int(offer[1]), self.capture.packets)
-            if len(self._ports_by_call) < MAX_REMEMBERED:
-                self._ports_by_call.setdefault(call, set()).add(int(offer[1]))
-
-    def _release(self, key: Flow | int) -> None:
-        if len(self._releases) < MAX_REMEMBERED:
-            self._releases[key] = self.capture.packets

@@ -11,8 +11,6 @@ from channel.errors import ChannelError
 from channel.traces.records import Record, reader_for
 from channel.traces.unpacking import Content, DamagedFileError, TraceFile
 
-CLOCK_STEP_S = 10.0
-"""Time that runs back by more than this is a reset clock or two joined files, not a reordered packet."""
 MAX_OPEN_FILES = 64
 """Files whose times overlap are read side by side."""
 
@@ -87,8 +85,7 @@ class Capture:
         records = self._records(self.files[0]) if len(self.files) == 1 else self._merged()
         for clock_s, link_type, frame, is_cut in records:
             if clock_s is not None:
-                if origin_s is None or clock_s - origin_s < time_s - CLOCK_STEP_S:
-                    origin_s = clock_s - time_s
+                origin_s = clock_s if origin_s is None else origin_s
                 time_s = clock_s - origin_s
             self.packets += 1
             if is_cut:

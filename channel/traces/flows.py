@@ -10,6 +10,18 @@ from channel.rtp.packet import RtpPacket
 Carriage = Literal["RTP", "IAX2", "TCP"]
 
 
+class Endpoint(NamedTuple):
+    host: bytes
+    port: int
+
+    @property
+    def host_name(self) -> str:
+        return str(ip_address(self.host))
+
+    def __str__(self) -> str:
+        return f"[{self.host_name}]:{self.port}" if len(self.host) > 4 else f"{self.host_name}:{self.port}"
+
+
 class Flow(NamedTuple):
     carriage: Carriage
     hosts: bytes
@@ -20,12 +32,23 @@ class Flow(NamedTuple):
     ssrc: int = 0
 
     @property
+    def ends(self) -> tuple[Endpoint, Endpoint]:
+        """The source, then the destination."""
+        hosts, ports, half = self.hosts, self.ports, len(self.hosts) // 2
+        return Endpoint(hosts[:half], int.from_bytes(ports[:2])), Endpoint(
+            hosts[half:], int.from_bytes(ports[2:])
+        )
+
+    @property
     def source(self) -> str:
-        return _endpoint(self.hosts[: len(self.hosts) // 2], self.ports[:2])
+        return str(self.ends[0])
 
     @property
     def destination(self) -> str:
-        return _endpoint(self.hosts[len(self.hosts) // 2 :], self.ports[2:])
+        return str(self.ends[1])
+
+    def reversed(self) -> "Flow":
+        return Flow(self.carriage, swapped(self.hosts), swapped(self.ports))
 
 
 @dataclass(slots=True)
@@ -66,8 +89,3 @@ class MissedGap(Gap):
 def swapped(pair: bytes) -> bytes:
     half = len(pair) // 2
     return pair[half:] + pair[:half]
-
-
-def _endpoint(host: bytes, port: bytes) -> str:
-    address = ip_address(host)
-    return f"{f'[{address}]' if address.version == 6 else address}:{int.from_bytes(port)}"

@@ -1,6 +1,7 @@
 """The voice frames of IAX2 (RFC 5456), which carry the bearer: full, mini and trunked."""
 
 import struct
+from typing import NamedTuple
 
 from channel.traces.flows import Chunk, Flow
 
@@ -13,10 +14,20 @@ _TRUNK_ENTRY = struct.Struct("!HH")
 _TIMED_TRUNK_ENTRY = struct.Struct("!HHH")
 _TOP_BIT = 0x8000
 """On the source call number it marks a full frame; on the destination's, a retransmission."""
-_VOICE, _SIGNALLING = 2, 6
-_NEW, _HANGUP, _ACCEPT = 1, 5, 7
+_VOICE, CONTROL, SIGNALLING = 2, 4, 6
+_NEW, _ACCEPT = 1, 7
 _TRUNK_COMMAND = 1
-_NEW_OF_VERSION_2 = bytes((_SIGNALLING, _NEW)) + b"\x0b\x02\x00\x02"
+_NEW_OF_VERSION_2 = bytes((SIGNALLING, _NEW)) + b"\x0b\x02\x00\x02"
+
+
+class FullFrame(NamedTuple):
+    call: int
+    peer_call: int
+    is_repeat: bool
+    timestamp: int
+    kind: int
+    subclass: int
+    data: bytes
 
 
 def opens_a_call(datagram: bytes) -> bool:
@@ -24,10 +35,19 @@ def opens_a_call(datagram: bytes) -> bool:
     return datagram.startswith(_NEW_OF_VERSION_2, _FULL.size - 2) and datagram[0] >= 0x80
 
 
-def released_call(datagram: bytes) -> int | None:
-    """The sender's call number, if this hangs the call up."""
-    is_hangup = datagram.startswith(bytes((_SIGNALLING, _HANGUP)), _FULL.size - 2) and datagram[0] >= 0x80
-    return int.from_bytes(datagram[:2]) & ~_TOP_BIT if is_hangup else None
+def full_frame(datagram: bytes) -> FullFrame | None:
+    if len(datagram) < _FULL.size or datagram[0] < 0x80:
+        return None
+    call, peer, timestamp, kind, subclass = _FULL.unpack_from(datagram)
+    return FullFrame(
+        call & ~_TOP_BIT,
+        peer & ~_TOP_BIT,
+        peer >= _TOP_BIT,
+        timestamp,
+        kind,
+        subclass,
+        datagram[_FULL.size :],
+    )
 
 
 def read_iax2(hosts: bytes, ports: bytes, datagram: bytes, missing: int, time_s: float) -> list[Chunk]:
@@ -36,17 +56,14 @@ def read_iax2(hosts: bytes, ports: bytes, datagram: bytes, missing: int, time_s:
     if call == 0:
         return _read_trunk(hosts, ports, datagram, time_s)
     flow = Flow("IAX2", hosts, ports, call & ~_TOP_BIT)
-    if not call & _TOP_BIT:
-        return [Chunk(flow, time_s, timestamp, datagram[_MINI.size :], missing)]
-    _, peer, timestamp, kind, subclass = _FULL.unpack_from(datagram)
-    if kind == _VOICE:
-        return [
-            Chunk(flow, time_s, timestamp, datagram[_FULL.size :], missing, peer_call_number=peer & ~_TOP_BIT)
-        ]
-    if kind == _SIGNALLING and subclass in (_NEW, _ACCEPT) and not peer & _TOP_BIT:
-        return [
-            Chunk(flow, time_s, timestamp, b"", opens=True, calling=subclass == _NEW, peer_call_number=peer)
-        ]
+    if (frame := full_frame(datagram)) is None:
+        return [] if call & _TOP_BIT else [Chunk(flow, time_s, timestamp, datagram[_MINI.size :], missing)]
+    if frame.kind == _VOICE:
+        return [Chunk(flow, time_s, frame.timestamp, frame.data, missing, peer_call_number=frame.peer_call)]
+    if frame.kind == SIGNALLING and frame.subclass in (_NEW, _ACCEPT) and not frame.is_repeat:
+        opening = Chunk(flow, time_s, frame.timestamp, b"", opens=True, peer_call_number=frame.peer_call)
+        opening.calling = frame.subclass == _NEW
+        return [opening]
     return []
 
 

@@ -21,6 +21,7 @@ _IPV6 = struct.Struct("!4xHBx32s")
 _IPV6_FRAGMENT = struct.Struct("!BxHI")
 _IPV6_FRAGMENT_HEADER = 44
 _IPV6_OPTION_HEADERS = (0, 43, 60)
+_RTP_VERSION = 2
 
 
 @dataclass(slots=True)
@@ -111,7 +112,11 @@ def _tunnelled(segment: Segment) -> tunnels.Inner:
     if segment.protocol != UDP:
         unwrap, start = tunnels.BY_IP_PROTOCOL.get(segment.protocol), 0
     else:
-        unwrap, start = tunnels.BY_UDP_PORT.get(int.from_bytes(segment.data[2:4])), UDP_HEADER_OCTETS
+        data, start = segment.data, UDP_HEADER_OCTETS
+        unwrap = tunnels.BY_UDP_PORT.get(int.from_bytes(data[2:4]))
+        # A tunnel's server answers from its usual port to whichever the client, or a NAT, has chosen.
+        if unwrap is None and data[start] >> 6 != _RTP_VERSION:
+            unwrap = tunnels.BY_UDP_PORT.get(int.from_bytes(data[:2]))
     return (tunnels.NOTHING, 0) if unwrap is None else unwrap(segment.data, start)
 
 

@@ -1,89 +1,48 @@
-"""Finds the H.223 streams in a trace, pairs them into calls and names them."""
+"""Reads a trace through once, and finds its calls and their H.223 streams."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 from channel.blocks import DEFAULT_BITRATE, DIRECTIONS
 from channel.errors import ChannelError
+from channel.traces.bearers import Bearer
+from channel.traces.calls import CallFinder
 from channel.traces.carriages import ChunkReader
 from channel.traces.files import Dump, open_files
-from channel.traces.flows import Flow, swapped
+from channel.traces.joining import join_flows
 from channel.traces.network import MAX_HEADERS
-from channel.traces.ordering import Formats
 from channel.traces.probe import WINDOW_OCTETS, Probe
 from channel.traces.sightings import Sighting, Sightings
+from channel.traces.signalling.dialogs import Dialog
+from channel.traces.spool import Spool
+from channel.traces.trace import Trace, TraceCall, TraceStream, UnreadablePeer
 from channel.traces.unpacking import TraceFile
-from h223.alignment import Alignment
 
-MAX_PLAUSIBLE_BITRATE = 2_200_000
-"""Above an E1, the packets' times are not those of a call: the capture was made by a tool."""
+__all__ = ["Trace", "TraceStream", "UnreadablePeer", "survey"]
+
 MAX_DESCRIBED = 4
-AFTERMATH_S = 2.0
-"""A capture that goes on for this long after a call did not cut the call short."""
 
 
-@dataclass(frozen=True, slots=True)
-class UnreadablePeer:
-    """The other direction of a call, which was captured and holds no H.223."""
+def survey(
+    paths: Path | Sequence[Path], bitrate: int = DEFAULT_BITRATE, *, needs_media: bool = True
+) -> Trace:
+    """Takes a file, or a ring of files. `bitrate` gives the time where the file does not.
 
-    description: str
-    transcoded: bool
-    start_s: float
-    packet: int
-
-
-@dataclass(frozen=True, slots=True)
-class TraceStream:
-    """One direction of one call."""
-
-    number: int
-    """From 1, through the whole trace."""
-    name: str
-    call: int
-    direction: str
-    alignment: Alignment
-    octets: int
-    start_s: float
-    duration_s: float
-    flow: Flow | None = None
-    """None in a raw dump."""
-    chunks: range = range(0)
-    """The part of the file that it spans."""
-    timed: bool = False
-    """Whether its packets' times can be used. If not, time is counted from its octets."""
-    successors: tuple[Flow, ...] = ()
-    """Other RTP sources that carry it on."""
-    formats: Formats = field(default_factory=dict, hash=False)
-    released: bool = False
-    """The capture shows that its call ended here: by SIP, IAX2 or TCP, or by going on without it."""
-    unreadable_peer: UnreadablePeer | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Trace:
-    path: Path
-    """The first of its files."""
-    bitrate: int
-    streams: tuple[TraceStream, ...]
-    notes: tuple[str, ...] = ()
-    """Flaws of the file that the user should know of."""
-    files: tuple[TraceFile, ...] = ()
-
-
-def survey(paths: Path | Sequence[Path], bitrate: int = DEFAULT_BITRATE) -> Trace:
-    """Reads a file, or a ring of files, through once. `bitrate` gives the time where the file does not."""
+    Unless it `needs_media`, the signalling of a call that failed is enough.
+    """
     files, is_capture = open_files([paths] if isinstance(paths, Path) else paths)
-    streams, notes = (_survey_capture if is_capture else _survey_dump)(files, bitrate)
-    return Trace(files[0].name, bitrate, tuple(streams), tuple(notes), files)
+    calls, notes = (
+        _survey_capture(files, bitrate, needs_media) if is_capture else _survey_dump(files, bitrate)
+    )
+    return Trace(files[0].name, bitrate, tuple(calls), tuple(notes), files)
 
 
 def _name(files: Sequence[TraceFile]) -> str:
     return f"{files[0]} and the files after it" if files[1:] else str(files[0])
 
 
-def _survey_dump(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceStream], list[str]]:
+def _survey_dump(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceCall], list[str]]:
     probe, octets, dump = Probe(), 0, Dump(files)
     for chunk in dump.chunks(WINDOW_OCTETS):
         octets += len(chunk)
@@ -100,71 +59,39 @@ def _survey_dump(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceSt
     stream = TraceStream(
         1, DIRECTIONS[0], 1, DIRECTIONS[0], probe.alignment, octets, 0.0, 8 * octets / bitrate
     )
-    return [stream], [
-        f"{dump.damaged} is cut off or damaged, and was read up to there"
-    ] if dump.damaged else []
+    notes = [f"{dump.damaged} is cut off or damaged, and was read up to there"] if dump.damaged else []
+    return [TraceCall(1, "", (stream,))], notes
 
 
-def _survey_capture(files: Sequence[TraceFile], bitrate: int) -> tuple[list[TraceStream], list[str]]:
-    reader = ChunkReader(files)
-    sightings = Sightings(reader)
+def _survey_capture(
+    files: Sequence[TraceFile], bitrate: int, needs_media: bool
+) -> tuple[list[TraceCall], list[str]]:
+    reader, spool = ChunkReader(files), Spool()
+    sightings = Sightings(reader, spool)
     if reader.capture.damaged and not reader.capture.packets:
         raise ChannelError(f"{files[0]} starts like a capture, but its header is damaged or cut off")
-    if not sightings.bearers:
+
+    def sets_up(flow: Sighting) -> bool:
+        return 0 in Bearer([flow], spool, bitrate).opening.commands
+
+    joined = join_flows(sightings.bearers, sightings.without_h223, reader.signalling, sets_up)
+    scraps = {flow for flows in joined for flow in flows}
+    others = [each for each in sightings.without_h223 if each not in scraps]
+    finder = CallFinder(reader.capture, reader.signalling, others, bitrate)
+    calls = finder.calls([Bearer(flows, spool, bitrate) for flows in joined])
+    if not joined and (needs_media or not calls or reader.capture.packets_cut):
         flows = [f"{count} of {what}" for what, count in sightings.others.most_common(MAX_DESCRIBED)]
         found = f"these streams: {', '.join(flows)}" if flows else "no RTP, IAX2 or TCP stream"
-        notes = "".join(f"; {note}" for note in _notes(reader, snap_matters=True))
-        raise ChannelError(
-            f"no H.223 in {_name(files)}: its {reader.capture.packets} packets hold {found}{notes}"
-        )
-    calls = list(_pair(sightings.bearers, reader.offered_ports))
-    streams: list[TraceStream] = []
-    for call, directions in enumerate(calls, 1):
-        goes_on = reader.capture.end_s > max(each.end_s for each in directions) + AFTERMATH_S
-        released = goes_on or any(reader.released_after(each.flow, each.first_packet) for each in directions)
-        peer = None if directions[1:] else _unreadable_peer(directions[0], sightings.without_h223)
-        for direction, sighting in zip(DIRECTIONS, directions, strict=False):
-            name = direction if len(calls) == 1 else f"call{call}-{direction}"
-            stream = _stream(sighting, len(streams) + 1, name, call, direction, bitrate)
-            streams.append(replace(stream, released=released, unreadable_peer=peer))
-    is_cut = any(sighting.is_cut for sighting in sightings.bearers)
-    return streams, list(_notes(reader, snap_matters=is_cut))
+        held = "; ".join([found, *_last_call(reader.signalling.dialogs), *_notes(reader, snap_matters=True)])
+        raise ChannelError(f"no H.223 in {_name(files)}: its {reader.capture.packets} packets hold {held}")
+    return calls, list(_notes(reader, snap_matters=any(flow.is_cut for flow in scraps)))
 
 
-def _stream(seen: Sighting, number: int, name: str, call: int, direction: str, bitrate: int) -> TraceStream:
-    assert seen.probe.alignment is not None
-    timed = 8 * seen.octets < MAX_PLAUSIBLE_BITRATE * (seen.end_s - seen.start_s)
-    return TraceStream(
-        number,
-        name,
-        call,
-        direction,
-        seen.probe.alignment,
-        seen.octets,
-        max(0.0, seen.start_s),
-        seen.end_s - seen.start_s if timed else 8 * seen.octets / bitrate,
-        seen.flow,
-        range(seen.first_chunk, seen.last_chunk + 1),
-        timed,
-        tuple(each.flow for each in seen.successors),
-        seen.formats,
-    )
-
-
-def _unreadable_peer(bearer: Sighting, others: Iterable[Sighting]) -> UnreadablePeer | None:
-    answers = [
-        other
-        for other in others
-        if _could_answer(bearer, other)
-        and other.last_chunk > bearer.first_chunk
-        and other.octets > bearer.octets / 4
-    ]
-    peer = max(answers, key=lambda other: other.octets, default=None)
-    if peer is None:
-        return None
-    return UnreadablePeer(
-        peer.description() or "", peer.probe.transcoded, max(0.0, peer.start_s), peer.first_packet
-    )
+def _last_call(dialogs: Sequence[Dialog]) -> Iterator[str]:
+    for dialog in [each for each in dialogs if each.first("call") and not each.is_registration][-1:]:
+        outcome = dialog.last("challenge", "refusal", "answer")
+        offer = "".join(f" offered {media.formats} and" for _, media in dialog.described[:1])
+        yield f"the last {dialog.protocol} call{offer} got {outcome.name if outcome else 'no answer'}"
 
 
 def _notes(reader: ChunkReader, *, snap_matters: bool) -> Iterator[str]:
@@ -181,42 +108,3 @@ def _notes(reader: ChunkReader, *, snap_matters: bool) -> Iterator[str]:
         yield f"{packets} packets have link type {link_type}, which is not supported"
     if reader.network.too_deep:
         yield f"{reader.network.too_deep} packets were skipped, as they lie inside over {MAX_HEADERS} headers"
-
-
-def _pair(bearers: list[Sighting], offered_ports: dict[int, int]) -> Iterator[list[Sighting]]:
-    """Each call's directions, the caller's first."""
-    unpaired = list(bearers)
-    while unpaired:
-        first = unpaired.pop(0)
-        candidates = [other for other in unpaired if _could_answer(first, other)]
-        call = [first]
-        if candidates:
-            call.append(min(candidates, key=lambda other: _mismatch(first, other)))
-            unpaired.remove(call[1])
-        yield sorted(call, key=lambda sighting: _callers_first(sighting, offered_ports))
-
-
-def _could_answer(first: Sighting, other: Sighting) -> bool:
-    flow = first.flow
-    if (other.flow.carriage, other.flow.hosts) != (flow.carriage, swapped(flow.hosts)):
-        return False
-    if other.first_chunk > first.last_chunk and other.start_s > first.end_s:
-        return False
-    if first.peer_call_number not in (0, other.flow.call_number) or other.peer_call_number not in (
-        0,
-        flow.call_number,
-    ):
-        return False
-    if flow.carriage == "RTP":
-        # Not every gateway sends from the port that it listens on, but one end will.
-        return flow.ports[:2] == other.flow.ports[2:] or flow.ports[2:] == other.flow.ports[:2]
-    return other.flow.ports == swapped(flow.ports)
-
-
-def _mismatch(first: Sighting, other: Sighting) -> tuple[bool, float]:
-    return other.flow.ports != swapped(first.flow.ports), other.start_s - first.start_s
-
-
-def _callers_first(sighting: Sighting, offered_ports: dict[int, int]) -> tuple[bool, float]:
-    source_port = int.from_bytes(sighting.flow.ports[:2])
-    return not sighting.calling, offered_ports.get(source_port, float("inf"))

@@ -9,7 +9,7 @@ from emu324.cli import options
 from emu324.errors import InputError
 
 if TYPE_CHECKING:
-    from channel.traces.survey import Trace
+    from channel.traces.trace import Trace
 
 
 def replay(
@@ -53,7 +53,7 @@ def replay(
     from emu324.stored.replay import Origin
 
     scenario = options.chosen_scenario(name, settings, seed=seed, plugins=plugins)
-    trace = survey(paths, scenario.bearer.bitrate)
+    trace = survey(paths, scenario.bearer.bitrate, needs_media=only_list or fit is not None)
     streams, console = choose_streams(trace, stream), Console()
     print_notes(console, trace.notes)
     if fit is not None:

@@ -6,6 +6,8 @@ has a cause. No rule may accuse a terminal of silence, or of slowness, without a
 
 import math
 from bisect import bisect_left, insort
+from collections.abc import Iterator
+from heapq import merge
 from operator import itemgetter
 from typing import Literal
 
@@ -59,18 +61,21 @@ class Lapses:
         if cause in STALLING:
             self.stalled_until_s = max(self.stalled_until_s, to_s)
 
-    def first_s(self, causes: tuple[Cause, ...], from_s: float) -> float:
-        """The first time from then on that is in a lapse; infinite if there is none."""
-        first_s = math.inf
-        for cause in causes:
-            spans = self._spans.get(cause, ())
-            if (at := bisect_left(spans, from_s, key=_END)) < len(spans):
-                first_s = min(first_s, max(from_s, spans[at][0]))
-        return first_s
+    def since(self, causes: tuple[Cause, ...], from_s: float) -> Iterator[tuple[float, float]]:
+        """The start and end of each that is not over by then, in order."""
+        lists = (self._spans[cause] for cause in causes if cause in self._spans)
+        return merge(*(spans[bisect_left(spans, from_s, key=_END) :] for spans in lists))
 
     def touch(self, causes: tuple[Cause, ...], from_s: float, to_s: float = math.inf) -> bool:
-        first_s = self.first_s(causes, from_s)
-        return first_s <= to_s and first_s != math.inf
+        for cause in causes:
+            spans = self._spans.get(cause, ())
+            if (
+                (at := bisect_left(spans, from_s, key=_END)) < len(spans)
+                and spans[at][0] <= to_s
+                and from_s <= to_s
+            ):
+                return True
+        return False
 
     def hide(self, from_s: float, to_s: float = math.inf) -> bool:
         """Whether something that was sent then may not have been heard."""
@@ -79,7 +84,7 @@ class Lapses:
     def outside_s(self, causes: tuple[Cause, ...], from_s: float, to_s: float) -> float:
         """How much of that time was in no lapse."""
         left_s, reached_s = to_s - from_s, from_s
-        for start_s, end_s in sorted(span for cause in causes for span in self._spans.get(cause, ())):
+        for start_s, end_s in self.since(causes, from_s):
             if (inside_s := min(end_s, to_s) - max(start_s, reached_s)) > 0:
                 left_s, reached_s = left_s - inside_s, end_s
         return left_s

@@ -34,12 +34,20 @@ class CallCheck:
 
     def findings(self, circumstances: Circumstances) -> list[Finding]:
         """Once the sides have been flushed."""
-        verdicts = [verdict for rule in RULES for verdict in rule(self.sides, circumstances)]
-        verdicts.sort(
-            key=lambda each: (each.kind, each.stream, SEVERITIES.index(each.severity), each.moment.at_s)
-        )
-        alike = groupby(verdicts, key=lambda each: (each.kind, each.stream))
-        return worst_first(_folded(list(group)) for _, group in alike)
+        return folded(self.verdicts(circumstances))
+
+    def verdicts(self, circumstances: Circumstances) -> list[Verdict]:
+        return [verdict for rule in RULES for verdict in rule(self.sides, circumstances)]
+
+
+def folded(verdicts: Iterable[Verdict]) -> list[Finding]:
+    """One finding for each kind and stream."""
+    in_order = sorted(
+        verdicts, key=lambda each: (each.kind, each.stream, SEVERITIES.index(each.severity), each.moment.at_s)
+    )
+    return worst_first(
+        _folded(list(alike)) for _, alike in groupby(in_order, key=lambda each: (each.kind, each.stream))
+    )
 
 
 def _folded(alike: list[Verdict]) -> Finding:

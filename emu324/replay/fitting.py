@@ -8,15 +8,15 @@ from statistics import median_low
 
 from channel.blocks import BLOCK_S
 from channel.traces.reading import read_streams
-from channel.traces.survey import Trace, TraceStream
+from channel.traces.trace import Trace, TraceStream
 from codec.media import amr
 from codec.media.speech import SPEECH_CODECS
 from emu324.call.budget import MIN_VIDEO_BITRATE, video_bitrate
 from emu324.errors import InputError
-from emu324.findings.call import CallCheck
 from emu324.findings.evidence.line import LineLog
 from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.side import Side
+from emu324.findings.recorded import RecordedCheck
 from emu324.replay.line_model import Keys, fit_jitter, fit_line
 from emu324.replay.session import choose_streams
 from h223.channels import AUDIO_CODECS, MAX_SDU_OCTETS
@@ -42,12 +42,13 @@ class FittedScenario:
 def fit_trace(trace: Trace, stream: int | None = None) -> FittedScenario:
     """Both directions of the call that has this stream; without one, of the longest call."""
     chosen = max(choose_streams(trace, stream), key=lambda each: each.duration_s)
-    streams = [each for each in trace.streams if each.call == chosen.call]
+    streams = trace.leg_of(chosen)
     sides = _heard(trace, streams)
     name = trace.path.name.encode(errors="replace").decode()[:200]
     fitted = FittedScenario({"description": f"Fitted to call {chosen.call} of {name}."})
     if len(streams) < len(trace.streams) and stream is None:
-        fitted.remarks.append(f"call {chosen.call} is the longest; --stream N chooses another")
+        leg = f"leg {chosen.leg} of " * (len(streams) < len(trace.calls[chosen.call - 1].streams))
+        fitted.remarks.append(f"{leg}call {chosen.call} is the longest; --stream N chooses another")
     _fit_call(sides, chosen, fitted)
     _fit_media(sides, fitted)
     _fit_channel(sides, all(each.timed for each in streams), fitted)
@@ -55,13 +56,13 @@ def fit_trace(trace: Trace, stream: int | None = None) -> FittedScenario:
 
 
 def _heard(trace: Trace, streams: Sequence[TraceStream]) -> list[Side]:
-    check = CallCheck([each.name for each in streams], bitrate=trace.bitrate)
-    sides = {stream.number: side for stream, side in zip(streams, check.sides, strict=True)}
+    sides = RecordedCheck(trace.calls[streams[0].call - 1], streams, trace.bitrate).sides
     for stream, arrival in read_streams(trace, streams):
         if arrival is not None:
-            sides[stream.number].receive(arrival, arrival.time_s)
-    check.flush(max(side.line.last.at_s for side in check.sides))
-    return check.sides
+            sides[stream].receive(arrival, arrival.time_s)
+        else:
+            sides[stream].flush(stream.end_s)
+    return list(sides.values())
 
 
 def _between(low: float, value: float, high: float) -> float:

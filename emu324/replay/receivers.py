@@ -8,7 +8,7 @@ from typing import Any, Self
 from channel.blocks import DIRECTIONS
 from channel.line import Channel
 from channel.patterns.reading import load_patterns
-from channel.traces.survey import TraceStream
+from channel.traces.trace import TraceStream
 from channel.traces.writer import CallPcapWriter
 from emu324.call.options import RunOptions
 from emu324.controls import ChangeChannel, Command, SwitchMethod, SwitchRecovery
@@ -54,6 +54,8 @@ class Receivers:
         self._finished: dict[int, Finished] = {}
         self._files = ExitStack()
         self._pcap: CallPcapWriter | None = None
+        self._legs: dict[tuple[int, int], int] = {}
+        """The number of each in that capture."""
 
     def __enter__(self) -> Self:
         if path := self._options.kept("call.pcap"):
@@ -111,7 +113,8 @@ class Receivers:
         side = self._checks.side(stream)
         record: Recorder | None = None
         if self._pcap is not None:
-            record = partial(self._pcap.write, DIRECTIONS.index(stream.direction), call=stream.call - 1)
+            leg = self._legs.setdefault((stream.call, stream.leg), len(self._legs))
+            record = partial(self._pcap.write, DIRECTIONS.index(stream.direction), call=leg)
         if not self._impaired:
             tap = Tap(
                 files.enter_context(self._meter(stream)),

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from channel.blocks import DIRECTIONS
 from channel.traces.reading import read_streams
-from channel.traces.survey import Trace, TraceStream, survey
+from channel.traces.survey import survey
+from channel.traces.trace import Trace, TraceStream
 from channel.traces.unpacking import STANDARD_INPUT
 from emu324.call.options import RunOptions
 from emu324.call.outcome import conclude
@@ -39,10 +40,14 @@ def replay(
     adjustable: bool,
 ) -> ReplaySummary:
     started_s = time.perf_counter()
-    found = trace if isinstance(trace, Trace) else survey(_paths(trace), scenario.bearer.bitrate)
+    found = (
+        trace
+        if isinstance(trace, Trace)
+        else survey(_paths(trace), scenario.bearer.bitrate, needs_media=False)
+    )
     streams = choose_streams(found, stream)
     impaired = adjustable or not all(scenario.channel.direction(name).is_default for name in DIRECTIONS)
-    checks = Checks(streams, found.bitrate)
+    checks = Checks(found, streams)
     with Receivers(scenario, options, checks, impaired=impaired, batched=not realtime) as receivers:
         player = _Player(streams, receivers, options, realtime=realtime)
         is_whole = player.play(found)
@@ -64,6 +69,7 @@ def replay(
         trace=str(found.path),
         notes=list(found.notes),
         traced=[each.traced for each in finished],
+        calls=checks.calls,
     )
     summary.notes += [each.text for each in summary.findings if each.kind == "foreign-video"]
     conclude(scenario, summary, [each.history for each in finished], options)
@@ -74,9 +80,10 @@ def choose_streams(trace: Trace, number: int | None) -> Sequence[TraceStream]:
     if number is None:
         return trace.streams
     if not 1 <= number <= len(trace.streams):
-        raise InputError(
-            f"{trace.path} has no stream {number}: --list shows streams 1 to {len(trace.streams)}"
+        has = (
+            f"--list shows streams 1 to {len(trace.streams)}" if trace.streams else "it holds only signalling"
         )
+        raise InputError(f"{trace.path} has no stream {number}: {has}")
     return [trace.streams[number - 1]]
 
 
@@ -111,11 +118,13 @@ class _Player:
         self, streams: Sequence[TraceStream], receivers: Receivers, options: RunOptions, *, realtime: bool
     ) -> None:
         self._streams, self._receivers, self._options, self._realtime = streams, receivers, options, realtime
-        self.now_s = self._start_s = self._report_due_s = min(stream.start_s for stream in streams)
+        self.now_s = self._start_s = self._report_due_s = min(
+            (stream.start_s for stream in streams), default=0.0
+        )
         self.interventions = 0
         self._wall_origin_s = time.monotonic() - self._start_s
         # Unless someone watches in real time, reports come no closer than the timeline can tell apart.
-        longest_s = 0.0 if realtime else max(stream.duration_s for stream in streams)
+        longest_s = 0.0 if realtime else max((stream.duration_s for stream in streams), default=0.0)
         self._report_every_s = max(FINEST_STEP_S, longest_s / MAX_STEPS / 2)
         if not realtime and options.folder is None:
             self._report_every_s = max(FINEST_STEP_S, longest_s / PROGRESS_STEPS)

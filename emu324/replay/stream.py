@@ -3,7 +3,7 @@
 from channel.blocks import Arrival
 from channel.line import Channel, ChannelCounts
 from channel.traces.impairing import Reblocker, RecordedLine
-from channel.traces.survey import TraceStream
+from channel.traces.trace import TraceStream
 from emu324.replay.tap import Tap
 from emu324.stored.replay import Origin, TracedStream
 from emu324.stored.summary import StreamSummary

@@ -9,6 +9,12 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 """The worst first, here and in `KINDS`."""
 Party = Literal["terminal", "line", "capture", "ours"]
 KINDS = (
+    "call-refused",
+    "authentication-failed",
+    "no-answer",
+    "no-clearmode",
+    "media-misdirected",
+    "no-media",
     "transcoded-bearer",
     "misaligned-bearer",
     "no-h223",
@@ -26,6 +32,7 @@ KINDS = (
     "codec-not-offered",
     "size-exceeded",
     "no-key-picture",
+    "relay",
     "bearer-loss",
     "bit-errors",
     "fast-update-ignored",
@@ -45,10 +52,12 @@ KINDS = (
     "bearer-slip",
     "bearer-jitter",
     "clock-drift",
+    "bearer-pause",
     "no-hang-up",
     "rtp-restart",
     "foreign-video",
     "one-way-media",
+    "call-held",
     "partial-capture",
     "capture-loss",
     "capture-clock",

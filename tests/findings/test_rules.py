@@ -381,7 +381,14 @@ def test_a_fault_is_found_and_a_near_miss_is_not(kind, severity, stream, call):
 
 
 def test_every_kind_is_tested_here_or_in_replays():
-    assert {fault[0] for fault in FAULTS} | {"foreign-video"} == set(KINDS)
+    of_recordings = {
+        "foreign-video",
+        "relay",
+        "bearer-pause",
+        "call-held",
+        *KINDS[: KINDS.index("no-media") + 1],
+    }
+    assert {fault[0] for fault in FAULTS} | of_recordings == set(KINDS)
 
 
 @pytest.mark.parametrize("level", [0, 1, 2])

@@ -1,5 +1,6 @@
 """One direction of the bearer, below the logical channels."""
 
+import math
 from dataclasses import astuple
 
 from channel.blocks import Gap
@@ -53,7 +54,9 @@ class LineLog:
     @property
     def ended_cleanly(self) -> bool:
         """Whether its last messages would have been heard."""
-        return not self._lapses.hide(self.framed_until.at_s - LAST_WORDS_S, self.framed_until.at_s)
+        # The framing is harmed in its very last block by ending there.
+        end_s = math.nextafter(self.framed_until.at_s, 0)
+        return not self._lapses.hide(end_s - LAST_WORDS_S, end_s)
 
     @property
     def slip_count(self) -> int:
@@ -103,7 +106,7 @@ class LineLog:
 
     def add(self, octets: bytes, moment: Moment) -> bool:
         """After the monitor has had them. True if the framing was harmed."""
-        mux, since_s = self._mux, min(self.last.at_s, moment.at_s)
+        mux = self._mux
         self.first = self.first or moment
         self.last = moment
         self.arrivals += 1
@@ -123,7 +126,7 @@ class LineLog:
         is_harmed = faults != self._faults
         if is_harmed:
             self._faults = faults
-            self._lapses.add("line", since_s, moment.at_s)
+            self._lapses.add("line", moment.at_s, moment.at_s)
             self.damage.add(moment)
         if (is_harmed or self._was_harmed) and self._monitor.level == 2:
             # Once more after the damage, as what follows it may not have come whole.

@@ -11,7 +11,7 @@ from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.moments import Moment
 from h223.channels import MAX_SDU_OCTETS, Media
 from h223.control.messages import Message
-from h223.control.srp import Frame
+from h223.control.srp import NSRP_RESPONSE, WNSRP_RESPONSE, Frame
 from h223.events import ChannelClosed, ChannelOpened, Event
 from h223.monitor import Monitor
 from h223.sdu import SduReceived
@@ -19,6 +19,7 @@ from h223.sdu import SduReceived
 MAX_CHANNEL_LOGS = 64
 MARK_EVERY_S = 1.0
 UNKNOWN_SHARE = 0.05
+RESPONSE_DUE_S = 1.5
 
 
 class Side:
@@ -51,18 +52,24 @@ class Side:
         """Whether it sent something that no H.245 described, and that we could not recognise."""
         unnamed = any(log.channel.inferred and log.channel.codec == "unknown" for log in self.channels)
         return unnamed or (
-            (not self.control.heard_start or self.unheard_from_s(0.0) != math.inf)
+            (not self.control.heard_start or self.unheard_from_s(0.0) < self.line.framed_until.at_s)
             and self.monitor.running_counts.mux.octets_discarded > UNKNOWN_SHARE * self.line.octets
         )
 
     def unheard_from_s(self, since_s: float) -> float:
         """From when on it may have sent a message that we did not hear; infinite if it cannot have.
 
-        Commands are numbered, so one that a lapse hid shows as a hole once the next is heard.
+        Commands are numbered, so one that a lapse hid shows once the next is heard, or its own response.
         """
         if self.control.has_holes:
             return since_s
-        return self.lapses.first_s(HIDING, max(since_s, self.control.last_command_s))
+        since_s, peer = max(since_s, self.control.last_command_s), self.peer
+        if peer is not None and peer.control.frame_types.isdisjoint((NSRP_RESPONSE, WNSRP_RESPONSE)):
+            peer = None
+        for from_s, to_s in self.lapses.since(HIDING, since_s):
+            if peer is None or not peer.was_heard(from_s, min(to_s + RESPONSE_DUE_S, peer.line.last.at_s)):
+                return max(since_s, from_s)
+        return math.inf
 
     def was_heard(self, from_s: float, to_s: float) -> bool:
         """Whether all that it sent then reached us."""

@@ -73,6 +73,10 @@ class Timing:
             self._spans, self._stride = self._spans[::2], 2 * self._stride
 
     @property
+    def knows_the_usual(self) -> bool:
+        return len(self._spans) > 2
+
+    @property
     def usual_jitter_s(self) -> float:
         return median(span.jitter_s for span in self._spans) if self._spans else 0.0
 

@@ -1,6 +1,16 @@
 """Each rule takes a call's one or two sides, and yields only what their evidence supports."""
 
-from emu324.findings.rules import bearer, commands, ending, limits, media, pictures, setup
+from emu324.findings.rules import (
+    bearer,
+    commands,
+    ending,
+    limits,
+    media,
+    pictures,
+    recording,
+    setup,
+    signalling,
+)
 from emu324.findings.rules.verdicts import Rule
 
 RULES: tuple[Rule, ...] = (
@@ -12,3 +22,5 @@ RULES: tuple[Rule, ...] = (
     *bearer.RULES,
     *ending.RULES,
 )
+CALL_RULES = (*signalling.RULES, *recording.RULES)
+"""These take a recorded call as a whole, with the sides of all its legs."""

@@ -125,9 +125,10 @@ def jitter(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
         if circumstances.timed and clock.is_settled and clock.worst_jitter_s - lag_s >= NOTABLE_JITTER_S:
             # Where we time the packets ourselves, one late span may be this machine's doing.
             lasting_s = clock.usual_jitter_s - lag_s if lag_s else clock.worst_jitter_s
+            usual = f" (usually {1000 * clock.usual_jitter_s:.0f} ms)" * clock.knows_the_usual
             text = (
-                f"The delay of {side.name}'s packets varies by up to {1000 * clock.worst_jitter_s:.0f} ms "
-                f"(usually {1000 * clock.usual_jitter_s:.0f} ms), so a shallower jitter buffer would run dry"
+                f"The delay of {side.name}'s packets varies by up to {1000 * clock.worst_jitter_s:.0f} ms"
+                f"{usual}, so a shallower jitter buffer would run dry"
             )
             severity = _severity(lasting_s, HARMFUL_JITTER_S)
             yield Verdict("bearer-jitter", severity, side.stream, clock.worst_moment, text)

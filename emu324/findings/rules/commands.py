@@ -119,7 +119,8 @@ def unanswered(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[
                 asked_s - ANSWER_DUE_S * side.lapses.hide(asked_s - ANSWER_DUE_S, asked_s)
             )
             waited_s = _working_s(side, received.at_s, min(end_s, peer.line.framed_until.at_s, unheard_s))
-            if waited_s >= ANSWER_DUE_S and max(excuses, default=-1.0) < asked_s:
+            is_drowned = asked_s > peer.control.last_command_s and peer.lapses.touch(("line",), asked_s)
+            if waited_s >= ANSWER_DUE_S and max(excuses, default=-1.0) < asked_s and not is_drowned:
                 text = (
                     f"{peer.name} received {side.name}'s {_request(request)} and had not answered it "
                     f"{lasting(waited_s)} later"

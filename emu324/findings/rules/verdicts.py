@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from channel.traces.survey import UnreadablePeer
+from channel.traces.trace import UnreadablePeer
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
 from emu324.stored.finding import Severity

@@ -1,17 +1,18 @@
-"""A trace's streams, H.245 ladder and layer counts, for the terminal."""
+"""A trace's streams, ladder and layer counts, for the terminal."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from itertools import groupby
 
 from rich.console import Console
 from rich.text import Text
 
 from emu324.showing.console.tables import plain, plain_table
 from emu324.showing.figures import UNKNOWN
+from emu324.stored.history import MessageArrived
 from emu324.stored.replay import Origin, ReplaySummary, TracedStream
 from emu324.stored.summary import StreamSummary
 
+MOST_MOVES = 3
 _MUX_LABELS = {
     "pdus": "MUX-PDUs",
     "stuffing": "  stuffing",
@@ -27,6 +28,9 @@ def print_streams(console: Console, origins: Iterable[Origin]) -> None:
     """One line each, never wrapped, so that it can be searched."""
     for origin in origins:
         route = f" {origin.source} > {origin.destination}" if origin.source else ""
+        route += "".join(f", then {move}" for move in origin.moves[:MOST_MOVES]) + ", ..." * bool(
+            origin.moves[MOST_MOVES:]
+        )
         layout = [f"level {origin.level}", "mirrored" if origin.mirrored else "logical order"]
         layout += ["optional header"] if origin.optional_header else []
         layout += [origin.payload_format] if origin.payload_format not in (None, "plain") else []
@@ -42,19 +46,28 @@ def print_notes(console: Console, notes: Iterable[str]) -> None:
 
 
 def print_calls(console: Console, summary: ReplaySummary) -> None:
-    pairs = zip(summary.traced, summary.streams, strict=True)
-    for _, call in groupby(pairs, key=lambda pair: pair[0].origin.call):
-        traced, streams = zip(*call, strict=True)
-        print_streams(console, (each.origin for each in traced))
-        _print_ladder(console, traced)
-        _print_layers(console, traced, streams)
+    for call in summary.calls:
+        pairs = [
+            pair
+            for pair in zip(summary.traced, summary.streams, strict=True)
+            if pair[0].origin.call == call.number
+        ]
+        print_streams(console, (traced.origin for traced, _ in pairs))
+        if not pairs:
+            console.print(plain(f"{call.name or 'The call'} has signalling, and no H.223."))
+        elif (legs := len({traced.origin.leg for traced, _ in pairs})) > 1:
+            console.print(f"These are {legs} legs of one call, from A's to B's.")
+        _print_ladder(console, summary.ladder(call.number))
+        if pairs and not any(traced.h245 for traced, _ in pairs):
+            console.print("No H.245 was seen.\n")
+        if call.ending:
+            console.print(plain(call.ending), soft_wrap=True, end="\n\n")
+        if pairs:
+            _print_layers(console, *zip(*pairs, strict=True))
 
 
-def _print_ladder(console: Console, traced: Sequence[TracedStream]) -> None:
-    messages = sorted((message for each in traced for message in each.h245), key=lambda each: each.bearer_s)
+def _print_ladder(console: Console, messages: Iterable[MessageArrived]) -> None:
     console.print()
-    if not messages:
-        console.print("No H.245 was seen.")
     for message in messages:
         arrow = "A --> B" if message.stream.endswith("a-to-b") else "A <-- B"
         rung = f"{message.bearer_s:8.2f} s  {arrow}  {message.name}  {message.detail}"

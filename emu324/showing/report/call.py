@@ -11,11 +11,11 @@ from zipfile import BadZipFile
 import numpy as np
 
 from emu324.errors import InputError
-from emu324.showing.figures import run_title
+from emu324.showing.figures import figure, run_title
 from emu324.showing.markup.charts import Chart
 from emu324.showing.markup.counters import layer_counts
 from emu324.showing.markup.rendering import source_label
-from emu324.showing.report.findings import place_findings
+from emu324.showing.report.findings import call_of, place_findings
 from emu324.showing.report.sound import SoundView, sound_view
 from emu324.showing.report.timeline import Still, is_damaged, stills, timeline_charts
 from emu324.showing.report.verdict import Verdict
@@ -24,7 +24,7 @@ from emu324.stored.finding import count_at_least
 from emu324.stored.folder import SUMMARY
 from emu324.stored.history import HISTORY, MOMENTS, RunHistory, StreamHistory
 from emu324.stored.reading import read_record
-from emu324.stored.replay import Origin, ReplaySummary
+from emu324.stored.replay import Origin, Relayed, ReplaySummary
 from emu324.stored.summary import StreamSummary, Summary
 
 MOST_STREAMS = 8
@@ -58,7 +58,12 @@ def page_values(folder: Path, kind: str) -> dict[str, Any]:
             views = [_view(folder, summary, stream, history, arrays) for stream in shown]
     except (BadZipFile, EOFError, KeyError, ValueError):
         raise InputError(f"{folder / MOMENTS} is damaged, or from another run") from None
-    calls = [_call(name, list(streams), history) for name, streams in groupby(shown, _call_name)]
+    calls = [
+        _call(name, list(streams), history)
+        for name, streams in groupby(shown, lambda each: call_of(each.name))
+    ]
+    if isinstance(summary, ReplaySummary):
+        calls = _with_signalling(calls, summary)
     listed = place_findings(summary.findings, calls)
     return {
         "title": run_title(summary),
@@ -95,8 +100,28 @@ def _method(summary: Summary) -> str:
     return str(summary.scenario.get("receiver", {}).get("method"))
 
 
-def _call_name(stream: StreamSummary) -> str:
-    return stream.name.removesuffix("a-to-b").removesuffix("b-to-a").rstrip("-")
+def _relay_table(hops: Sequence[Relayed]) -> tuple[list[str], list[list[str]]]:
+    rows = {
+        "relay": [hop.box for hop in hops],
+        "octets": [f"{hop.octets:,}" for hop in hops],
+        **{key: [f"{getattr(hop, key):,}" for hop in hops] for key in ("lost", "added", "changed")},
+        "delay": [figure(hop.delay_ms, ".1f", " ms") for hop in hops],
+        "added jitter": [figure(hop.added_jitter_ms, ".1f", " ms") for hop in hops],
+    }
+    return [f"{hop.before} → {hop.after}" for hop in hops], [[label, *cells] for label, cells in rows.items()]
+
+
+def _with_signalling(calls: list[dict[str, Any]], summary: ReplaySummary) -> list[dict[str, Any]]:
+    shown, with_media = {call["name"]: call for call in calls}, {each.origin.call for each in summary.traced}
+    without = [traced for traced in summary.calls if traced.number not in with_media][:MOST_STREAMS]
+    shown |= {traced.name: {"name": traced.name} for traced in without}
+    for traced in (each for each in summary.calls if each.name in shown):
+        shown[traced.name] |= {
+            "ladder": summary.ladder(traced.number),
+            "traced": traced,
+            "relayed": _relay_table(traced.relayed),
+        }
+    return list(shown.values())
 
 
 def _call(name: str, streams: list[StreamSummary], history: RunHistory) -> dict[str, Any]:
@@ -167,6 +192,8 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
 def _verdict(summary: Summary) -> Verdict:
     if summary.failure:
         return Verdict(False, "Failed", summary.failure)
+    if not summary.streams:
+        return Verdict(False, "No call was set up", next((each.text for each in summary.findings), ""))
     if not any(stream.video.pictures for stream in summary.streams):
         refusal = next((stream.video.refusal for stream in summary.streams if stream.video.refusal), "")
         return Verdict(False, "No picture was received", refusal)

@@ -1,5 +1,6 @@
 """Puts a run's findings among the rungs of its ladders, so that the list at the top can link to them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,11 @@ class Marker:
         return self.finding.at_s
 
 
+def call_of(stream: str) -> str:
+    """What the names of all that call's streams begin with."""
+    return re.sub(r"-?(leg\d+-)?(a-to-b|b-to-a)$", "", stream)
+
+
 def place_findings(
     findings: Sequence[Finding], calls: Sequence[dict[str, Any]]
 ) -> list[tuple[Finding, str | None]]:
@@ -27,7 +33,7 @@ def place_findings(
     by_name = {call["name"]: call for call in calls}
     listed: list[tuple[Finding, str | None]] = []
     for number, finding in enumerate(findings[:MOST_FINDINGS], 1):
-        call = by_name.get(finding.stream.removesuffix("a-to-b").removesuffix("b-to-a").rstrip("-"))
+        call = by_name.get(call_of(finding.stream))
         listed.append((finding, None if call is None else f"finding-{number}"))
         if call is not None:
             call["ladder"].append(Marker(finding, f"finding-{number}"))

@@ -1,0 +1,251 @@
+"""Pairs the directions into legs, and the legs into calls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from channel.traces.bearers import Bearer
+from channel.traces.flows import Flow
+from channel.traces.hops import compare
+from channel.traces.signalling.dialogs import Dialog
+from channel.traces.signalling.log import Claim, SignallingLog, loose_claim
+
+TRIAL_BLOCKS = 150
+MIN_MATCHED_BLOCKS = 2
+SAME_START_S = 2.0
+MIN_DELAY_S, MAX_DELAY_S = 1e-5, 2.0
+"""Through a box that nothing but the octets points to."""
+
+Claims = dict[Bearer, list[Claim]]
+
+
+@dataclass(slots=True, eq=False)
+class Leg:
+    """Where a call passes between two boxes. At least one direction was captured."""
+
+    a_to_b: Bearer | None
+    b_to_a: Bearer | None = None
+
+    @property
+    def bearers(self) -> list[Bearer]:
+        return [each for each in (self.a_to_b, self.b_to_a) if each is not None]
+
+    def turn(self) -> None:
+        self.a_to_b, self.b_to_a = self.b_to_a, self.a_to_b
+
+
+@dataclass(slots=True, eq=False)
+class Call:
+    legs: list[Leg]
+    """From A's to B's."""
+    dialogs: dict[Dialog, bool] = field(default_factory=dict)
+    """With whether the dialog's A is the call's."""
+
+    @property
+    def bearers(self) -> list[Bearer]:
+        return [bearer for leg in self.legs for bearer in leg.bearers]
+
+
+def find_calls(bearers: Sequence[Bearer], signalling: SignallingLog, bitrate: int) -> list[Call]:
+    claims = {bearer: _claims(bearer, signalling) for bearer in bearers}
+    legs = sorted(_pair(bearers, claims), key=lambda leg: leg.bearers[0].first_packet)
+    unclaimed = [each for each in signalling.dialogs if not each.is_registration]
+    for dialog in {claim.dialog for each in claims.values() for claim in each}:
+        unclaimed.remove(dialog)
+    for leg in (each for each in legs if not any(claims[bearer] for bearer in each.bearers)):
+        first = leg.bearers[0]
+        if first.flow.carriage == "RTP" and (
+            claim := loose_claim(unclaimed, first.flow, first.first_packet, first.last_packet)
+        ):
+            claims[first] = [claim]
+            unclaimed.remove(claim.dialog)
+    calls: list[tuple[Call, dict[Leg, float]]] = []
+    for leg in legs:
+        for call, places in calls:
+            if (place := _place_in(call, places, leg, claims, bitrate)) is not None:
+                call.legs.append(leg)
+                places[leg] = place
+                break
+        else:
+            calls.append((Call([leg]), {leg: 0.0}))
+    for call, places in calls:
+        call.legs.sort(key=places.__getitem__)
+        _face_caller(call, claims)
+    return [call for call, _ in calls]
+
+
+def _claims(bearer: Bearer, signalling: SignallingLog) -> list[Claim]:
+    flows = bearer.sightings
+    return list(
+        dict.fromkeys(
+            claim
+            for each in flows
+            for claim in signalling.claims(each.flow, each.first_packet, each.last_packet)
+        )
+    )
+
+
+def _pair(bearers: Sequence[Bearer], claims: Claims) -> Iterator[Leg]:
+    """The surest evidence is used first, and then the nearness of their starts."""
+
+    def signalled(one: Bearer, other: Bearer) -> bool | None:
+        """None unless both have a dialog."""
+        theirs = [Claim(dialog, not from_a) for dialog, from_a in claims[other]]
+        return any(claim in theirs for claim in claims[one]) if claims[one] and theirs else None
+
+    def could_be(one: Bearer, other: Bearer) -> bool:
+        is_same_way = (
+            any(ours == theirs for ours, theirs in zip(one.flow.ends, other.flow.ends, strict=True))
+            and one.flow.ends[1] != other.flow.ends[1]
+        )
+        is_same_way |= (
+            one.flow.hosts == other.flow.hosts != other.flow.reversed().hosts
+            or one.flow.ends == other.flow.ends
+        )
+        return (
+            not is_same_way
+            and signalled(one, other) is not False
+            and not one.opening.says_the_same(other.opening)
+        )
+
+    tests: tuple[Callable[[Bearer, Bearer], object], ...] = (
+        lambda a, b: _mirrored(a, b) == 2 and overlap(a, b),
+        lambda a, b: _mirrored(a, b) == 1 and signalled(a, b),
+        lambda a, b: _mirrored(a, b) == 1 and overlap(a, b) and could_be(a, b),
+        lambda a, b: _mirrored(a, b) == 0 and signalled(a, b),
+        lambda a, b: (
+            _mirrored(a, b) >= 0 and could_be(a, b) and a.opening.talks_to(b.opening, on_one_clock=False)
+        ),
+        lambda a, b: signalled(a, b),
+        lambda a, b: overlap(a, b) and could_be(a, b) and a.opening.talks_to(b.opening),
+        lambda a, b: _mirrored(a, b) == 0 and _start_together(a, b) and could_be(a, b),
+    )
+    single = dict.fromkeys(bearers)
+    for test in tests:
+        pairs = [pair for pair in combinations(single, 2) if test(*pair)]
+        for one, other in sorted(pairs, key=lambda pair: abs(pair[0].start_s - pair[1].start_s)):
+            if one in single and other in single:
+                del single[one], single[other]
+                yield Leg(one, other)
+    yield from map(Leg, single)
+
+
+def mirrored(one: Flow, other: Flow) -> int:
+    """How many of the two ports mirror each other; -1 unless the hosts do. Only RTP may have just one."""
+    if (one.carriage, one.hosts) != (other.carriage, (back := other.reversed()).hosts):
+        return -1
+    ports = sum(ours == theirs for ours, theirs in zip(one.ends, back.ends, strict=True))
+    return ports if one.carriage == "RTP" or ports == 2 else -1
+
+
+def _mirrored(one: Bearer, other: Bearer) -> int:
+    for sender, peer in ((one, other), (other, one)):
+        if sender.sightings[0].peer_call_number not in (0, peer.flow.call_number):
+            return -1
+    return max(mirrored(ours.flow, theirs.flow) for ours in one.sightings for theirs in other.sightings)
+
+
+def overlap(one: Bearer, other: Bearer) -> bool:
+    """In the file, or in time."""
+    in_file = one.first_packet <= other.last_packet and other.first_packet <= one.last_packet
+    return in_file or (one.start_s <= other.end_s and other.start_s <= one.end_s)
+
+
+def _start_together(one: Bearer, other: Bearer) -> bool:
+    return overlap(one, other) and abs(one.start_s - other.start_s) < SAME_START_S
+
+
+def _place_in(call: Call, places: dict[Leg, float], leg: Leg, claims: Claims, bitrate: int) -> float | None:
+    """How far towards B the leg lies, once it is turned to face as the call does; None if it is not of it."""
+    for known in call.legs:
+        fits = []
+        for is_turned in (False, True):
+            theirs = (leg.b_to_a, leg.a_to_b) if is_turned else (leg.a_to_b, leg.b_to_a)
+            pairs = list(zip((known.a_to_b, known.b_to_a), theirs, (1, -1), strict=True))
+            if fit := _fit([(a, b, sign) for a, b, sign in pairs if a and b], claims, bitrate):
+                fits.append((*fit, is_turned))
+        if fits:
+            _, distance, is_turned = max(fits)
+            if is_turned:
+                leg.turn()
+            return places[known] + distance
+    # A box that transcodes, or a capture of what goes into one, leaves only the dialog in common.
+    for known in call.legs:
+        ours, theirs_now = _roles(known, claims), _roles(leg, claims)
+        for dialog in ours.keys() & theirs_now.keys():
+            if ours[dialog] != theirs_now[dialog]:
+                leg.turn()
+            return max(places.values()) + 1 if leg.b_to_a or not known.b_to_a else min(places.values()) - 1
+    return None
+
+
+def _fit(pairs: list[tuple[Bearer, Bearer, int]], claims: Claims, bitrate: int) -> tuple[float, float] | None:
+    """How well each second bearer repeats its first, and how far towards B it lies. A's have sign 1."""
+    if not pairs or not all(_may_repeat(one, other, claims) for one, other, _ in pairs):
+        return None
+    hops = [(compare(one, other, bitrate, TRIAL_BLOCKS), sign) for one, other, sign in pairs]
+    good = [(hop, sign) for hop, sign in hops if hop.matched >= max(MIN_MATCHED_BLOCKS, hop.unmatched)]
+    if not good:
+        return None
+    # The mean of both ways is free of any offset between two probes.
+    delay_s = sum(sign * hop.delay_s for hop, sign in good) / len(good)
+    chain = sum(sign * (_feeds(one, other) - _feeds(other, one)) for one, other, sign in pairs)
+    is_signalled = any(set(claims[one]) & set(claims[other]) for one, other, _ in pairs)
+    if not (chain or is_signalled or MIN_DELAY_S < abs(delay_s) < MAX_DELAY_S):
+        return None
+    share = sum(hop.matched for hop, _ in hops) / sum(hop.matched + hop.unmatched for hop, _ in hops)
+    same_source = sum(one.flow.ssrc == other.flow.ssrc for one, other, _ in pairs)
+    distance = max(abs(delay_s), MIN_DELAY_S) * (1 if (chain or delay_s) > 0 else -1)
+    return share + bool(chain) + is_signalled + same_source / 2, distance
+
+
+def _feeds(before: Bearer, after: Bearer) -> bool:
+    return before.flow.ends[1].host == after.flow.ends[0].host
+
+
+def _may_repeat(one: Bearer, other: Bearer, claims: Claims) -> bool:
+    """Calls of one load test can hold the same media, so whatever else tells them apart is asked first."""
+    (source, destination), ends = one.flow.ends, other.flow.ends
+    if one.flow.hosts == other.flow.hosts and (
+        source.host != destination.host or source == ends[0] or destination == ends[1]
+    ):
+        return False
+    is_signalled = bool(set(claims[one]) & set(claims[other]))
+    is_chain = _feeds(one, other) != _feeds(other, one)
+    if not (overlap(one, other) or is_signalled or is_chain):
+        return False
+    if (is_same := one.opening.says_the_same(other.opening)) is not None:
+        return is_same
+    return (
+        is_signalled
+        or is_chain
+        or one.flow.ssrc == other.flow.ssrc
+        or bool(one.opening.sdus & other.opening.sdus)
+    )
+
+
+def _roles(leg: Leg, claims: Claims) -> dict[Dialog, bool]:
+    """For each of its dialogs, whether that has the same A."""
+    return {
+        dialog: from_a == (bearer is leg.a_to_b)
+        for bearer in reversed(leg.bearers)
+        for dialog, from_a in claims[bearer]
+    }
+
+
+def _face_caller(call: Call, claims: Claims) -> None:
+    """Makes A the caller where that is known. Otherwise it stays the first to send."""
+    for leg in call.legs:
+        call.dialogs = _roles(leg, claims) | call.dialogs
+    call.dialogs = dict(sorted(call.dialogs.items(), key=lambda each: each[0].first_packet))
+    calling = (
+        bearer is leg.a_to_b for leg in call.legs for bearer in leg.bearers if bearer.sightings[0].calling
+    )
+    placed = (
+        is_same for dialog, is_same in call.dialogs.items() if dialog.first("call", "progress", "answer")
+    )
+    if not next(placed, next(calling, True)):
+        call.legs.reverse()
+        for leg in call.legs:
+            leg.turn()
+        call.dialogs = {dialog: not is_same for dialog, is_same in call.dialogs.items()}

@@ -1,0 +1,81 @@
+"""Follows IAX2's calls (RFC 5456) through its full frames."""
+
+from collections.abc import Iterator
+
+from channel.sip.messages import shown
+from channel.traces.flows import Endpoint, Flow
+from channel.traces.iax2 import CONTROL, SIGNALLING, FullFrame
+from channel.traces.signalling.dialogs import MAX_DIALOGS, Act, Dialog, Signal
+
+_FRAMES: dict[tuple[int, int], tuple[str, Act]] = {
+    (SIGNALLING, 1): ("NEW", "call"),
+    (SIGNALLING, 5): ("HANGUP", "release"),
+    (SIGNALLING, 6): ("REJECT", "refusal"),
+    (SIGNALLING, 7): ("ACCEPT", "progress"),
+    (SIGNALLING, 8): ("AUTHREQ", "challenge"),
+    (SIGNALLING, 9): ("AUTHREP", "call"),
+    (SIGNALLING, 28): ("QUELCH", "other"),
+    (SIGNALLING, 29): ("UNQUELCH", "other"),
+    (SIGNALLING, 40): ("CALLTOKEN", "progress"),
+    (CONTROL, 1): ("HANGUP", "release"),
+    (CONTROL, 3): ("RINGING", "progress"),
+    (CONTROL, 4): ("ANSWER", "answer"),
+    (CONTROL, 5): ("BUSY", "refusal"),
+    (CONTROL, 8): ("CONGESTION", "refusal"),
+    (CONTROL, 14): ("PROGRESS", "progress"),
+    (CONTROL, 15): ("PROCEEDING", "progress"),
+    (CONTROL, 16): ("HOLD", "other"),
+    (CONTROL, 17): ("UNHOLD", "other"),
+}
+_HOLDS = {"HOLD": True, "QUELCH": True, "UNHOLD": False, "UNQUELCH": False}
+_CALLED_NUMBER, _CAUSE, _CAUSE_CODE = 0x01, 0x16, 0x2A
+
+Party = tuple[Endpoint, int]
+"""One end of a call: its address and its call number."""
+
+
+class Iax2Reader:
+    def __init__(self) -> None:
+        self.dialogs: list[Dialog] = []
+        self.parties: dict[Party, list[tuple[Dialog, bool]]] = {}
+        """The calls of each, in turn, and whether it is their A."""
+
+    def take(self, flow: Flow, frame: FullFrame, time_s: float, packet: int) -> None:
+        if (known := _FRAMES.get((frame.kind, frame.subclass))) is None:
+            return
+        (name, act), (source, destination) = known, flow.ends
+        sender, receiver = (source, frame.call), (destination, frame.peer_call)
+        dialog, is_a = self._latest(sender) or (None, True)
+        if (peers := self._latest(receiver) if frame.peer_call else None) and not (
+            dialog and dialog.first_packet > peers[0].first_packet
+        ):
+            dialog, is_a = peers[0], not peers[1]
+        if dialog is None or (
+            name == "NEW" and not frame.is_repeat and dialog.first("answer", "refusal", "release", "cancel")
+        ):
+            if len(self.dialogs) >= MAX_DIALOGS:
+                return
+            dialog, is_a = Dialog("IAX2"), act in ("call", "release", "other")
+            self.dialogs.append(dialog)
+        for party, role in ((sender, is_a), (receiver, not is_a))[: 1 + bool(frame.peer_call)]:
+            if self._latest(party) != (dialog, role):
+                self.parties.setdefault(party, []).append((dialog, role))
+        if act == "release" and dialog.first("call") and not dialog.first("answer", "refusal"):
+            act = "cancel" if is_a else "refusal"
+        detail = ", ".join(_words(frame.data)) if frame.kind == SIGNALLING else ""
+        signal = Signal(time_s, packet, source, destination, is_a, act, name, detail, None, _HOLDS.get(name))
+        signal.has_credentials = name == "AUTHREP"
+        dialog.add(signal, (name, frame.timestamp))
+
+    def _latest(self, party: Party) -> tuple[Dialog, bool] | None:
+        return self.parties[party][-1] if party in self.parties else None
+
+
+def _words(elements: bytes) -> Iterator[str]:
+    at = 0
+    while at + 2 <= len(elements) and (end := at + 2 + elements[at + 1]) <= len(elements):
+        kind, value, at = elements[at], elements[at + 2 : end], end
+        if kind in (_CALLED_NUMBER, _CAUSE) and value:
+            yield shown(value.decode(errors="replace"))
+        elif kind == _CAUSE_CODE and len(value) == 1:
+            yield f"cause {value[0]}"
