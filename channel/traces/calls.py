@@ -167,7 +167,10 @@ class CallFinder:
         if (peer := max(answers, key=lambda other: other.octets, default=None)) is None or peer.is_cut:
             return None
         start_s = max(0.0, peer.start_s + bearer.shifts[0][1])
-        return UnreadablePeer(peer.description() or "", peer.probe.transcoded, start_s, peer.first_packet)
+        duration_s = 8 * peer.octets / self._bitrate
+        return UnreadablePeer(
+            peer.description() or "", peer.probe.transcoded, start_s, peer.first_packet, duration_s
+        )
 
     def _answers(self, other: Sighting, call: Call, leg: Leg) -> bool:
         claims = self._signalling.claims(other.flow, other.first_packet, other.last_packet)

@@ -157,9 +157,11 @@ class RtpOrder(Order):
 
     def _estimate_loss(self, packets: int, timestamp: int, length: int) -> int:
         """The timestamp is finer than the count of packets, where it counts octets."""
-        by_size = packets * max(length, self._last_length, 1)
+        least, most = sorted(
+            packets * max(1, each or length or self._last_length) for each in (length, self._last_length)
+        )
         by_clock = (timestamp - self._last_timestamp - self._last_length) % (1 << 32)
-        return by_clock if by_size / 2 <= by_clock < by_size * 1.5 else by_size
+        return by_clock if least / 2 <= by_clock < most * 1.5 else least
 
 
 class TcpOrder(Order):

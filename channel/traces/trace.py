@@ -1,5 +1,6 @@
 """What a survey finds in a trace: its calls, and their streams."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,7 @@ class UnreadablePeer:
     transcoded: bool
     start_s: float
     packet: int
+    duration_s: float = math.inf
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -11,7 +11,7 @@ from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.moments import Moment
 from h223.channels import MAX_SDU_OCTETS, Media
 from h223.control.messages import Message
-from h223.control.srp import NSRP_RESPONSE, WNSRP_RESPONSE, Frame
+from h223.control.srp import COMMAND, NSRP_RESPONSE, WNSRP_COMMAND, WNSRP_RESPONSE, Frame
 from h223.events import ChannelClosed, ChannelOpened, Event
 from h223.monitor import Monitor
 from h223.sdu import SduReceived
@@ -55,6 +55,12 @@ class Side:
             (not self.control.heard_start or self.unheard_from_s(0.0) < self.line.framed_until.at_s)
             and self.monitor.running_counts.mux.octets_discarded > UNKNOWN_SHARE * self.line.octets
         )
+
+    @property
+    def hears_its_peer(self) -> bool:
+        """Whether it acknowledges commands or sends media, neither of which it would do alone."""
+        responds = self.control.frame_types - {COMMAND, WNSRP_COMMAND}
+        return bool(responds) or any(log.sdus for log in self.channels)
 
     def unheard_from_s(self, since_s: float) -> float:
         """From when on it may have sent a message that we did not hear; infinite if it cannot have.

@@ -16,6 +16,14 @@ USUAL_RATE_WITHIN = 0.08
 CHANNEL_BITRATE, FINEST_BITRATE = 8000, 400
 
 
+class Drift(NamedTuple):
+    """How much slower the sender's clock runs."""
+
+    share: float
+    in_all_s: float
+    is_steady: bool
+
+
 class _Span(NamedTuple):
     at_s: float
     least_delay_s: float
@@ -80,8 +88,8 @@ class Timing:
     def usual_jitter_s(self) -> float:
         return median(span.jitter_s for span in self._spans) if self._spans else 0.0
 
-    def drift(self) -> tuple[float, float] | None:
-        """How much slower the sender's clock runs, as a share and in seconds; None unless that is steady.
+    def drift(self) -> Drift | None:
+        """None if too little was timed.
 
         A step in the delay, as from a loss that nothing numbered, tilts only a minority of the stretches.
         """
@@ -91,12 +99,10 @@ class Timing:
             for earlier, later in zip(spans, spans[reach:], strict=False)
             if later.at_s > earlier.at_s and later.stretch == earlier.stretch
         ]
-        if len(slopes) < MIN_SPANS_FOR_DRIFT - 1:
+        if len(slopes) < MIN_SPANS_FOR_DRIFT - 1 or not self.is_settled:
             return None
         low, middle, high = quantiles(slopes, method="inclusive")
-        if high - low > abs(middle):
-            return None
-        return middle, middle * (spans[-1].at_s - spans[0].at_s)
+        return Drift(middle, middle * (spans[-1].at_s - spans[0].at_s), high - low <= abs(middle))
 
     def _settle_bitrate(self) -> None:
         """A stall tilts one span, so it takes two that agree to show another rate."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from channel.traces.probe import Probe
+from channel.traces.trace import UnreadablePeer
 from emu324.findings.blame import STALLING
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
@@ -31,6 +32,8 @@ HARMFUL_DRIFT = 200e-6
 MIN_DRIFTED_S = 0.005
 DEAD_S = 1.0
 """H.223 never pauses: an idle sender stuffs."""
+FILLER_S = 3.0
+"""A real gateway sends filler for about as long before its handset's H.223 starts, and after it ends."""
 
 _TRANSCODED = (
     "{}'s bearer has the rhythm of H.223 but other values, so something on the way treats it as speech and "
@@ -135,10 +138,11 @@ def jitter(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verd
 
 
 def drift(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
-    drifts = {side: side.line.timing.drift() for side in sides if side.line.timing.is_settled}
+    drifts = {side: found for side in sides if (found := side.line.timing.drift()) is not None}
     is_recording = circumstances.held_s is None
-    for side, (share, drifted_s) in ((side, each) for side, each in drifts.items() if each is not None):
-        is_notable = abs(share) >= HARMFUL_DRIFT and abs(drifted_s) >= MIN_DRIFTED_S + circumstances.own_lag_s
+    for side, (share, drifted_s, is_steady) in drifts.items():
+        least_s = MIN_DRIFTED_S + circumstances.own_lag_s
+        is_notable = is_steady and abs(share) >= HARMFUL_DRIFT and abs(drifted_s) >= least_s
         # Frames that are missing without a gap look like a slow sender.
         if not (is_notable and circumstances.timed and side.line.first) or (
             share > 0 and not circumstances.numbered
@@ -148,9 +152,9 @@ def drift(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdi
             f"{1e6 * abs(share):,.0f} ppm {'slower' if share > 0 else 'faster'} than "
             f"{side.line.timing.bitrate / 1000:g} kbit/s"
         )
-        others = (drifts.get(side.peer) if side.peer else None) or (0.0, 0.0)
-        if is_recording and (side.peer not in drifts or others[0] / share > 0.5):
-            why = f"as does {side.other}'s" if side.peer in drifts else "with nothing to compare it with"
+        others = drifts.get(side.peer) if side.peer else None
+        if is_recording and (others is None or others.share / share > 0.5):
+            why = f"as does {side.other}'s" if others else "with nothing to compare it with"
             text = f"{side.name}'s bearer runs {rate}, {why}, so the capture's own clock may be what is wrong"
             yield Verdict("capture-clock", "note", side.stream, side.line.first, text)
         else:
@@ -169,12 +173,23 @@ def _probed(octets: bytes) -> Probe:
     return probe
 
 
+def _unreadable_peer(side: Side, peer: UnreadablePeer) -> Verdict:
+    name, stream, moment = side.other, opposite_stream(side), Moment(peer.start_s, peer.packet)
+    if peer.transcoded:
+        return Verdict("transcoded-bearer", "error", stream, moment, _TRANSCODED.format(name))
+    is_long = peer.duration_s >= FILLER_S * (
+        2 if side.hears_its_peer or side.control.named("endSessionCommand") else 1
+    )
+    if not is_long:
+        text = f"The recording has only {lasting(peer.duration_s)} from {name}, with no H.223 in that"
+        return Verdict("partial-capture", "note", stream, moment, text)
+    text = f"{name} sent no H.223, only {peer.description}, so it did not take this for a video call"
+    return Verdict("no-h223", "error", stream, moment, text)
+
+
 def unreadable_bearer(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdict]:
     if (peer := circumstances.unreadable_peer) is not None:
-        name, moment = sides[0].other, Moment(peer.start_s, peer.packet)
-        text = f"{name} sent no H.223, only {peer.description}, so it did not take this for a video call"
-        kind, text = ("transcoded-bearer", _TRANSCODED.format(name)) if peer.transcoded else ("no-h223", text)
-        yield Verdict(kind, "error", opposite_stream(sides[0]), moment, text)
+        yield _unreadable_peer(sides[0], peer)
     for side in sides:
         line = side.line
         start = line.framed_until if line.framed_from else line.first

@@ -12,7 +12,6 @@ from emu324.findings.evidence.side import Side
 from emu324.findings.rules.commands import MIN_SENDS
 from emu324.findings.rules.verdicts import Verdict, lasting, listed, times
 from emu324.stored.finding import Severity
-from h223.control.srp import COMMAND, WNSRP_COMMAND
 
 RESPONSE_DUE_S = 4.0
 """SIP has sent its request four times by then."""
@@ -40,10 +39,6 @@ def _quoted(signal: Signal) -> str:
     )
 
 
-def _hears_its_peer(side: Side) -> bool:
-    return bool(side.control.frame_types - {COMMAND, WNSRP_COMMAND}) or any(log.sdus for log in side.channels)
-
-
 def failed_attempts(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
     for dialog in call.dialogs:
         attempt, cancel = dialog.last("call"), dialog.first("cancel", "release")
@@ -53,7 +48,7 @@ def failed_attempts(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]
         is_final = latest.act in ("challenge", "refusal")
         # The capture may have missed the answer, or a second attempt.
         goes_on = any(each.end_s > latest.time_s + MEDIA_DUE_S for each in call.streams) and any(
-            map(_hears_its_peer, sides)
+            side.hears_its_peer for side in sides
         )
         if goes_on or (cancel and cancel.act == "release" and cancel.packet > latest.packet):
             continue
@@ -122,7 +117,7 @@ def missing_media(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
     for dialog in call.dialogs:
         if without := _answer_without_bearer(dialog):
             signal, formats = without
-            works = bool(sides[1:]) and all(map(_hears_its_peer, sides))
+            works = bool(sides[1:]) and all(side.hears_its_peer for side in sides)
             harm = (
                 "and H.223 got through only as nothing took it for speech"
                 if works
@@ -141,7 +136,11 @@ def _never_came(call: TraceCall, sides: Sequence[Side], dialog: Dialog, answer: 
     end = dialog.first("release")
     lasted_s = (end.time_s if end else call.capture_end_s) - answer.time_s
     # One direction that the other is heard to answer was only left out of the capture.
-    if not silent or any(map(_hears_its_peer, sides)) or any(each.unreadable_peer for each in call.streams):
+    if (
+        not silent
+        or any(side.hears_its_peer for side in sides)
+        or any(each.unreadable_peer for each in call.streams)
+    ):
         return
     wanted = [str(each) for from_a in silent for each in _wanted(dialog, by_a=not from_a)[:1]]
     where = f" for {listed(wanted, 'or')}" if wanted else ""
@@ -168,7 +167,7 @@ def _wanted(dialog: Dialog, *, by_a: bool, until_s: float = float("inf")) -> lis
 
 
 def misdirected_media(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
-    works = any(map(_hears_its_peer, sides))
+    works = any(side.hears_its_peer for side in sides)
     for stream in call.streams:
         is_from_a = stream.direction == DIRECTIONS[0]
         wanted = [
