@@ -128,12 +128,14 @@ class Witness(NamedTuple):
 
 def attribute(step: Step, end_s: float, witnesses: Sequence[Witness]) -> StepKind:
     """For a step that its own stream, which ends at `end_s`, could not explain."""
-    running = [
-        each
-        for each in witnesses
-        if each.first_packet < step.after.packet and step.before.packet < each.last_packet
-    ]
-    shared = [other for each in running for other in each.steps if is_shared(step, other)]
+    running = [each for each in witnesses if each.first_packet < step.after.packet < each.last_packet]
+    shared = [other for each in witnesses for other in each.steps if is_shared(step, other)]
+    if any(
+        each.end_s < step.after.time_s - MAX_DISORDER_S
+        for each in running
+        if each.last_packet - step.after.packet <= STRAY_BLOCKS
+    ):
+        return "clock"
     if any(other.kind == "pause" for other in shared):
         return "pause"
     if (shared or not running) and abs(step.size_s) >= SHARED_STEP_S:

@@ -60,6 +60,7 @@ class RecordedCheck:
                 numbered=first.flow is None or first.flow.carriage != "IAX2",
                 unreadable_peer=first.unreadable_peer,
                 received=received,
+                signalled_s={stream.name: self._signalled_s(stream) for stream in leg},
             )
             verdicts += check.verdicts(circumstances)
         if self._legs[1:]:
@@ -71,6 +72,13 @@ class RecordedCheck:
                 each for rule in CALL_RULES for each in rule(self._call, sides) if each.stream not in unheard
             ]
         return folded(verdicts)
+
+    def _signalled_s(self, stream: TraceStream) -> float:
+        sender = stream.flow and (stream.direction == DIRECTIONS[0], stream.flow.ends[0].host)
+        signals = (signal for dialog in self._call.dialogs for signal in dialog.signals)
+        return max(
+            (each.time_s for each in signals if (each.from_a, each.source.host) == sender), default=0.0
+        )
 
     def _at_their_senders(self) -> list[TraceStream]:
         """Each direction where it is nearest to its sender."""

@@ -45,7 +45,7 @@ def octets(trace):
     ]
 
 
-def moved(packets, old, new, when=lambda time_s: time_s > 4, *, follows=True, **renumbering):
+def moved(media, old, new, when=lambda time_s: time_s > 4, *, follows=True, **renumbering):
     def move(packet):
         if when(packet.time_s) and packet.source == old:
             return (packet.renumbered(**renumbering) if renumbering else packet)._replace(source=new)
@@ -55,7 +55,7 @@ def moved(packets, old, new, when=lambda time_s: time_s > 4, *, follows=True, **
             else packet
         )
 
-    return [move(packet) for packet in packets]
+    return [move(packet) for packet in media]
 
 
 MOVES = {

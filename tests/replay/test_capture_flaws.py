@@ -36,7 +36,8 @@ def test_seeded_flaws_accuse_no_terminal(request, check, real):
         name, variant = capturing.variant(calls, seed)
         (trace, findings), (whole, true_findings) = check(variant.packets), originals[name]
         assert capturing.accusations(findings, true_findings) == [], variant.story
-        assert len(trace.calls) <= len(whole.calls), variant.story
+        # Without their set-up, nothing ties two directions that are dated far apart.
+        assert len(trace.calls) <= len(whole.calls) or capturing.late_start in variant.flaws, variant.story
 
 
 @pytest.mark.parametrize(
@@ -141,8 +142,10 @@ def test_the_real_segment_whose_repeat_follows_its_answer(shared, check):
     assert sorted(each.kind for each in findings) == ["capture-loss", "no-hang-up", "no-hang-up"]
 
 
-def test_a_direction_whose_recording_stops_has_not_failed(media, check):
-    (found,) = check([each for each in media if each.source == A_RTP or each.time_s < 3])[1]
+def test_a_direction_whose_recording_stops_has_not_failed_unless_its_signalling_goes_on(media, check):
+    cut = [each for each in media if each.source == A_RTP or each.time_s < 3]
+    assert told(check(with_sip(cut))[1]) == [("no-hang-up", "warning")]
+    (found,) = check(cut)[1]
     assert (found.kind, found.stream, found.fault_of) == ("partial-capture", "b-to-a", "capture")
 
 

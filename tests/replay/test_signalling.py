@@ -221,7 +221,13 @@ def test_who_hung_up(media, check):
         *cut,
         *goodbye(6.2, hop=(PROXY, B_SIP)),
     ]
+    routed = invitation(0, headers=["Record-Route: <sip:192.0.2.9;lr>"], hop=(PROXY, B_SIP))
     endings = [
+        (
+            "the proxy at 192.0.2.9:5060",
+            "The proxy at 192.0.2.9:5060 hung up at 6.20 s with SIP BYE.",
+            [*routed, *by_proxy[6:]],
+        ),
         (
             "A",
             "A hung up at 7.70 s with endSessionCommand, and B sent SIP BYE at 8.20 s.",

@@ -42,6 +42,8 @@ class Signal:
     """True if it puts the call on hold or leaves it there, False if it has it running."""
     has_credentials: bool = False
     sends: int = 1
+    is_proxys: bool = False
+    """Its own headers show that a proxy made it."""
 
 
 class Hold(NamedTuple):
@@ -73,7 +75,7 @@ class Dialog:
         self.first_packet = self.first_packet or signal.packet
         if signal.act in ("call", "answer") and not self.first("release"):
             self.last_packet = math.inf
-        elif signal.act == "release" or (signal.act in ("refusal", "challenge") and not self.first("answer")):
+        elif signal.act == "release" or (signal.act == "refusal" and not self.first("answer")):
             self.last_packet = signal.packet
 
     def first(self, *acts: Act) -> Signal | None:
@@ -87,7 +89,7 @@ class Dialog:
         earlier = (
             each for each in self.signals if each.from_a == signal.from_a and each.packet < signal.packet
         )
-        return any(each.destination == signal.source for each in earlier)
+        return signal.is_proxys or any(each.destination == signal.source for each in earlier)
 
     def overlaps(self, first_packet: int, last_packet: int) -> bool:
         return self.first_packet <= last_packet and first_packet <= self.last_packet

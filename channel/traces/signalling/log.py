@@ -64,8 +64,12 @@ class SignallingLog:
             for dialog, from_a in reversed(named)
             if dialog.overlaps(first_packet, last_packet)
         }
+        # An attempt that came to nothing has no media, unless it is the capture that missed its answer.
+        answered = [claim for claim in claims.values() if claim.dialog.first("answer")]
         # One that has barely ended, or whose end was missed, loses to one that begins with the flow.
-        return sorted(claims.values(), key=lambda claim: abs(claim.dialog.first_packet - first_packet))
+        return sorted(
+            answered or claims.values(), key=lambda claim: abs(claim.dialog.first_packet - first_packet)
+        )
 
     def closing(self, flow: Flow, first_packet: int) -> Signal | None:
         """When either end first closed the TCP connection after that packet. A is the flow's sender."""

@@ -19,9 +19,11 @@ MAX_CONNECTIONS = 1000
 MAX_EARLY_SEGMENTS = 16
 MAX_HEADER_CHARACTERS = 1024
 
-START = re.compile(rb"[\r\n]{0,8}(?:SIP/2\.0 ([1-6]\d\d)\b ?([^\r\n]*)|([A-Z]{3,16}) (\S+) SIP/2\.0\r?\n)")
+_MAY_START = re.compile(rb"[\r\n]{0,8}(?:SIP/|INVI|REGI|ACK |BYE |CANC|[A-Z]{3,16} (?:sips?|tel):)")
+_START = re.compile(rb"[\r\n]{0,8}(?:SIP/2\.0 ([1-6]\d\d)\b ?([^\r\n]*)|([A-Z]{3,16}) (\S+) SIP/2\.0\r?\n)")
 _HEADER = re.compile(r"\n([\w-]+)[ \t]*:([^\r\n]*)")
 _FOLD, _BLANK_LINE = re.compile(r"\r?\n[ \t]+"), re.compile(rb"\r?\n\r?\n")
+_VIA = re.compile(rb"[:,][ \t]*SIP/2\.0/", re.IGNORECASE)
 _LONG_NAMES = {"i": "call-id", "f": "from", "t": "to"}
 _OPENERS = ("INVITE", "REGISTER", "ACK", "BYE", "UPDATE")
 """The later ones stand in where the capture lacks the start."""
@@ -36,6 +38,7 @@ class _Call:
     callers_tag: str
     requests: dict[tuple[bool, str], Signal] = field(default_factory=dict)
     """By their sender and CSeq."""
+    is_routed: bool = False
 
 
 @dataclass(slots=True)
@@ -57,7 +60,7 @@ class SipReader:
         is_next = (
             connection is not None and sequence == connection.expected and not connection.framer.is_broken
         )
-        if not is_next and START.match(octets):
+        if not is_next and _MAY_START.match(octets):
             if len(self._connections) >= MAX_CONNECTIONS:
                 del self._connections[next(iter(self._connections))]
             early = {} if connection is None else connection.early
@@ -76,7 +79,7 @@ class SipReader:
                 self.take(flow, message, time_s, packet)
 
     def take(self, flow: Flow, message: bytes, time_s: float, packet: int) -> None:
-        if (start := START.match(message)) is None:
+        if (start := _START.match(message)) is None:
             return
         head, *rest = _BLANK_LINE.split(message[start.start(start.lastindex or 0) : MAX_MESSAGE_OCTETS], 1)
         headers, code = _headers(head), int(start[1] or 0)
@@ -85,6 +88,7 @@ class SipReader:
         is_new = not code and method in ("INVITE", "REGISTER") and not parameter(headers.get("to", ""), "tag")
         if (call := self._call(headers, method, is_new=is_new)) is None:
             return
+        call.is_routed |= "record-route" in headers
         by_caller = parameter(headers.get("from", ""), "tag") == call.callers_tag
         request, said = call.requests.get((by_caller, f"{number} {method}")), (start[2] or start[4] or b"")
         signal = Signal(time_s, packet, *flow.ends, by_caller != bool(code), "other", method)

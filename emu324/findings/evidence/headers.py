@@ -15,6 +15,7 @@ START_CODE_OCTETS = 4
 WHOLE_HEADER_BITS = 256
 
 _H263_START = rb"\x00\x00[\x80-\x83]"
+_GROUP_START = b"\x00\x00\x01\xb3"
 _STARTS = {
     "h263": _H263_START,
     "pbdbs": _H263_START,
@@ -33,6 +34,8 @@ class Picture(NamedTuple):
     """What its temporal reference says."""
     wrap_s: float
     """Infinite where that does not wrap."""
+    resets_clock: bool = False
+    """It states the whole seconds, of which we had lost count."""
 
 
 class HeaderReader:
@@ -46,7 +49,7 @@ class HeaderReader:
         self._is_clocked = codec in _CLOCKED
         self._find_start = re.compile(_STARTS[codec], re.DOTALL).search
         self._held = b""
-        self._seconds = 0
+        self._seconds, self._knows_seconds = 0, False
         self._read(config)
         self._held = b""
 
@@ -58,7 +61,7 @@ class HeaderReader:
         return self._read(octets[start.start() :])
 
     def lose(self) -> None:
-        self._held = b""
+        self._held, self._knows_seconds = b"", False
 
     def _read(self, octets: bytes) -> list[Picture]:
         decoder, bits = self._decoder, Bits(octets)
@@ -92,5 +95,8 @@ class HeaderReader:
             return Picture(header.intra, None, float("inf"))
         if not is_vop(octets[start : start + START_CODE_OCTETS]):
             return Picture(header.intra, header.ticks * header.tick_s, header.wrap * header.tick_s)
-        self._seconds = mpeg4_seconds(octets[max(0, start - 16) : start + 12], self._seconds)
-        return Picture(header.intra, self._seconds + header.ticks * header.tick_s, float("inf"))
+        around = octets[max(0, start - 16) : start + 12]
+        self._seconds = mpeg4_seconds(around, self._seconds)
+        resets = not self._knows_seconds and _GROUP_START in around
+        self._knows_seconds |= resets
+        return Picture(header.intra, self._seconds + header.ticks * header.tick_s, float("inf"), resets)

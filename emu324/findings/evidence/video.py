@@ -56,6 +56,10 @@ class VideoLog:
         self.starts_intact &= self.pictures > 0
         self._wanted = self._last = None
 
+    def forget_time(self) -> None:
+        """The next picture's time cannot be held against the last one's."""
+        self._last = None
+
     def add(self, picture: Picture, moment: Moment) -> None:
         if not self.pictures:
             self.first_picture, self.opens_with_key = moment, picture.intra
@@ -74,6 +78,8 @@ class VideoLog:
             self._wanted = None
         if self.headers.size not in self.sizes and len(self.sizes) < MAX_SIZES:
             self.sizes[self.headers.size] = moment
+        if picture.resets_clock:
+            self.forget_time()
         if picture.clock_s is not None:
             self._follow_clock(picture.clock_s, picture.wrap_s, moment)
 

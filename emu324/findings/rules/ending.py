@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from emu324.findings.blame import STALLING
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules.bearer import DEAD_S
+from emu324.findings.rules.commands import ANSWER_DUE_S
 from emu324.findings.rules.verdicts import Circumstances, Verdict, hang_up_s, lasting
 
 
@@ -47,20 +48,23 @@ def _ended_in_our_hearing(side: Side) -> bool:
     return side.line.ended_cleanly and not side.control.lacks_last
 
 
-def _is_missed(side: Side) -> bool:
-    """Whether its peer repeated a command in vain once it had stopped."""
-    command = None if side.peer is None else side.peer.control.latest
-    if command is None or command.answered:
+def _is_missed(side: Side, end_s: float) -> bool:
+    """Whether its peer had no answer to the next command that it sent, and kept repeating that."""
+    stop_s, commands = side.line.last.at_s, [] if side.peer is None else side.peer.control.commands
+    later = [each for each in commands if each.last_s > stop_s and not each.answered]
+    if len(later) != 1 or ("endSessionCommand" in later[0].names and end_s - stop_s < ANSWER_DUE_S):
+        # Ends that are sound often leave without acknowledging a hang-up.
         return False
-    return command.last_s - max(command.first.at_s, side.line.last.at_s) >= DEAD_S
+    return later[0].last_s - max(later[0].first.at_s, stop_s) >= DEAD_S
 
 
 def _stopped(side: Side, end_s: float, circumstances: Circumstances) -> Verdict:
     line = side.line
     last, before = line.framed_until, f"{lasting(end_s - line.framed_until.at_s)} before the end"
-    # One direction of a recording may be cut short. Filler shows more, and so does a call that we held.
+    # One direction of a recording may be cut short. Filler shows more, and so do signalling and a live call.
+    recorded_s = max(line.last.at_s, circumstances.signalled_s.get(side.stream, 0.0))
     is_witnessed = (
-        circumstances.held_s is not None or line.last.at_s - last.at_s >= DEAD_S or _is_missed(side)
+        circumstances.held_s is not None or recorded_s - last.at_s >= DEAD_S or _is_missed(side, end_s)
     )
     if is_witnessed and not side.control.lacks_last:
         text = (

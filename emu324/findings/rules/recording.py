@@ -14,8 +14,6 @@ from emu324.stored.finding import Severity
 
 HARMFUL_PAUSES = 6
 """So many are no holds, but a gateway that suppresses silence, or loss that nothing numbers."""
-HARMFUL_CHANGE = 1e-4
-"""Of the octets; about one SDU in a hundred."""
 HARMFUL_DELAY_S = 0.4
 """G.114's limit for a whole connection."""
 NOTABLE_JITTER_S = 0.005
@@ -79,7 +77,7 @@ def relays(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
         assert after.bearer is not None
         is_harmful = (
             measured.lost + measured.added >= HARMFUL_LOSS * measured.octets
-            or measured.changed >= HARMFUL_CHANGE * measured.octets
+            or measured.changed > 0
             or measured.added_jitter_s >= HARMFUL_JITTER_S
             or measured.delay_s >= HARMFUL_DELAY_S
         )

@@ -50,7 +50,7 @@ def failed_attempts(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]
         goes_on = any(each.end_s > latest.time_s + MEDIA_DUE_S for each in call.streams) and any(
             side.hears_its_peer for side in sides
         )
-        if goes_on or (cancel and cancel.act == "release" and cancel.packet > latest.packet):
+        if goes_on or (cancel and cancel.act == "release" and latest.act != "refusal"):
             continue
         if is_final and not (cancel and cancel.packet < latest.packet):
             yield _refusal(call, dialog, latest, attempt)

@@ -1,7 +1,7 @@
 """What rules are given and what they give, and the phrases that they share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from channel.traces.trace import UnreadablePeer
@@ -33,6 +33,8 @@ class Circumstances:
     """If we ended set-up ourselves: the stream that we sent, the step and the reason."""
     numbered: bool = True
     """Whether every lost packet shows as a gap. IAX2's need not."""
+    signalled_s: Mapping[str, float] = field(default_factory=dict)
+    """By stream: when its sender's signalling was last captured, so that the capture was still running."""
 
     def end_s(self, sides: Sequence[Side]) -> float:
         return max(side.line.last.at_s for side in sides) if self.held_s is None else self.held_s
