@@ -10,6 +10,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.frame import GREY
 from codec.media.writers import WavWriter, Y4mWriter
 from codec.pixels import has_even_sides
 from emu324.events import FrameShown
@@ -31,6 +32,7 @@ class KeptFiles:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._fps = folder, fps
         self._held: list[FrameShown] = []
+        self._written = 0
         self._shape: tuple[int, ...] | None = None
         self._videos: dict[str, Y4mWriter] = {}
         self._sound: WavWriter | None = None
@@ -69,7 +71,11 @@ class KeptFiles:
             if pixels is not None:
                 if name not in self._videos:
                     self._videos[name] = self._files.enter_context(Y4mWriter(self._folder / name, fps))
+                    # A device's own opening pictures have no source, and the two files must stay in step.
+                    for _ in range(self._written):
+                        self._videos[name].write(np.full_like(pixels, GREY))
                 self._videos[name].write(pixels)
+        self._written += 1
         macroblocks = macroblocks_of(frame)
         figures = (
             *(frame.index, frame.time_s, frame.bearer_s, frame.psnr_y, frame.psnr_y_clean, frame.ssim_y),

@@ -139,6 +139,7 @@ def test_a_device_s_own_opening_is_not_scored(tmp_path):
     assert (result.video.opening_s, result.video.freezes) == (2, 0)
     assert result.video.psnr_y_min > 30
     assert result.video.delay_ms == pytest.approx(300 + 2000 + SCENARIO.receiver.playout_ms, abs=5)
+    assert len({(tmp_path / name).stat().st_size for name in ("source.y4m", "received.y4m")}) == 1
 
 
 def test_a_logo_over_the_picture_does_not_move_the_timeline():

@@ -31,6 +31,8 @@ MOST_COST = 2.0
 """Of one picture, so that no few of them move the timeline."""
 JITTER_COST = 0.4
 """The picture is a neighbour of the frame that is due, as when a frame rate is converted."""
+BESIDE_MARGIN = 0.1
+"""By which that neighbour must be nearer, for the picture to be scored against it."""
 SLIP_COST = 3.0
 """The offset moves by one frame, as when clocks drift."""
 JUMP_COST = 12.0
@@ -186,7 +188,7 @@ class Matcher:
 
     def _match(self, state: int, place: int, step: _Step) -> Match:
         def cost(side: int) -> float:
-            return float(step.costs.item((place + side) % self._width)) + JITTER_COST * abs(side)
+            return float(step.costs.item((place + side) % self._width)) + BESIDE_MARGIN * abs(side)
 
         beside = 0 if state == _HELD or step.is_shaken else min((0, -1, 1), key=cost)
         return Match(step.first_offset + place, beside, state == _HELD)
