@@ -9,7 +9,7 @@ from operator import attrgetter
 from statistics import median
 
 from channel.blocks import Arrival, Gap
-from channel.traces.clock import MIN_STEP_S, Sample, Step, find_steps
+from channel.traces.clock import MAX_STEPS, MIN_STEP_S, Sample, Step, find_steps
 from channel.traces.flows import CapturedBlock, Chunk, MissedGap
 from channel.traces.opening import Opening
 from channel.traces.ordering import Placed, order_for
@@ -52,6 +52,8 @@ class Bearer:
         self.tick_s = self.probes_apart_s = 0.0
         """The step of a clock too coarse to use; and the time between two copies of most packets."""
         self.steps: list[Step] = []
+        self.skips: list[tuple[float, int, float]] = []
+        """Where its timestamps leap: how far in by the count of octets, at which packet, and by how much."""
         self._put_in_order()
 
     @property
@@ -147,6 +149,8 @@ class Bearer:
             _, _, octets_lost, octets, missing, time_s, _, _, skipped_s = self._last = placed
             append(placed, len(octets))
             size = octets_lost + len(octets) + missing
+            if skipped_s and len(self.skips) < MAX_STEPS:
+                self.skips.append((counted * octet_s + skips_s, placed[6], skipped_s))
             blocks, counted, skips_s = blocks + 1, counted + size, skips_s + skipped_s
             if last_s is None:
                 self._first = placed

@@ -86,6 +86,8 @@ def oddities(bearer: Bearer, ahead_s: float) -> Iterator[Oddity]:
     for kind, size_s in wholes.items():
         if size_s and (bearer.timed or kind == "coarse"):
             yield Oddity(kind, bearer.start_s, bearer.start_s, bearer.first_packet, size_s)
+    for after_s, packet, size_s in () if bearer.timed else bearer.skips:
+        yield Oddity("pause", bearer.start_s + after_s, bearer.start_s + after_s + size_s, packet, size_s)
     is_returning = False
     for step in bearer.steps:
         before_s, after_s = sorted((bearer.time_of(step.before), bearer.time_of(step.after)))

@@ -149,7 +149,7 @@ def read_recording(path: str, number: int | None, bitrate: int) -> Recording:
     chosen = first_a if number is None else streams[number - 1]
     own, peer = _Heard(bitrate), _Heard(bitrate)
     own.monitor.opposite, peer.monitor.opposite = peer.monitor, own.monitor
-    for stream, arrival in read_streams(trace, [each for each in streams if each.call == chosen.call]):
+    for stream, arrival in read_streams(trace, trace.leg_of(chosen)):
         if arrival is not None and own.now_s < LONGEST_S:
             (own if stream.number == chosen.number else peer).receive(arrival)
     # The capture's end cuts an SDU short, which is none of the sender's doing.

@@ -103,6 +103,9 @@ class SipReader:
             acts: dict[str, Act] = {"BYE": "release", "CANCEL": "cancel"}
             signal.act = "call" if is_new else acts.get(method, "other")
             signal.has_credentials = "authorization" in headers or "proxy-authorization" in headers
+            # An end's request to a proxy has a Route, and one that a proxy passes on has a second Via.
+            is_first_hop = len(_VIA.findall(head)) == 1 and "route" not in headers
+            signal.is_proxys = method == "BYE" and call.is_routed and is_first_hop
             words = [
                 shown(said.decode(errors="replace")) + ", with credentials" * signal.has_credentials
             ] * is_new
