@@ -23,6 +23,8 @@ COARSE_S = 0.045
 """A clock that moves in such steps would pass for jitter."""
 LONGEST_LEAD_S = 120.0
 """From a connection's first packet to its first octets."""
+LONGEST_STALL_S = 1.0
+"""IAX2's timestamps may be a wall clock's, which leaps at a stall and is then caught up with."""
 RATE_BLOCKS, RATE_SAMPLES, USUAL_RATE_WITHIN = 25, 400, 0.02
 DOUBLED_SHARE, DOUBLED_SAMPLES = 0.25, 4000
 
@@ -43,6 +45,7 @@ class Bearer:
         self.shifts: list[tuple[int, float]] = [(0, 0.0)]
         """What is added to the captured times, from each block on."""
         self._octet_s = 8 / bitrate
+        self._sure_skip_s = LONGEST_STALL_S if self.flow.carriage == "IAX2" else 0.0
         self._opening: Opening | None = None
         self._tape: Tape[Placed] = Tape(spool)
         self._first: Placed = (0, 0, 0, b"", 0, sightings[0].start_s, self.first_packet, False, 0.0)
@@ -122,7 +125,7 @@ class Bearer:
                 is_missed = captured_s < self.delivered_until_s or sequence - lost in self.delivered
                 yield (MissedGap if is_missed else Gap)(sequence - lost, lost, octets_lost, time_s)
             if not timed:
-                skips_s += skipped_s
+                skips_s += skipped_s * (skipped_s >= self._sure_skip_s)
                 time_s = start_s + (counted + octets_lost) * self._octet_s + skips_s
                 counted += octets_lost + len(octets) + missing
             if octets:
@@ -148,7 +151,10 @@ class Bearer:
         for placed in self._placed():
             _, _, octets_lost, octets, missing, time_s, _, _, skipped_s = self._last = placed
             append(placed, len(octets))
-            size = octets_lost + len(octets) + missing
+            size, skipped_s = (
+                octets_lost + len(octets) + missing,
+                skipped_s * (skipped_s >= self._sure_skip_s),
+            )
             if skipped_s and len(self.skips) < MAX_STEPS:
                 self.skips.append((counted * octet_s + skips_s, placed[6], skipped_s))
             blocks, counted, skips_s = blocks + 1, counted + size, skips_s + skipped_s

@@ -140,15 +140,16 @@ class _Comparison:
         place = self._place if self._first is not None else before.place_at(block.time_s - self._apart_s)
         expected, is_telling = before.at(place, size), len(set(octets)) >= TELLING_VALUES
         found = place if expected == octets else before.nearest(octets, place) if is_telling else None
-        wrong = 0
-        if found is None and self._first is not None:
-            if gaps := before.gaps(place, place + size):
-                self._doubted_gaps.update(number for _, _, number in gaps if len(set(octets)) > 1)
-                is_telling = False
-            else:
-                wrong = sum(ours != theirs for ours, theirs in zip(octets, expected, strict=False))
-                self._doubted += wrong
-                found = place if wrong < (1 - MOSTLY_SAME) * len(expected) else None
+        wrong, is_in_step = 0, self._first is not None
+        gaps = before.gaps(place, place + size) if is_in_step and found != place else []
+        if gaps and not (found and any(place < found <= end + size for _, end, _ in gaps)):
+            # Unless the box has closed the gap up, a match elsewhere is only media that repeat themselves.
+            self._doubted_gaps.update(number for _, _, number in gaps if len(set(octets)) > 1)
+            is_telling = False
+        elif found is None and is_in_step:
+            wrong = sum(ours != theirs for ours, theirs in zip(octets, expected, strict=False))
+            self._doubted += wrong
+            found = place if wrong < (1 - MOSTLY_SAME) * len(expected) else None
         if wrong or self._lost:
             self._doubted_at = self._doubted_at or (block.time_s, block.packet)
         if is_telling and found is not None:

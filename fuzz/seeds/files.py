@@ -25,7 +25,7 @@ from fuzz.records import Record, join
 from fuzz.targets.files import as_file
 from fuzz.targets.patterns import FORMATS
 from h223.alignment import mirror
-from tests.support import scripted, traffic, wrappings
+from tests.support import recordings, scripted, traffic, wrappings
 
 BLOCKS = 8
 ETHERNET_LINK, COOKED_LINK = 1, 113
@@ -46,7 +46,20 @@ def trace_seeds() -> Iterator[bytes]:
     yield _pcap([CookedLinux() / packet for packet in rtp], link_type=COOKED_LINK)
     yield _pcapng([traffic.ETHERNET / packet for packet in rtp])
     yield from _wrapped(blocks)
+    yield from map(recordings.pcap, _flawed_calls())
     yield from map(_scripted_call, ("h263", "mpeg4", "h264"))
+
+
+def _flawed_calls() -> Iterator[list[recordings.Packet]]:
+    """Relayed, moved, held, and dated wrongly."""
+    a, b = scripted.set_up(step_s=0.02)
+    media = recordings.media(scripted.capture(a, b, duration_s=0.16))
+    early, late = media[:8], media[8:]
+    yield recordings.relayed(media)
+    yield recordings.with_sip(early + [each._replace(source=(each.source[0], 7)) for each in late])
+    yield recordings.over_iax2(early + [each._replace(time_s=each.time_s + 5) for each in late])
+    yield early + [each.renumbered(0, 8000)._replace(time_s=each.time_s + 1) for each in late]
+    yield [each._replace(time_s=each.time_s + 3 * (each.source == recordings.B_RTP)) for each in media]
 
 
 def _scripted_call(codec: str) -> bytes:

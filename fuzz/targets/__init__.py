@@ -6,7 +6,18 @@ from importlib import import_module
 
 VIDEO_TARGETS = {"h263": ("h263", "pbdbs"), "mpeg4": ("mpeg4",), "h264": ("h264",), "avs": ("avs",)}
 """With the codecs that each covers."""
-TARGET_NAMES = ("demux", "control", "traces", "rtp", "sip", "patterns", "recovery", "encoder", *VIDEO_TARGETS)
+TARGET_NAMES = (
+    "demux",
+    "control",
+    "traces",
+    "signalling",
+    "rtp",
+    "sip",
+    "patterns",
+    "recovery",
+    "encoder",
+    *VIDEO_TARGETS,
+)
 
 
 def load_target(name: str) -> Callable[[bytes], None]:

@@ -37,6 +37,7 @@ Party = tuple[Endpoint, int]
 class Iax2Reader:
     def __init__(self) -> None:
         self.dialogs: list[Dialog] = []
+        self._first_frames: dict[Dialog, FullFrame] = {}
         self.parties: dict[Party, list[tuple[Dialog, bool]]] = {}
         """The calls of each, in turn, and whether it is their A."""
 
@@ -50,13 +51,12 @@ class Iax2Reader:
             dialog and dialog.first_packet > peers[0].first_packet
         ):
             dialog, is_a = peers[0], not peers[1]
-        if dialog is None or (
-            name == "NEW" and not frame.is_repeat and dialog.first("answer", "refusal", "release", "cancel")
-        ):
+        if dialog is None or (name == "NEW" and self._is_another_call(dialog, frame)):
             if len(self.dialogs) >= MAX_DIALOGS:
                 return
             dialog, is_a = Dialog("IAX2"), act in ("call", "release", "other")
             self.dialogs.append(dialog)
+            self._first_frames[dialog] = frame
         for party, role in ((sender, is_a), (receiver, not is_a))[: 1 + bool(frame.peer_call)]:
             if self._latest(party) != (dialog, role):
                 self.parties.setdefault(party, []).append((dialog, role))
@@ -66,6 +66,13 @@ class Iax2Reader:
         signal = Signal(time_s, packet, source, destination, is_a, act, name, detail, None, _HOLDS.get(name))
         signal.has_credentials = name == "AUTHREP"
         dialog.add(signal, (name, frame.timestamp))
+
+    def _is_another_call(self, dialog: Dialog, new: FullFrame) -> bool:
+        """A NEW is sent again with a call token, and may be captured twice, or after its answer."""
+        if dialog.first("call") is None and new.call == self._first_frames[dialog].peer_call:
+            return False
+        is_answered = dialog.first("answer") is not None and new != self._first_frames[dialog]
+        return not new.is_repeat and (is_answered or dialog.first("refusal", "release", "cancel") is not None)
 
     def _latest(self, party: Party) -> tuple[Dialog, bool] | None:
         return self.parties[party][-1] if party in self.parties else None

@@ -125,7 +125,7 @@ class SipReader:
         identity, tag = headers.get("call-id", ""), parameter(headers.get("from", ""), "tag")
         call = self._calls.get(identity)
         # Some senders give every call one Call-ID.
-        is_over = call is not None and is_new and call.dialog.first("release") is not None
+        is_over = call is not None and is_new and call.dialog.first("call") and call.dialog.first("release")
         if (call is None or is_over) and method in _OPENERS and len(self.dialogs) < MAX_DIALOGS:
             call = self._calls[identity] = _Call(Dialog("SIP", is_registration=method == "REGISTER"), tag)
             self.dialogs.append(call.dialog)

@@ -67,6 +67,11 @@ class ChannelLog:
             for picture in self.video.headers.feed(sdu.payload):
                 self.video.add(picture, moment)
 
+    def forget_time(self) -> None:
+        self._marks.clear()
+        if self.video is not None:
+            self.video.forget_time()
+
     def mark(self, moment: Moment, bearer_octets: int, bearer_bitrate: float) -> None:
         """Takes the rates over the last few marks. Packets can bunch, so octets tell the time too."""
         if self.first is None:

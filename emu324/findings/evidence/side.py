@@ -130,9 +130,9 @@ class Side:
             if type(event) is SduReceived:
                 if (log := self._open.get(event.channel)) is not None:
                     log.add(event, now)
-                    if self._held_since and log.video is not None:
+                    if self._held_since:
                         # It may have waited for its channel to be known, and is dated by when that was.
-                        log.video.forget_time()
+                        log.forget_time()
                     if explanation and event.crc_ok and self._held_since and not log.channel.inferred:
                         self.early_media = self.early_media or (self._held_since, now, explanation)
             elif type(event) is ChannelOpened and len(self.channels) < MAX_CHANNEL_LOGS:

@@ -83,18 +83,25 @@ class VideoLog:
         if picture.clock_s is not None:
             self._follow_clock(picture.clock_s, picture.wrap_s, moment)
 
+    def _forget_lag(self) -> None:
+        self._lag_s = 0.0
+        self._lags_s.clear()
+
     def _follow_clock(self, clock_s: float, wrap_s: float, moment: Moment) -> None:
         last, self._last = self._last, (clock_s, moment.at_s)
-        # After a pause, the pictures that had queued before it come first.
-        is_stalled = last is not None and last[1] - MAX_QUEUE_S <= self._lapses.stalled_until_s
-        if last is None or (is_stalled and self._lapses.touch(STALLING, last[1] - MAX_QUEUE_S, moment.at_s)):
-            self._lag_s = 0.0
-            self._lags_s.clear()
+        if last is None:
+            self._forget_lag()
             return
         step_s, elapsed_s = clock_s - last[0], moment.at_s - last[1]
         if wrap_s != math.inf:
             # The reading nearest to the time that has passed.
             step_s += wrap_s * round((elapsed_s - step_s) / wrap_s)
+        # After a pause, the pictures that had queued before it come first.
+        queued_s = last[1] - MAX_QUEUE_S
+        if queued_s <= self._lapses.stalled_until_s and self._lapses.touch(STALLING, queued_s, moment.at_s):
+            self.clock_s += max(0.0, step_s)
+            self._forget_lag()
+            return
         if step_s < 0 or step_s > elapsed_s + min(self._lag_s, MAX_QUEUE_S) + JUMP_S:
             self.jumps.add(moment, abs(step_s))
             step_s = elapsed_s
