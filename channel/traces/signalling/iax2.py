@@ -37,7 +37,7 @@ Party = tuple[Endpoint, int]
 class Iax2Reader:
     def __init__(self) -> None:
         self.dialogs: list[Dialog] = []
-        self._first_frames: dict[Dialog, FullFrame] = {}
+        self._news: dict[Dialog, FullFrame] = {}
         self.parties: dict[Party, list[tuple[Dialog, bool]]] = {}
         """The calls of each, in turn, and whether it is their A."""
 
@@ -56,7 +56,8 @@ class Iax2Reader:
                 return
             dialog, is_a = Dialog("IAX2"), act in ("call", "release", "other")
             self.dialogs.append(dialog)
-            self._first_frames[dialog] = frame
+        if name == "NEW":
+            self._news.setdefault(dialog, frame)
         for party, role in ((sender, is_a), (receiver, not is_a))[: 1 + bool(frame.peer_call)]:
             if self._latest(party) != (dialog, role):
                 self.parties.setdefault(party, []).append((dialog, role))
@@ -69,9 +70,7 @@ class Iax2Reader:
 
     def _is_another_call(self, dialog: Dialog, new: FullFrame) -> bool:
         """A NEW is sent again with a call token, and may be captured twice, or after its answer."""
-        if dialog.first("call") is None and new.call == self._first_frames[dialog].peer_call:
-            return False
-        is_answered = dialog.first("answer") is not None and new != self._first_frames[dialog]
+        is_answered = dialog.first("answer") is not None and new != self._news.get(dialog, new)
         return not new.is_repeat and (is_answered or dialog.first("refusal", "release", "cancel") is not None)
 
     def _latest(self, party: Party) -> tuple[Dialog, bool] | None:
