@@ -7,6 +7,7 @@ import resource
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
 
 from channel.blocks import DEFAULT_BITRATE
 from channel.errors import ChannelError
@@ -29,11 +30,11 @@ MAX_CALLS = 200
 WANTED_DESCRIPTORS = 16_384
 """A SIP call takes four, and the usual limit is 1,024."""
 
+Switch = SipSwitch | PlainSwitch
+
 
 class Exchange:
-    def __init__(
-        self, lobby: Lobby, calling: SipSwitch | PlainSwitch | None, listening: SipSwitch | PlainSwitch | None
-    ) -> None:
+    def __init__(self, lobby: Lobby, calling: Switch | None, listening: Switch | None) -> None:
         self._lobby, self._calling, self._listening = lobby, calling, listening
         shown = listening or calling
         self.local_address = shown.local_address if shown else ""
@@ -71,60 +72,76 @@ async def open_exchange(
     messages that belong to no leg, and `tell` gets progress and each refusal in words.
     """
     called, own = (parse_sip_address(text) if text and is_sip(text) else None for text in (connect, listen))
-    record = (
-        _address_of_record(register, own or called).routed_like(own).routed_like(called) if register else None
-    )
-    called = called and called.routed_like(record)
-    user = record.uri if record else None
-    credentials = passwords.given(user.user if user else None) if called or own else None
-    capture, lobby = Capture(recorder) if recorder else None, Lobby(limit)
+    record = None
+    if register:
+        record = _address_of_record(register, own or called).routed_like(own).routed_like(called)
+        called = called and called.routed_like(record)
     _allow_descriptors()
-
-    async def open_plain(text: str) -> PlainSwitch:
-        address = parse_address(text)
-        place = await sockets.resolve(address.host, address.port)
-        switch = PlainSwitch(address, place, bitrate, tell, patient)
-        switches.push_async_callback(switch.close)
-        return switch
-
-    async def open_sip(place: Place) -> SipSwitch:
-        needs_tcp = any(each and each.transport == "tcp" for each in (called, own, record))
-        transport = SipTransport(place, needs_tcp=needs_tcp, patient=patient)
-        switch = SipSwitch(transport, bitrate, credentials, capture, tell)
-        switches.push_async_callback(switch.close)
-        await transport.start()
-        return switch
-
-    calling: SipSwitch | PlainSwitch | None = None
-    listening: SipSwitch | PlainSwitch | None = None
-    registering: SipSwitch | None = None
-    async with AsyncExitStack() as switches:
+    async with AsyncExitStack() as stack:
+        capture, lobby = Capture(recorder) if recorder else None, Lobby(limit)
+        opener = _Opener(stack, called, own, record, bitrate, patient, capture, tell)
         with sockets.trying_to(f"listen on {own or listen}"):
-            if own:
-                listening = registering = await open_sip(await sockets.resolve(*own.place))
-                registering.listen(own, lobby, passwords.demanded(only_listens=not (called or record)))
-            elif listen:
-                listening = await open_plain(listen)
-                listening.listen(lobby)
+            listening = await opener.listener(listen, lobby) if listen else None
         with sockets.trying_to(f"call {called}" if called else f"connect to {connect}"):
-            if called:
-                to, (host, port) = await _destination(called), called.local
-                # A proxy may take calls only from the very address that has registered.
-                if not (registering and record and called.local == (None, 0)):
-                    calling = await open_sip(
-                        await sockets.resolve(host or sockets.host_toward(to.first_hop.place[0]), port)
-                    )
-                calling = calling or registering
-                assert isinstance(calling, SipSwitch)
-                calling.aim(called, to, user)
-                registering = registering or calling
-            elif connect:
-                calling = await open_plain(connect)
-        if record and registering:
+            calling = await opener.caller(connect, listening) if connect else None
+        if record and isinstance(registering := listening if own else calling, SipSwitch):
             with sockets.trying_to(f"register as {record}"):
                 await registering.register(await _destination(record), record.expires_s)
-        switches.callback(lobby.close)
+        stack.callback(lobby.close)
         yield Exchange(lobby, calling, listening)
+
+
+@dataclass(frozen=True, slots=True)
+class _Opener:
+    """Each of the three addresses is None unless it was given, and is SIP's."""
+
+    stack: AsyncExitStack
+    called: SipAddress | None
+    own: SipAddress | None
+    record: SipAddress | None
+    bitrate: int
+    patient: bool
+    capture: Capture | None
+    tell: Callable[[str], None]
+
+    async def listener(self, text: str, lobby: Lobby) -> Switch:
+        if self.own is None:
+            plain = await self._plain(text)
+            plain.listen(lobby)
+            return plain
+        switch = await self._sip(await sockets.resolve(*self.own.place))
+        switch.listen(self.own, lobby, passwords.demanded(only_listens=not (self.called or self.record)))
+        return switch
+
+    async def caller(self, text: str, listening: Switch | None) -> Switch:
+        if self.called is None:
+            return await self._plain(text)
+        to, (host, port) = await _destination(self.called), self.called.local
+        # A proxy may take calls only from the very address that has registered.
+        if isinstance(listening, SipSwitch) and self.record and not (host or port):
+            switch = listening
+        else:
+            switch = await self._sip(
+                await sockets.resolve(host or sockets.host_toward(to.first_hop.place[0]), port)
+            )
+        switch.aim(self.called, to, self.record.uri if self.record else None)
+        return switch
+
+    async def _plain(self, text: str) -> PlainSwitch:
+        address = parse_address(text)
+        place = await sockets.resolve(address.host, address.port)
+        switch = PlainSwitch(address, place, self.bitrate, self.tell, self.patient)
+        self.stack.push_async_callback(switch.close)
+        return switch
+
+    async def _sip(self, place: Place) -> SipSwitch:
+        credentials = passwords.given(self.record.uri.user if self.record else None)
+        needs_tcp = any(each and each.transport == "tcp" for each in (self.called, self.own, self.record))
+        transport = SipTransport(place, needs_tcp=needs_tcp, patient=self.patient)
+        switch = SipSwitch(transport, self.bitrate, credentials, self.capture, self.tell)
+        self.stack.push_async_callback(switch.close)
+        await transport.start()
+        return switch
 
 
 def _address_of_record(text: str, beside: SipAddress | None) -> SipAddress:
@@ -146,7 +163,5 @@ def _allow_descriptors() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < WANTED_DESCRIPTORS:
         with suppress(ValueError, OSError):
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE,
-                (WANTED_DESCRIPTORS if hard < 0 else min(hard, WANTED_DESCRIPTORS), hard),
-            )
+            wanted = WANTED_DESCRIPTORS if hard < 0 else min(hard, WANTED_DESCRIPTORS)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
