@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/best.md: python -m benchmarks.best --data FOLDER
+"""The tables and the picture of docs/figures/best.md: python -m benchmarks.best --data FOLDER
 
 Every method meets the same errors, through the whole stack and without intra requests.
 """

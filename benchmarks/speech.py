@@ -1,4 +1,4 @@
-"""The tables of docs/speech.md, from whole calls: python -m benchmarks.speech [CODEC...]
+"""The tables of docs/figures/speech.md, from whole calls: python -m benchmarks.speech [CODEC...]
 
 The speech is codec2-examples' hts.raw, which nothing was tuned on.
 """
