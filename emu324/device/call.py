@@ -196,7 +196,7 @@ class DeviceCall:
             blocks += 1
             now_s = self._now_s = blocks * BLOCK_S
             await pacer.wait_until(now_s)
-            arrivals = self._arrivals.take(bearer.receive(now_s), now_s, pacer.lag_s)
+            arrivals = self._arrivals.take(bearer.receive(now_s), now_s, pacer.lag_s, is_last=bearer.closed)
             self._witness.hear(sent, arrivals, now_s)
             if pcap is not None:
                 pcap.write(self._answers, sent)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from emu324.device.roles import Role
+from emu324.events import FrameShown
 from emu324.stored.summary import Summary
 
 _LENGTH = struct.Struct("!I")
@@ -49,6 +50,8 @@ class Held:
     summary: Summary | None = None
     capture: bytes | None = None
     peak_memory_mb: float | None = None
+    worst_frame: FrameShown | None = None
+    """Of those that were scored."""
     status: Literal["refused", "failed", "crashed", "hung"] = "crashed"
     fault: str | None = None
     """What went wrong on our side, of which `status` is the kind."""

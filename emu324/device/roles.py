@@ -129,7 +129,7 @@ def open_terminal(
     watching: dict[str, Any] = {
         "keep": options.kept(name),
         "baseline": options.baseline,
-        "detailed": options.folder is not None,
+        "detailed": options.folder is not None or role.peer_source is not None,
         "listener": options.listener,
         "sound": options.sound,
     }

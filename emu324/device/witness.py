@@ -30,12 +30,15 @@ class ArrivalClock:
     def holds_any(self) -> bool:
         return bool(self._dated)
 
-    def take(self, arrivals: list[Arrival], now_s: float, lag_s: float) -> list[Arrival]:
+    def take(
+        self, arrivals: list[Arrival], now_s: float, lag_s: float, *, is_last: bool = False
+    ) -> list[Arrival]:
         """Takes what a look at `now_s`, made `lag_s` late, has found. Returns what had come by `now_s`.
 
         So while we catch up, our receiver gets the packets as it would have if we had kept time.
+        The last octets of a connection have waited for the rest of their block, for who knows how long.
         """
-        earliest_s, latest_s, dated = self._since_s, now_s + lag_s, self._dated
+        earliest_s, latest_s, dated = -math.inf if is_last else self._since_s, now_s + lag_s, self._dated
         if arrivals and self._last_s == -math.inf:
             earliest_s, self._last_s = -math.inf, latest_s - sum(map(self._length_s, arrivals))
         for arrival in arrivals:

@@ -78,7 +78,9 @@ class _Holder:
             if not await call.hold(leg, file) and order.answers:
                 return Held()
             summary = await asyncio.to_thread(call.finish, order.address, order.command)
-        return Held(summary, None if capture is None else capture.getvalue(), peak_memory_mb())
+        scored = (frame for frame in call.terminal.meter.history.worst_frames() if frame.psnr_y is not None)
+        worst = min(scored, key=lambda frame: frame.psnr_y or 0.0, default=None)
+        return Held(summary, None if capture is None else capture.getvalue(), peak_memory_mb(), worst)
 
     def _pair(self, call: DeviceCall, order: Order, resources: ExitStack) -> None:
         self._ends[order.pair, order.answers] = call

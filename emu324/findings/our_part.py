@@ -1,6 +1,6 @@
 """Keeps a call's findings and its failure from blaming the peer for what we did, on purpose or by lagging."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from channel.line import ChannelCounts
@@ -46,10 +46,7 @@ class OurPart:
 
     @property
     def has_added_errors(self) -> bool:
-        return any(
-            each.bits_flipped or each.blocks_lost or each.octets_slipped or each.blocks_reordered
-            for each in self.added.values()
-        )
+        return bool(errors_in_words(self.added.values()))
 
     def fair_findings(self, findings: Iterable[Finding], *, is_refusal: bool = False) -> list[Finding]:
         """What we did on purpose is left out. What may have followed from it is a note, which says so.
@@ -74,7 +71,7 @@ class OurPart:
         if self.lag_ms >= RUINOUS_LAG_MS:
             return f"{failure}; we were up to {self.lag_ms / 1000:.1f} s behind real time, which may be why"
         if self.has_added_errors:
-            return f"{failure}; we had {self._errors_in_words()}"
+            return f"{failure}; we had {errors_in_words(self.added.values())} on purpose"
         return failure
 
     def notes(self) -> list[str]:
@@ -87,7 +84,9 @@ class OurPart:
     def _is_intended(self, finding: Finding) -> bool:
         if finding.stream != self.sent:
             return False
-        # Our own lag has a figure of its own.
+        # How our terminal copes with our own errors says nothing of the peer, and our lag has its own figure.
+        if finding.kind != "setup-stalled" and self._excused(finding) is not finding:
+            return True
         return finding.kind in _OF_THE_LINE or (self.is_canned and finding.kind == "fast-update-ignored")
 
     def _excused(self, finding: Finding) -> Finding:
@@ -104,11 +103,14 @@ class OurPart:
             finding, severity="note", fault_of="ours", text=f"{finding.text} {excuse} may be the cause."
         )
 
-    def _errors_in_words(self) -> str:
-        lines = self.added.values()
-        lost = sum(each.blocks_lost for each in lines) / max(1, sum(each.blocks for each in lines))
-        flipped = sum(each.bits_flipped for each in lines) / max(1, sum(each.bits for each in lines))
-        done = [f"dropped {lost:.1%} of the blocks"] * bool(lost) + [
-            f"flipped {flipped:.1e} of the bits"
-        ] * bool(flipped)
-        return f"{' and '.join(done) or 'disturbed the line'} on purpose"
+
+def errors_in_words(lines: Collection[ChannelCounts]) -> str:
+    """What we did to them, such as "dropped 3.0% of the blocks"; nothing if they stayed whole."""
+    blocks, bits = max(1, sum(each.blocks for each in lines)), max(1, sum(each.bits for each in lines))
+    shares = {
+        "dropped {:.1%} of the blocks": sum(each.blocks_lost for each in lines) / blocks,
+        "flipped {:.1e} of the bits": sum(each.bits_flipped for each in lines) / bits,
+        "held back {:.1%} of the blocks": sum(each.blocks_reordered for each in lines) / blocks,
+        "slipped an octet in {:.1%} of the blocks": sum(each.octets_slipped for each in lines) / blocks,
+    }
+    return " and ".join(words.format(share) for words, share in shares.items() if share)

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -22,7 +23,7 @@ EARLY_S = 0.5
 """A peer that hangs up with more than this of our media still to send has cut the call short."""
 _SURELY_THE_DEVICES = ("refused", "no-clearmode", "other-pictures")
 """No lag of ours can bring these about."""
-_WHOSE: dict[str | None, str] = {"line": "device or network"}
+_WHOSE: dict[str | None, str] = {"line": "device or network", "ours": "perhaps ours"}
 _OF_ANY_CALL = ("call_s", "answer_s", "max_lag_ms", "bits_flipped", "blocks_lost")
 _NEED_A_SOURCE = ("psnr", "ssim", "false_colour", "delay_ms", "freeze", "recovery", "stoi")
 
@@ -96,6 +97,7 @@ def device_record(ends: Ends, keys: dict[str, Any], device: Device, started_at: 
         # Counts of nothing would pass for a clean call's in the means.
         record.figures = {name: record.figures[name] for name in _OF_ANY_CALL if name in record.figures}
     record.started_at, record.notes = started_at, list(dict.fromkeys(ends.news))
+    record.added = dict(sum((Counter(asdict(each)) for each in near.added.values()), Counter[str]()))
     record.findings = _findings(near, far)
     for end in filter(None, (near, far)):
         lag_notes = OurPart.of(end, "").notes()
@@ -158,16 +160,14 @@ def _fault(
 
 
 def _findings(near: Summary, far: Summary | None) -> list[dict[str, str]]:
-    sided = [(each, each.stream == "a-to-b", "") for each in near.findings]
-    sided += [(each, False, ", far side") for each in (far.findings if far else ())]
+    whose = [
+        (each, "ours" if each.stream == "a-to-b" else _WHOSE.get(each.fault_of, "device"))
+        for each in near.findings
+    ]
+    whose += [
+        (each, f"{_WHOSE.get(each.fault_of, 'device')}, far side") for each in (far.findings if far else ())
+    ]
     return [
-        {
-            "kind": each.kind,
-            "severity": each.severity,
-            "whose": "ours"
-            if is_ours or each.fault_of == "ours"
-            else _WHOSE.get(each.fault_of, "device") + side,
-            "text": each.text,
-        }
-        for each, is_ours, side in sided
+        {"kind": each.kind, "severity": each.severity, "whose": name, "text": each.text}
+        for each, name in whose
     ]

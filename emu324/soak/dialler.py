@@ -9,6 +9,7 @@ from emu324.device.orders import Part
 from emu324.device.station import Station
 from emu324.soak.device import device_record
 from emu324.soak.record import Finished
+from emu324.soak.stills import pack_still
 from emu324.soak.worker import Job, OnProgress
 
 PROGRESS_S = 0.5
@@ -31,7 +32,7 @@ class Dialler:
         record = device_record(ends, job.scenario, job.device, started_at)
         captures = {"": ends.near.capture, "-far": ends.far and ends.far.capture}
         kept = {ending: octets for ending, octets in captures.items() if octets and record.fault}
-        return Finished(record, kept)
+        return Finished(record, kept, pack_still(end.worst_frame for end in (ends.near, ends.far) if end))
 
     def close(self) -> None:
         self._station.close()

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +12,7 @@ from emu324.errors import InputError, RunError
 from emu324.soak.plan import Plan
 from emu324.soak.record import OUR_FAULTS, CallRecord
 from emu324.stored.folder import JOURNAL, refuse_earlier_results, remove_results
+from emu324.stored.soak import WORST_CALLS
 from emu324.version import UNVERSIONED
 
 FORMAT = 2
@@ -26,6 +27,9 @@ CREATE TABLE IF NOT EXISTS calls (
     seed INTEGER NOT NULL, case_number INTEGER NOT NULL, status TEXT NOT NULL, record TEXT NOT NULL,
     PRIMARY KEY (seed, case_number)
 ) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS stills (
+    seed INTEGER NOT NULL, case_number INTEGER NOT NULL, psnr_y REAL NOT NULL, still BLOB NOT NULL
+);
 """
 
 
@@ -35,10 +39,22 @@ class Journal:
         self.plan = plan
         """As the soak was begun."""
 
-    def add(self, seed: int, case_number: int, record: CallRecord) -> None:
+    def add(self, seed: int, case_number: int, record: CallRecord, still: bytes | None = None) -> None:
+        """Only the worst calls keep their `still`."""
         row = (seed, case_number, record.status, json.dumps(asdict(record)))
         with self._database:
             self._database.execute("INSERT OR REPLACE INTO calls VALUES (?, ?, ?, ?)", row)
+            if still is not None and "psnr_y" in record.figures and not record.is_our_fault:
+                kept = (seed, case_number, record.figures["psnr_y"], still)
+                self._database.execute("INSERT INTO stills VALUES (?, ?, ?, ?)", kept)
+                self._database.execute(
+                    "DELETE FROM stills WHERE rowid NOT IN "
+                    "(SELECT rowid FROM stills ORDER BY psnr_y, seed LIMIT ?)",
+                    (WORST_CALLS,),
+                )
+
+    def stills(self) -> Iterable[tuple[int, int, bytes]]:
+        return self._database.execute("SELECT seed, case_number, still FROM stills")
 
     def is_settled(self, seed: int, case_number: int) -> bool:
         query = f"SELECT 1 FROM calls WHERE seed = ? AND case_number = ? AND {_SETTLED}"

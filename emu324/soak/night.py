@@ -3,17 +3,16 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
-from emu324.findings.our_part import NOTABLE_LAG_MS
+from channel.blocks import DIRECTIONS
+from channel.line import ChannelCounts
+from emu324.findings.our_part import NOTABLE_LAG_MS, errors_in_words
 from emu324.metrics.percentiles import Distribution
+from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord, local_time
 from emu324.stored.estimates import Sample
 from emu324.stored.finding import SEVERITIES
 from emu324.stored.soak import CauseCount, DeviceSummary, FindingCount, NotableCall, Percentiles, Period
-
-if TYPE_CHECKING:
-    from emu324.soak.device import Device
 
 PERIODS = 24
 MAX_REMARKS = 10
@@ -69,8 +68,13 @@ def _ranks(values: Distribution, worst: float) -> Percentiles:
 class NightTally:
     """Takes the calls in the order that they were planned, which is the order that they were made in."""
 
-    def __init__(self, device: "Device", calls: int) -> None:
-        self._device, self._period_calls = device, max(1, math.ceil(calls / PERIODS))
+    def __init__(self, plan: Plan, calls: int) -> None:
+        assert plan.device is not None
+        self._scenarios = [case.scenario for case in plan.cases]
+        self._added: Counter[str] = Counter()
+        self._device, cases = plan.device, len(plan.cases)
+        # Each has every case equally often, or a sweep would show as a swing over time.
+        self._period_calls = cases * max(1, math.ceil(calls / cases / PERIODS))
         self._whole = _PeriodTally()
         self._periods: list[_PeriodTally] = []
         self._causes: dict[str, CauseCount] = {}
@@ -81,6 +85,7 @@ class NightTally:
         if not self._periods or self._periods[-1].calls == self._period_calls:
             self._periods.append(_PeriodTally())
         self._whole.add(record)
+        self._added.update(record.added)
         self._periods[-1].add(record)
         if record.status != "passed":
             if (cause := self._causes.get(record.full_cause)) is None:
@@ -108,8 +113,25 @@ class NightTally:
                 "scores may be worse than the device deserves: lower --concurrent, or use --light or more "
                 "cores."
             )
-        if self._device.role.peer_source is None and not self._device.role.light:
+        if added := self._added_in_words():
+            yield (
+                f"On purpose we {added}, and the times and scores include what that cost. The same soak "
+                "without --connect shows what it costs between two of our own terminals."
+            )
+        role = self._device.role
+        if role.peer_source is None and not role.light:
             yield "The pictures have no scores, since --peer-source did not say what they should be."
+        elif role.peer_source and all(limit is None for each in self._scenarios for _, limit in each.expect):
+            yield "No score can fail a call, since the scenario has no limit such as expect.min_psnr_y."
+
+    def _added_in_words(self) -> str:
+        delays_ms = {
+            sum(each.channel.direction(name).delay_ms for name in DIRECTIONS) for each in self._scenarios
+        }
+        delay = f"added {'up to ' * (len(delays_ms) > 1)}{max(delays_ms):g} ms of delay there and back"
+        return " and ".join(
+            filter(None, [errors_in_words([ChannelCounts(**self._added)]), delay * any(delays_ms)])
+        )
 
     def summary(self) -> DeviceSummary:
         device, order = self._device, list(map(str, SEVERITIES))

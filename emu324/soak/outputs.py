@@ -11,6 +11,7 @@ from emu324.soak.journal import Journal
 from emu324.soak.plan import Plan
 from emu324.soak.record import OUR_FAULTS, CallRecord
 from emu324.soak.rows import columns, rows
+from emu324.soak.stills import write_stills
 from emu324.stored.folder import SUMMARY, replacing, write_json
 from emu324.stored.soak import SoakSummary
 
@@ -22,6 +23,7 @@ def write_outputs(folder: Path, journal: Journal, summary: SoakSummary) -> None:
         _write_rows(file, journal)
     with replacing(folder / "junit.xml") as file:
         _write_junit(file, journal.plan, journal, summary)
+    write_stills(folder, journal.stills())
     write_json(folder / SUMMARY, asdict(summary))
 
 

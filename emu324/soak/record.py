@@ -79,6 +79,8 @@ class CallRecord:
     sip_status: int | None = None
     findings: list[dict[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    added: dict[str, int] = field(default_factory=dict)
+    """The counts of our channel, over both directions."""
     captures: list[str] = field(default_factory=list)
     """Paths within the soak's folder."""
 
@@ -101,6 +103,8 @@ class Finished(NamedTuple):
     record: CallRecord
     captures: Mapping[str, bytes] = {}
     """Of a call with a device that did not pass, by the end of their file's name."""
+    still: bytes | None = None
+    """Of such a call that was scored: its worst frame."""
 
 
 def local_time(unix_s: float | None) -> str | None:

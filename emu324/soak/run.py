@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -114,7 +114,7 @@ class _Dispatcher:
             wait_s = min(POLL_S, max(0.0, due_s - perf_counter())) if has_room else POLL_S
             if self._running:
                 for future in wait(self._running, wait_s, FIRST_COMPLETED).done:
-                    self._commit(*self._running.pop(future), *_result(future))
+                    self._commit(*self._running.pop(future), _result(future))
             elif call is None:
                 return
             else:
@@ -131,13 +131,14 @@ class _Dispatcher:
     def _note_share(self, call: tuple[int, int], duration_s: float, bearer_s: float) -> None:
         self._shares[call] = min(1.0, bearer_s / duration_s)
 
-    def _commit(self, seed: int, case_number: int, record: CallRecord, captures: Mapping[str, bytes]) -> None:
+    def _commit(self, seed: int, case_number: int, finished: Finished) -> None:
+        record, captures, still = finished
         if record.status == "refused":
             raise InputError(record.fault)
         if self._captures is not None:
             case = f"-case-{case_number + 1}" if self._plan.sweeps else ""
             self._captures.keep(f"seed-{seed}{case}", record, captures)
-        self._journal.add(seed, case_number, record)
+        self._journal.add(seed, case_number, record, still)
         self._shares.pop((seed, case_number), None)
         self._done += 1
         self._faults += record.status != "passed"

@@ -15,10 +15,17 @@ from emu324.soak.night import NightTally
 from emu324.soak.plan import Plan
 from emu324.soak.record import DEVICE_FIGURES, FAULT_FIGURES, FIGURES, CallRecord, local_time
 from emu324.stored.estimates import Sample
-from emu324.stored.soak import CONFIGURATION_KEY, CaseSummary, NotableCall, SoakSummary, compared_key
+from emu324.stored.soak import (
+    CONFIGURATION_KEY,
+    WORST_CALLS,
+    CaseSummary,
+    NotableCall,
+    SoakSummary,
+    compared_key,
+    still_name,
+)
 from scenarios import to_arguments
 
-WORST_CALLS = 5
 LISTED_FAULTS = 100
 """calls.csv and junit.xml have them all."""
 
@@ -52,7 +59,7 @@ def summarise(plan: Plan, journal: Journal, wall_s: float) -> SoakSummary:
     versions: Counter[str] = Counter()
     worst: list[tuple[int, int, CallRecord]] = []
     faults: list[tuple[int, int, CallRecord]] = []
-    night = NightTally(plan.device, journal.count(plan.seeds)) if plan.device else None
+    night = NightTally(plan, journal.count(plan.seeds)) if plan.device else None
     unfired = 0
     call_s = memory_mb = work_ms = 0.0
     for seed, rows in groupby(journal.records(plan.seeds), key=lambda row: row[0]):
@@ -151,6 +158,7 @@ def _notable(plan: Plan, seed: int, case_number: int, record: CallRecord) -> Not
         plan.command_for(seed, case_number),
         local_time(record.started_at),
         record.captures,
+        still_name(seed, case_number) if plan.device else None,
     )
 
 

@@ -8,6 +8,7 @@ from emu324.stored.estimates import Estimate
 from emu324.stored.summary import FORMAT
 from emu324.version import VERSION
 
+WORST_CALLS = 5
 METHOD_KEY = "receiver.method"
 CONFIGURATION_KEY = "configuration"
 """Stands among the swept keys, with the configurations' names as its values."""
@@ -34,6 +35,8 @@ class NotableCall:
     started_at: str | None = None
     """Of a real call: ISO 8601, as are the other times of day."""
     captures: list[str] = field(default_factory=list)
+    still: str | None = None
+    """What the arrays of its worst frame are called in moments.npz, if they are there."""
 
 
 @dataclass(slots=True)
@@ -137,6 +140,10 @@ class SoakSummary:
     def fault(self) -> str | None:
         bad = ", ".join(f"{count} {status}" for status, count in self.statuses.items() if status != "passed")
         return f"of {self.calls} calls, {bad}" if bad else None
+
+
+def still_name(seed: int, case_number: int) -> str:
+    return f"seed {seed} case {case_number + 1}"
 
 
 def compared_key(sweeps: Mapping[str, object]) -> str:

@@ -69,12 +69,12 @@ def test_the_networks_own_gaps_stay_as_they_were():
     assert contents(incoming.receive([], 0.04)) == [b"a" * 80, 80, 160, b"b" * 80, 80]
 
 
-def spread_ms(looks):
+def spread_ms(looks, closes=False):
     """Of the delay that the clock gives. Each look is how late it was, and what it found."""
     clock, delays_s, blocks = ArrivalClock(64_000, 0.1), [], 0
     for number, (lag_s, found) in enumerate(looks, 1):
         arrivals = [Block(0, bytes(160), 0) if each else Gap(0, 1, 160, 0) for each in found]
-        for arrival in clock.take(arrivals, number * BLOCK_S, lag_s):
+        for arrival in clock.take(arrivals, number * BLOCK_S, lag_s, is_last=closes and number == len(looks)):
             blocks += 1
             delays_s.append(arrival.time_s - blocks * BLOCK_S)
     assert blocks == sum(len(found) for _, found in looks)
@@ -97,3 +97,8 @@ EVEN, NOTHING = [(0, [1])] * 20, [(0, [])]
 )
 def test_only_the_peers_own_unevenness_is_put_down_to_it(looks, expected_ms):
     assert spread_ms(looks) == expected_ms
+
+
+def test_nor_is_the_part_of_a_block_that_we_held_until_the_connection_closed():
+    looks = EVEN + NOTHING * 20 + [(0, [1])]
+    assert (spread_ms(looks), spread_ms(looks, closes=True)) == (380, 0)

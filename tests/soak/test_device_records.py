@@ -12,6 +12,7 @@ from emu324.device.station import Ends
 from emu324.soak import captures
 from emu324.soak.device import device_record
 from emu324.soak.night import NightTally
+from emu324.soak.plan import Plan
 from emu324.soak.record import CallRecord
 from emu324.stored.finding import Finding
 from emu324.stored.folder import remove_results
@@ -70,7 +71,7 @@ def test_the_shares_and_percentiles_leave_out_the_calls_that_we_spoilt():
     ends += [
         end(cause="refused", failure="no", sip_status=status, setup_s=None) for status in (486, 503, 503)
     ]
-    night = NightTally(DEVICE, len(ends))
+    night = NightTally(Plan(load_scenario("clean"), 1, {}, device=DEVICE), len(ends))
     for seed, each in enumerate(ends):
         night.add(seed, device_record(Ends(each), KEYS, DEVICE, 1e9 + seed), lambda: None)
     summary = night.summary()

@@ -52,16 +52,19 @@ def causes(folder):
     return [row["cause"] for row in rows(folder)]
 
 
-def test_a_soak_answers_its_own_calls_at_its_rate_and_scores_both_directions():
+def test_a_soak_answers_its_own_calls_at_its_rate_and_scores_both_directions(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"sip:127.0.0.1:{probe.getsockname()[1]}"
     scenario = load_scenario("clean").with_keys({"call.duration_s": 1.5, "channel.delay_ms": 100})
     both = {"connect": address, "listen": address, "concurrent": 2, "rate": 4, "jobs": 1}
-    calls = run_soak(scenario, calls=1, sweeps={"video.fps": [5, 10]}, peer_source="same", **both)
+    calls = run_soak(
+        scenario, calls=1, sweeps={"video.fps": [5, 10]}, peer_source="same", out=tmp_path, **both
+    )
     assert [(row["status"], row["sip_status"]) for row in calls] == [("passed", 200)] * 2
     assert [row["pictures"] for row in calls] == [16, 30]
     assert all(row["psnr_y"] > 28 and row["delay_ms"] > 1100 for row in calls)
+    assert (tmp_path / "report.html").read_text().count("Its worst frame") == 2
     first, second = (datetime.fromisoformat(row["started_at"]) for row in calls)
     assert (second - first).total_seconds() > 0.1
 

@@ -1,12 +1,20 @@
 """The part of a soak's report that is about its device."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
+import numpy as np
+
+from emu324.errors import InputError
 from emu324.showing.figures import UNKNOWN, figure
 from emu324.showing.markup.charts import Axis, Chart, Point, Series, covering_axis
 from emu324.showing.night import TIMES, clock_time, explanation, share
-from emu324.stored.soak import DeviceSummary, Period
+from emu324.showing.report.images import picture_address
+from emu324.stored.history import MOMENTS
+from emu324.stored.reading import file_within
+from emu324.stored.soak import DeviceSummary, NotableCall, Period
 
 _MOST_TICKS = 5
 _Reader = Callable[[Period], float | None]
@@ -78,6 +86,22 @@ def night_values(device: DeviceSummary) -> dict[str, Any]:
     }
 
 
+def worst_frames(folder: Path, calls: Sequence[NotableCall]) -> dict[str, dict[str, Any]]:
+    """By the name of each call's still."""
+    if (path := file_within(folder, MOMENTS)) is None:
+        return {}
+    try:
+        with np.load(path) as arrays:
+            return {
+                name: {part: picture_address(arrays[f"{name} {part}"]) for part in ("source", "received")}
+                | dict(zip(("bearer_s", "psnr_y"), arrays[f"{name} about"].tolist(), strict=True))
+                for call in calls
+                if (name := call.still) and f"{name} about" in arrays
+            }
+    except (BadZipFile, EOFError, KeyError, ValueError):
+        raise InputError(f"{path} is damaged, or from another run") from None
+
+
 def _tiles(whole: Period) -> list[tuple[str, str, str]]:
     tiles = [
         ("Set up", share(whole.set_up, whole.judged), f"{whole.set_up:,} of {whole.judged:,} calls"),
@@ -96,12 +120,14 @@ def _tiles(whole: Period) -> list[tuple[str, str, str]]:
 def _chart(
     periods: Sequence[Period], title: str, least_span: float, curves: dict[str, _Reader]
 ) -> Chart | None:
-    series = []
+    series: list[Series] = []
     for tone, (label, read) in enumerate(curves.items()):
         points: list[Point] = [(place, read(period)) for place, period in enumerate(periods)]
-        series.append(Series(label, tone, points))
+        # With one call to a point, the mean and the worst are one curve.
+        if all(points != each.points for each in series):
+            series.append(Series(label, tone, points))
     values = [value for each in series for _, value in each.points if value is not None]
-    if not values or len(periods) < 2:
+    if not any(values) or len(periods) < 2:
         return None
     every = -(-len(periods) // _MOST_TICKS)
     ticks = [(place, clock_time(period.started_at) or UNKNOWN) for place, period in enumerate(periods)]

@@ -7,7 +7,7 @@ from typing import Any
 
 from emu324.showing.figures import UNKNOWN
 from emu324.showing.markup.charts import Axis, Chart, Point, Series, covering_axis
-from emu324.showing.report.night import night_values
+from emu324.showing.report.night import night_values, worst_frames
 from emu324.showing.report.verdict import Verdict
 from emu324.stored.estimates import Estimate
 from emu324.stored.folder import SUMMARY
@@ -49,6 +49,7 @@ def page_values(folder: Path, _kind: str) -> dict[str, Any]:
         "summary": summary,
         "verdict": _verdict(summary),
         "night": summary.device and night_values(summary.device),
+        "stills": worst_frames(folder, summary.worst) if summary.device else {},
         "chart_groups": _chart_groups(summary),
         "columns": ["Calls", "Faults", *(_FIGURES[name][0] for name in figures)],
         "rows": [
@@ -68,7 +69,6 @@ def _verdict(summary: SoakSummary) -> Verdict:
     if gains:
         means = ", ".join(f"{method} {sum(each) / len(each):+.1f} dB" for method, each in gains.items())
         detail += f" Mean gain over {summary.baseline_method} on the same errors: {means}."
-    detail = " ".join([detail, *summary.notes])
     if summary.status == "interrupted":
         return Verdict(False, f"Interrupted after {summary.calls:,} of {summary.planned:,} calls", detail)
     if faults := summary.calls - summary.statuses.get("passed", 0):
