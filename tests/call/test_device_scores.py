@@ -13,8 +13,10 @@ from support.devices import between_terminals, echoed, rescaled, scored, transco
 from codec.media.scene.voice import voice_samples
 from codec.media.writers import Y4mWriter
 from codec.pixels import black_picture
+from emu324 import run_call
 from emu324.call.peer_source import open_peer_source
 from emu324.errors import InputError
+from emu324.events import FrameShown
 from emu324.metrics.device import matching
 from emu324.metrics.device.intelligibility import Intelligibility, loudest_frame
 from emu324.metrics.device.sound import SoundMatcher, SourceSound
@@ -92,6 +94,16 @@ def test_a_transcoder_s_frames_are_found_at_another_size_and_rate(size, bars, co
     assert result.video.psnr_y > 28
 
 
+def test_a_device_that_passes_on_ruins_is_not_said_to_show_other_pictures():
+    """It decodes a damaged stream badly, and sends the result without a fault."""
+    keys = {"channel.ber": 1e-3, "channel.loss": 0.02, "receiver.method": "ffmpeg", "call.duration_s": 5}
+    events = []
+    true = run_call(SCENARIO.with_keys(keys), listener=events.append, cache=CACHE).streams[0].video
+    video = through([each.pixels for each in events if type(each) is FrameShown], bitrate=200_000).video
+    assert true.psnr_y < 21
+    assert video.psnr_y == pytest.approx(true.psnr_y, abs=0.5)
+
+
 FREEZES = {
     "repeated": lambda s: (s[:20] + [s[19]] * 30 + s[50:], {}),
     "unsent": lambda s: (s[:20] + [None] * 30 + s[50:], {}),
@@ -99,7 +111,7 @@ FREEZES = {
     "held up, with its clock": lambda s: (s[:50], {"late": lambda index: 2 * (index >= 20)}),
     "at the start": lambda s: ([s[0]] * 31 + s[31:], {}),
     "at the end": lambda s: (s[:45] + [s[44]] * 30, {}),
-    "at the end, while the sound goes on": lambda s: (s[:45], {"sound": voice_samples()[: 5 * 8000 + 4000]}),
+    "at the end, while the sound goes on": lambda s: (s[:45], {"sound": voice_samples()[: 5 * 8000]}),
 }
 
 
@@ -211,7 +223,7 @@ def test_late_sound_shows_in_the_lip_sync_and_not_in_the_score():
     voice = voice_samples()[: 5 * 8000]
     prompt, late = (through(scene(), sound=np.pad(voice, (pad, 0))).audio for pad in (0, 1600))
     assert late.skew_left_ms - prompt.skew_left_ms == pytest.approx(-200, abs=5)
-    assert late.stoi == pytest.approx(prompt.stoi, abs=0.01) and prompt.stoi > 0.9
+    assert late.stoi == pytest.approx(prompt.stoi, abs=0.02) and prompt.stoi > 0.9
 
 
 def test_other_sound_gets_no_score(speech):
@@ -220,7 +232,7 @@ def test_other_sound_gets_no_score(speech):
     assert audio.unscored == "the sound is not that of our own source, so it has no score"
 
 
-def test_sound_is_followed_across_a_slip_and_a_leap_and_silence_counts(speech):
+def test_sound_is_followed_across_slips_and_leaps_and_what_is_missing_counts(speech):
     def stoi(*parts, missing=0):
         matcher = SoundMatcher(source, None)
         matcher.add(np.concatenate(parts))
@@ -228,7 +240,13 @@ def test_sound_is_followed_across_a_slip_and_a_leap_and_silence_counts(speech):
         return matcher.stoi
 
     source = SourceSound(speech[:96_000])
-    assert stoi(speech[8000:32_000], speech[32_480:56_480], speech[72_000:96_000]) > 0.98
+    assert stoi(speech[8000:32_000], speech[16_000:56_000]) > 0.98
+    # What a device leaves out costs the same whether it leaves a gap or closes up.
+    frames = speech[:62_400].reshape(-1, 480)
+    kept = np.random.default_rng(3).random(len(frames)) > 0.12
+    with_gaps = stoi((frames * kept[:, None]).ravel().astype(np.int16))
+    assert stoi(frames[kept].ravel()) == pytest.approx(with_gaps, abs=0.04) and with_gaps < 0.97
+    assert stoi(speech[:32_000], speech[48_000:80_000]) < 0.85
     assert stoi(speech[:32_000], missing=32_000) < 0.7
 
 

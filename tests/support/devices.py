@@ -25,7 +25,7 @@ from emu324.metrics.device.meter import DeviceMeter
 from emu324.metrics.stream import StreamMeter
 from h223.channels import LogicalChannel
 from h223.counts import WireCounts
-from h223.events import ChannelOpened
+from h223.events import ChannelOpened, SessionEnded
 from h223.sdu import AL1, SduReceived
 from receiver.direction import Receiver
 
@@ -69,6 +69,11 @@ def between_terminals(scenario, cache=None):
     with patch.object(Receiver, "handle", note):
         summary = run_call(scenario.with_keys({"call.one_way": True}), listener=frames.append, cache=cache)
     started_s = next(each.bearer_s for each in frames if type(each) is FrameShown)
+    # Between two terminals, a second passes before either hangs up.
+    blocks = [
+        ([each for each in events if type(each) is not SessionEnded], now_s) for events, now_s in blocks
+    ]
+    blocks += [([], blocks[-1][1] + block * BLOCK_S) for block in range(1, 41)]
     return summary.streams[0], blocks, started_s
 
 

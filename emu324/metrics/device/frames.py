@@ -5,6 +5,7 @@ have been there. Frames that the device passes over are scored too, against the 
 """
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -25,8 +26,9 @@ from emu324.stored.summary import VideoSummary
 from receiver.pictures import PictureDecoded
 from receiver.playout.screen import Screen
 
-BATCH_S = 0.25
-MOST_IN_BATCH = 16
+BATCH_S = 0.4
+MOST_HITS = 100
+MOST_IN_BATCH = 20
 """Frames, so that catching up never holds up the other calls on this core."""
 SKIPPING_S, SKIPPING_AFTER_INTRA_S = 0.3, 0.7
 """Rate control leaves gaps this long after a large picture, and they are not freezes."""
@@ -39,8 +41,6 @@ EARLY_S = 0.25
 """How much sooner than it was sent a frame may seem to arrive, from rounding alone."""
 SHORTEST_TIMED_LAP_S = 2.0
 """In a shorter loop, a frame could as well be that of another lap."""
-LEAST_OTHERS = 8
-"""Sound pictures that it takes to say that they are not the source."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +80,7 @@ class MatchedFrames(Frames):
         self._viewing, self._identifier = Viewing(fps), Identifier(source)
         self._baseline = Screen()
         self._baseline.keeps_past = True
+        self._hits_s: list[float] = []
         self._up: _Up | None = None
         self._offset: int | None = None
         """From the steady clock to the source, in frames."""
@@ -93,6 +94,10 @@ class MatchedFrames(Frames):
         return self._viewing.newest_s - self._playout_s
 
     @property
+    def has_opening(self) -> bool:
+        return self._opening_ticks > 0
+
+    @property
     def sent_end_s(self) -> float | None:
         """When the last frame that we send should arrive."""
         if self._sending is None or self._offset is None or self._viewing.latest is None:
@@ -102,6 +107,10 @@ class MatchedFrames(Frames):
 
     def add(self, picture: PictureDecoded) -> None:
         self._viewing.add(picture)
+
+    def note_hit(self, now_s: float) -> None:
+        """An SDU was damaged or lost, and the decoder will not say what it concealed."""
+        self._hits_s = [*self._hits_s[-MOST_HITS:], now_s]
 
     def add_baseline(self, picture: PictureDecoded) -> None:
         self._baseline.add(picture)
@@ -120,9 +129,11 @@ class MatchedFrames(Frames):
             video.fps = round(self._fresh * self._fps / self._scored_ticks, 2)
             video.opening_s = round(self._opening_ticks / self._fps, 3)
             video.skipped_s = round(self._skipped / self._fps, 3)
-        elif self._identifier.others >= LEAST_OTHERS:
+        elif self._identifier.is_other_source:
             video.is_other_source = True
             video.unscored = f"the pictures are not those of {name}, so they have no score"
+        elif self._identifier.has_seen_enough:
+            video.unscored = f"the pictures are not those of {name}, or were damaged beyond recognition"
         elif self._viewing.latest is None:
             video.unscored = "no picture came, so there is no score"
         else:
@@ -131,7 +142,9 @@ class MatchedFrames(Frames):
     def _play(self, now_s: float) -> Iterator[FrameShown]:
         viewing = self._viewing
         for showing in viewing.advance(now_s, self.expected_until_s + self._playout_s):
-            self._identifier.add(showing)
+            hits = bisect_right(self._hits_s, showing.picture.ready_s)
+            del self._hits_s[:hits]
+            self._identifier.add(showing, hits)
         if viewing.latest is None:
             return
         time_s = (
@@ -201,6 +214,7 @@ class MatchedFrames(Frames):
         showing, rate = up.candidate.showing, self._source.fps
         picture = showing.picture
         skipping_s = SKIPPING_AFTER_INTRA_S if picture.intra else SKIPPING_S
+        skipping_s = 0.0 if showing.borders_on_loss else skipping_s
         longest_ticks = max(skipping_s * self._fps, STOP_INTERVALS * median(self._intervals))
         while up.ticks < showing.ticks:
             tick, up.ticks = showing.first_tick + up.ticks, up.ticks + 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from emu324.metrics.device.framing import Framer
 from emu324.metrics.device.matching import Match, Matcher
-from emu324.metrics.device.recognition import TWIN, Candidate, find_start
+from emu324.metrics.device.recognition import FOREIGN, TWIN, Candidate, find_start
 from emu324.metrics.device.source import SourcePictures, thumbnail
 from emu324.metrics.device.viewing import Showing
 
@@ -17,6 +17,12 @@ SPOILT = 0.25
 """The share of a picture's macroblocks, concealed since the last intra picture."""
 HEALING = 0.98
 """What is left of that a picture later, as encoders refresh macroblocks."""
+HIT_SHARE = 0.2
+"""Of a picture, that an SDU is taken to hold."""
+LEAST_OTHERS, OTHERS_SHARE = 8, 0.6
+"""The sound pictures, and their share of all, that it takes to say that they are not the source."""
+CLOSE = 0.8
+"""Ruins that are this like the source are recognised, so such pictures are another take."""
 DAMAGED_TRUST = 0.3
 """Concealment copies from older pictures, and so makes a picture look older than it is."""
 REFRAME_EVERY = 15
@@ -25,9 +31,9 @@ REFRAME_EVERY = 15
 
 class Identifier:
     def __init__(self, source: SourcePictures) -> None:
-        self.has_found = False
-        self.others = 0
-        """Sound pictures that were given back as not the source."""
+        self.has_found = self.is_sure = False
+        """The source, and the place in it: in a still one, any place would do."""
+        self._unscored = self._sound = self._others = 0
         self.framer = Framer(source)
         self._source, self._matcher = source, Matcher(source)
         self._waiting: deque[Candidate] = deque()
@@ -36,13 +42,18 @@ class Identifier:
         self._damage, self._likeness, self._pictures = 1.0, 0.0, 0
 
     @property
-    def is_sure(self) -> bool:
-        """Whether the place in the source is known; in a still one, any would do."""
-        return self._matcher.is_sure
+    def is_other_source(self) -> bool:
+        """Pictures that half resemble the source may be its ruins, and accuse nobody."""
+        return not self.has_found and self._others >= max(LEAST_OTHERS, OTHERS_SHARE * self._unscored)
 
-    def add(self, showing: Showing) -> None:
+    @property
+    def has_seen_enough(self) -> bool:
+        return self._sound >= max(LEAST_OTHERS, OTHERS_SHARE * self._unscored)
+
+    def add(self, showing: Showing, hits: int) -> None:
+        """`hits` counts its damaged or lost SDUs, where the decoder does not say what it concealed."""
         picture = showing.picture
-        concealed = 0.0 if picture.verdicts is None else picture.unusable / picture.verdicts.size
+        concealed = hits * HIT_SHARE if picture.verdicts is None else picture.unusable / picture.verdicts.size
         self._damage = concealed + (0.0 if picture.intra else HEALING * self._damage)
         self._pictures += 1
         may_reframe = not self.has_found or self._pictures % REFRAME_EVERY == 0
@@ -59,18 +70,21 @@ class Identifier:
         waiting = self._waiting
         if not waiting or (self.has_found and waiting[0].time_s > time_s - LOOK_AHEAD_S):
             return
-        matches = deque(self._matcher.matches())
+        matches, self.is_sure = self._matcher.matches(), self._matcher.is_sure
         if not self.has_found:
             is_overdue = waiting[0].time_s < time_s - LONGEST_WAIT_S
             if is_overdue or self.is_sure:
-                start = find_start(self._source, list(waiting), list(matches), last_chance=is_overdue)
+                matches = iter(so_far := list(matches))
+                start = find_start(self._source, list(waiting), so_far, last_chance=is_overdue)
                 self.has_found, self._opening = start is not None, start or 0
         while waiting and waiting[0].time_s <= time_s - self._wait_s(waiting[0]):
-            candidate, match = waiting.popleft(), matches.popleft()
+            candidate, match = waiting.popleft(), next(matches)
             self._matcher.forget_oldest()
             is_source = self.has_found and not self._opening
             self._opening = max(0, self._opening - 1)
-            self.others += not (is_source or candidate.is_spoilt)
+            self._unscored += not is_source
+            self._sound += not (is_source or candidate.is_spoilt)
+            self._others += not (is_source or candidate.is_spoilt or FOREIGN <= candidate.likeness < CLOSE)
             yield candidate, match if is_source else None
 
     def _wait_s(self, candidate: Candidate) -> float:

@@ -5,13 +5,13 @@ It is the same measure, worked out at 8 kHz without resampling, and is tested ag
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from codec.media.speech import SAMPLE_RATE, Samples
+from emu324.metrics.device.source import Floats
 
 _FRAME, _HOP, _TRANSFORM = 204, 102, 400
 """25.6 ms, overlapped by half."""
-_WINDOW = np.hanning(_FRAME + 2)[1:-1]
+_WINDOW = np.hanning(_FRAME + 2)[1:-1].astype(np.float32)
 _THIRD_OCTAVES_HZ = 150 * 2 ** ((np.arange(16) - 0.5) / 3)
 _BAND_EDGES = np.minimum(np.round(_THIRD_OCTAVES_HZ * _TRANSFORM / SAMPLE_RATE).astype(int), _TRANSFORM // 2)
 _SEGMENT_FRAMES = 30
@@ -19,8 +19,6 @@ _CEILING = 1 + 10 ** (15 / 20)
 """Distortion more than 15 dB above the speech is no worse than that."""
 _SILENT_BELOW = 0.01
 _TINY = 1e-9
-
-Doubles = NDArray[np.float64]
 
 
 def loudest_frame(sound: Samples) -> float:
@@ -32,7 +30,7 @@ class Intelligibility:
         """Frames of the speech that are 40 dB below its `loudest` are left out."""
         self._silence = _SILENT_BELOW * loudest
         self._rest: Samples = np.zeros((2, 0), np.int16)
-        self._bands: Doubles = np.zeros((2, 0, len(_BAND_EDGES) - 1))
+        self._bands: Floats = np.zeros((2, 0, len(_BAND_EDGES) - 1), np.float32)
         self._sum, self._segments = 0.0, 0
 
     @property
@@ -57,11 +55,11 @@ class Intelligibility:
             self._segments += len(clean)
 
 
-def _frames(sound: Samples) -> Doubles:
+def _frames(sound: Samples) -> Floats:
     if sound.shape[-1] < _FRAME:
-        return np.zeros((*sound.shape[:-1], 0, _FRAME))
+        return np.zeros((*sound.shape[:-1], 0, _FRAME), np.float32)
     return np.asarray(sliding_window_view(sound, _FRAME, axis=-1)[..., ::_HOP, :] * _WINDOW)
 
 
-def _norm(segments: Doubles) -> Doubles:
+def _norm(segments: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ijk,ijk->ij", segments, segments))[..., None] + _TINY)

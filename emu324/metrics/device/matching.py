@@ -10,8 +10,10 @@ does not disturb. Costs are logarithms of ratios of squared errors, so they mean
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +27,12 @@ NOISE = 0.3
 FLAT = 10.0
 """Added to variances, so that two blank pictures are alike."""
 UNLIKE, ALIKE = 0.7, 0.9
-"""Correlations with the nearest frame at which a picture has no say, and a full one."""
+"""Correlations with the nearest frame at which a picture counts as ruined, and as whole."""
 
 MOST_COST = 2.0
 """Of one picture, so that no few of them move the timeline."""
+RUINED_COST = 2.0
+"""For each unit of correlation by which another frame's change is nearer to a ruined picture's."""
 JITTER_COST = 0.4
 """The picture is a neighbour of the frame that is due, as when a frame rate is converted."""
 BESIDE_MARGIN = 0.1
@@ -65,6 +69,8 @@ class Match:
     """-1 or 1 if the picture is clearly the frame before or after the one that is due, and else 0."""
     is_held: bool
     """The picture stays as it was while the source moves on."""
+    agreement: float
+    """The correlation of its change from the picture before with the source's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,12 +79,22 @@ class _Step:
     costs: Floats
     totals: Floats
     """By state and offset, the cost of the cheapest way here."""
+    agreement: Floats
     jump_cost: float
     is_shaken: bool
 
     @property
     def slip_cost(self) -> float:
         return JUMP_COST if self.is_shaken else SLIP_COST
+
+
+class _Change(NamedTuple):
+    """A picture's change from the one before, against the source's on the way to each frame."""
+
+    costs: Floats
+    held_cost: float
+    agreement: Floats
+    """Their correlation."""
 
 
 class Matcher:
@@ -105,23 +121,28 @@ class Matcher:
         with_margins = source.products(first - MAX_STEP, self._width + 2 * MAX_STEP, thumbnail)
         products, variances = with_margins[MAX_STEP:-MAX_STEP], source.variances[frames]
         likeness = float(((products + FLAT) / np.sqrt((variances + FLAT) * (variance + FLAT))).max())
-        costs = _cost(variances + variance - 2 * products)
-        costs -= costs.min()
-        changing, held = self._costs_of_change(thumbnail, time_s, first, frames, with_margins)
-        costs += changing
-        held = held if trust == 1 else math.inf
-        least = min(float(costs.min()), held)
-        held -= min(least, math.log(HELD_CHANGE * REFINEMENT + NOISE))
-        weight = trust * min(1.0, max(0.0, (likeness - UNLIKE) / (ALIKE - UNLIKE)))
-        follows_gap = self._last is not None and time_s - self._last[0] > GAP_S
         self._damaged_s = time_s if trust < 1 else self._damaged_s
-        self._advance(
-            weight * np.minimum(costs - least, MOST_COST),
-            weight * min(CHANGED_COST * held, JUMP_COST) + HOLD_COST,
-            STALL_COST if follows_gap else JUMP_COST,
-            time_s < self._damaged_s + SHAKEN_S,
-        )
+        follows_gap = self._last is not None and time_s - self._last[0] > GAP_S
+        change = self._change(thumbnail, time_s, first, frames, with_margins)
         self._last = time_s, first, thumbnail, with_margins
+        costs = _cost(variances + variance - 2 * products)
+        costs += change.costs - costs.min()
+        held = change.held_cost if trust == 1 else math.inf
+        least = min(float(costs.min()), held)
+        held = min(CHANGED_COST * (held - min(least, math.log(HELD_CHANGE * REFINEMENT + NOISE))), JUMP_COST)
+        # A ruined picture looks like no frame, and yet part of it still moves as the source does.
+        whole = min(1.0, max(0.0, (likeness - UNLIKE) / (ALIKE - UNLIKE)))
+        ruined, best = (1 - whole) * RUINED_COST * (trust > 0), float(change.agreement.max())
+        costs = trust * whole * np.minimum(costs - least, MOST_COST) + ruined * (best - change.agreement)
+        step = _Step(
+            self._first_offset,
+            costs,
+            np.empty_like(self._totals),
+            change.agreement,
+            STALL_COST if follows_gap else JUMP_COST,
+            time_s < self._damaged_s + SHAKEN_S or whole < 1,
+        )
+        self._advance(step, trust * whole * held + ruined * best + HOLD_COST)
         return likeness
 
     @property
@@ -131,50 +152,57 @@ class Matcher:
         rivals = np.roll(totals, NEAR - int(totals.argmin()))[2 * NEAR + 1 :]
         return bool(rivals.min(initial=math.inf) >= SURE_MARGIN)
 
-    def matches(self) -> list[Match]:
-        """For each picture that has not been forgotten, as things stand."""
+    def matches(self) -> Iterator[Match]:
+        """For each picture that has not been forgotten, as things stand, the oldest first."""
         path = [divmod(int(self._totals.argmin()), self._width)] if self._steps else []
         for step, earlier in pairwise(reversed(self._steps)):
             path.append(self._came_from(*path[-1], step, earlier))
-        return [self._match(*at, step) for at, step in zip(reversed(path), self._steps, strict=True)]
+        return (self._match(*at, step) for at, step in zip(reversed(path), list(self._steps), strict=True))
 
     def forget_oldest(self) -> None:
         self._steps.popleft()
 
-    def _costs_of_change(
+    def _change(
         self, thumbnail: Floats, time_s: float, first: int, frames: np.ndarray, with_margins: Floats
-    ) -> tuple[Floats | float, float]:
-        """If the source moved on to each frame, and if the picture was held."""
+    ) -> _Change:
+        unknown = np.zeros(self._width, np.float32)
         if self._last is None:
-            return 0.0, 0.0
+            return _Change(unknown, 0.0, unknown)
         last_s, last_first, last_thumbnail, last_products = self._last
         elapsed, shift = (time_s - last_s) * self._source.fps, first - last_first
         if not (0 <= shift <= MAX_STEP and 0 <= elapsed <= MAX_STEP):
-            return 0.0, math.inf
+            return _Change(unknown, math.inf, unknown)
         change = thumbnail - last_thumbnail
         size, span = float(dot(change, change)), self._width + MAX_STEP
         along = with_margins[:span] - last_products[shift : shift + span]
-        errors = [
-            self._source.changes[step][frames] + 2 * along[MAX_STEP - step : span - step]
-            for step in (math.floor(elapsed + 0.2), math.ceil(elapsed - 0.2))
-        ]
-        return _cost(np.minimum(*errors) + size - 2 * along[MAX_STEP:]), math.log(HELD_CHANGE * size + NOISE)
+        errors = []
+        for step in {math.floor(elapsed + 0.2), math.ceil(elapsed - 0.2)}:
+            due = self._source.changes[step][frames]
+            shared = along[MAX_STEP:] - along[MAX_STEP - step : span - step]
+            errors.append(size + due - 2 * shared)
+        agreement = shared / np.sqrt((size + NOISE) * (due + NOISE))
+        return _Change(
+            _cost(np.minimum(errors[0], errors[-1])), math.log(HELD_CHANGE * size + NOISE), agreement
+        )
 
-    def _advance(self, costs: Floats, held_cost: float, jump_cost: float, is_shaken: bool) -> None:
-        (moving, held), totals = self._totals, np.empty_like(self._totals)
-        self._steps.append(step := _Step(self._first_offset, costs, totals, jump_cost, is_shaken))
-        leap = min(float(moving.min()) + jump_cost, float(held.min()) + STALL_COST)
+    def _advance(self, step: _Step, held_cost: float) -> None:
+        (moving, held), totals = self._totals, step.totals
+        leap = min(float(moving.min()) + step.jump_cost, float(held.min()) + STALL_COST)
         totals[_MOVING] = np.minimum(
             np.minimum(moving, held), np.minimum(_beside(moving) + step.slip_cost, leap)
         )
-        totals[_MOVING] += np.minimum(costs, _beside(costs) + JITTER_COST)
+        totals[_MOVING] += np.minimum(step.costs, _beside(step.costs) + JITTER_COST)
         totals[_HELD] = np.minimum(held, moving + FREEZE_COST) + held_cost
         totals -= totals.min()
         self._totals = totals
+        self._steps.append(step)
 
     def _came_from(self, state: int, place: int, step: _Step, earlier: _Step) -> tuple[int, int]:
         totals, width = earlier.totals, self._width
         place += step.first_offset - earlier.first_offset
+        if state == _MOVING and 0 <= place < width and not totals.item(state, place):
+            # The usual case: nothing was cheaper than staying.
+            return state, place
         if state == _HELD:
             ways = [(0.0, _HELD, place), (FREEZE_COST, _MOVING, place)]
         else:
@@ -191,7 +219,7 @@ class Matcher:
             return float(step.costs.item((place + side) % self._width)) + BESIDE_MARGIN * abs(side)
 
         beside = 0 if state == _HELD or step.is_shaken else min((0, -1, 1), key=cost)
-        return Match(step.first_offset + place, beside, state == _HELD)
+        return Match(step.first_offset + place, beside, state == _HELD, float(step.agreement.item(place)))
 
     def _choose_offsets(self, thumbnail: Floats, tick: int) -> None:
         """Keeps the best offset away from the edges, and goes to a distant frame that is far nearer."""

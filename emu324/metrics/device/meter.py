@@ -74,6 +74,7 @@ class DeviceMeter(StreamMeter):
             length = None if source.sent_s is None else round(source.sent_s * SAMPLE_RATE)
             self._speech, receiver.speech.on_sound = SoundMatcher(source.sound, length), self._note_sound
         self._hung_up_s, self._is_finished = math.inf, False
+        self._hits = 0
         self._skews, self._skew_sum_s = 0, 0.0
 
     def note_block(self, events: Sequence[Event], now_s: float) -> None:
@@ -82,15 +83,23 @@ class DeviceMeter(StreamMeter):
             self._hung_up_s = min(self._hung_up_s, now_s)
 
     def note_time(self, now_s: float) -> None:
+        if self.receiver.settings.method == "ffmpeg":
+            counts = self.receiver.counts
+            hits, self._hits = self._hits, counts.sdus_crc_failed + counts.sdus_missing
+            for _ in range(self._hits - hits):
+                self._matched.note_hit(now_s)
         if self._matched.due_s <= now_s < math.inf:
             self._matched.expected_until_s = self._expected_until_s(now_s)
         super().note_time(now_s)
 
     def finish(self, now_s: float, *, cut_short: bool = False) -> None:
-        until_s = self._expected_until_s(now_s)
-        sent_end_s = self._matched.sent_end_s
-        if sent_end_s is not None and sent_end_s < min(now_s, self._hung_up_s) - SKEW_S:
-            until_s = max(until_s, sent_end_s)
+        until_s, settled_s = self._expected_until_s(now_s), min(now_s, self._hung_up_s) - SKEW_S
+        # Media that ended well before the hang-up had nothing still on its way.
+        skew_s = self._skew_sum_s / self._skews if self._skews else 0.0
+        sound_end_s = self._sound_end_s() + min(0.0, skew_s) - 0.75 / self._source.fps
+        for end_s in (self._matched.sent_end_s, sound_end_s):
+            if end_s is not None and end_s < settled_s:
+                until_s = max(until_s, end_s)
         self._matched.expected_until_s = until_s
         super().finish(now_s, cut_short=cut_short)
         self._is_finished = True
@@ -139,6 +148,7 @@ class DeviceMeter(StreamMeter):
         if self._pass_on is not None:
             self._pass_on(sound, position)
         if self._speech is not None:
+            self._speech.may_open_otherwise |= self._matched.has_opening
             self._speech.add(sound)
 
     def _note_lip_sync(self, frame: FrameShown, source_s: float) -> None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from codec.encoder import Pixels
-from emu324.metrics.device.matching import UNLIKE, Match
+from emu324.metrics.device.matching import ALIKE, UNLIKE, Match
 from emu324.metrics.device.source import Floats, SourcePictures, dot
 from emu324.metrics.device.viewing import Showing
 
@@ -16,6 +17,10 @@ STILL = 3.0
 AGREEMENT = 0.6
 """The correlation between the two changes. Another take in the same room stays well below it."""
 LEAST_AGREEING = 5
+FOREIGN = 0.5
+"""The correlation with the nearest frame, below which other material lies."""
+RUINS_AGREEMENT, LEAST_RUINS = 0.2, 30
+"""The mean correlation of changes, over so many pictures, that shows ruined ones to be the source's."""
 TWIN = 0.98
 """The correlation with a frame that settles it where nothing moves."""
 
@@ -39,7 +44,7 @@ class Candidate:
 
     @property
     def is_foreign(self) -> bool:
-        return self.likeness < UNLIKE and not self.is_spoilt
+        return self.likeness < FOREIGN and not self.is_spoilt
 
     def frame(self, match: Match, fps: float) -> int:
         return round(self.time_s * fps) + match.offset + match.beside
@@ -52,14 +57,22 @@ def find_start(
     recent = [at for at, each in enumerate(candidates) if each.time_s > candidates[-1].time_s - JUDGED_S]
     judged = range(len(candidates)) if last_chance else recent
     agreeing, differing = _compare_changes(source, candidates, matches, judged)
-    if len(agreeing) < max(LEAST_AGREEING, differing):
-        agreeing = [at for at in judged if candidates[at].likeness >= TWIN]
-        if not last_chance or len(agreeing) <= max(len(judged) // 2, 4 * differing):
-            return None
-    start = agreeing[0]
+    twins = sum(candidates[at].likeness >= TWIN for at in judged)
+    is_still = last_chance and twins > max(len(judged) // 2, 4 * differing)
+    if not (
+        len(agreeing) >= max(LEAST_AGREEING, differing) or is_still or _are_ruins(candidates, matches, judged)
+    ):
+        return None
+    start = next((at for at, each in enumerate(candidates) if each.likeness >= UNLIKE), judged[0])
     while start and not candidates[start - 1].is_foreign:
         start -= 1
     return start
+
+
+def _are_ruins(candidates: Sequence[Candidate], matches: Sequence[Match], judged: Sequence[int]) -> bool:
+    """A device may decode a damaged stream and encode the result, in which our receiver sees no damage."""
+    agreements = [matches[at].agreement for at in judged if candidates[at].likeness < ALIKE]
+    return len(agreements) >= LEAST_RUINS and fmean(agreements) > RUINS_AGREEMENT
 
 
 def _compare_changes(

@@ -20,21 +20,27 @@ BAND_EDGES = 3, 6, 10, 15, 22, 32, 44, 56
 """In bins of 62.5 Hz."""
 FLOOR = 0.01
 """Of the loudest level: what is quieter counts as silence, whatever noise a codec puts there."""
-NEAR_HOPS = 16
-"""Either side of the last place: a slip of two or three frames."""
+NEAR_HOPS = 50
+"""Either side of the last place: as far as a device's lost or added frames move it in one piece."""
 FAR_HOPS = 3000
 """Either side, when the place has been lost: 15 s."""
 STAYS, FOUND = 0.75, 0.6
 """Correlations at which the last place is not questioned, and at which a new one may be proposed."""
-BETTER = 0.02
-SAME_PLACE = 4 * HOP
+STRIDE_HOPS = 4
+"""A speech frame, at whose ends the place may slip."""
+MOST_COST, SLIP_COST = 3.0, 30.0
+"""Of a hop, as a mean square difference of levels; and of a slip, which so needs 50 ms of evidence."""
+MOST_FADING = 1.2
+"""Concealment fades, so a band that is too quiet says little against a place."""
+LONGEST_SKIP = 10 * SAMPLE_RATE
 MOST_WAITING = 10
 """Pieces that are kept until the source is first recognised."""
+_WINDOW = np.hanning(SPAN).astype(np.float32)
 
 
 def _levels(sound: Samples, floor: float) -> Floats:
     """By hop and band, in a logarithmic scale."""
-    frames = sliding_window_view(sound, SPAN)[::HOP] * np.hanning(SPAN)
+    frames = sliding_window_view(sound, SPAN)[::HOP] * _WINDOW
     power = np.add.reduceat(np.abs(np.fft.rfft(frames)) ** 2, BAND_EDGES, axis=1)[:, :-1]
     return np.asarray(np.log(power + floor**2 * SPAN / len(BAND_EDGES) + 1), np.float32)
 
@@ -70,8 +76,31 @@ class SourceSound:
         spread = (squares[hops:] - squares[:-hops] - (sums[hops:] - sums[:-hops]) ** 2 / hops).sum(axis=1)
         return np.asarray(products / np.sqrt((np.maximum(spread, 0) + 0.01 * energy) * energy), np.float32)
 
-    def find(self, sound: Samples, start: int, reach: int = FAR_HOPS) -> tuple[int, float, float] | None:
-        """Where near `start` it fits best, the correlation there, and that at `start`."""
+    def slips(self, sound: Samples, start: int) -> list[int]:
+        """For each stride of `sound`, how many samples past `start` it has slipped: a Viterbi search."""
+        strides, floor = -(-len(sound) // (STRIDE_HOPS * HOP)), FLOOR * self.loudest
+        hops = strides * STRIDE_HOPS
+        if len(sound) < SPAN:
+            return [0] * strides
+        heard = _levels(sound, floor)
+        spoken = _levels(self.cut(start - NEAR_HOPS * HOP, len(sound) + 2 * NEAR_HOPS * HOP), floor)
+        # A device may change the level, which the loudest parts show.
+        heard -= np.percentile(heard, 95) - np.percentile(spoken, 95)
+        errors = sliding_window_view(spoken, 2 * NEAR_HOPS + 1, axis=0) - heard[..., None]
+        errors = np.minimum(errors, MOST_FADING)
+        costs = np.minimum(np.einsum("ijk,ijk->ik", errors, errors) / heard.shape[1], MOST_COST)
+        costs = np.pad(costs, ((0, hops - len(costs)), (0, 0))).reshape(strides, STRIDE_HOPS, -1).sum(axis=1)
+        totals = [np.where(np.arange(costs.shape[1]) == NEAR_HOPS, 0.0, np.inf)]
+        for cost in costs:
+            totals.append(np.minimum(totals[-1], totals[-1].min() + SLIP_COST) + cost)
+        # Damage at the very end would otherwise be spared the cost of slipping back.
+        path = [int((totals.pop() + np.minimum(totals[0], SLIP_COST)).argmin())]
+        for earlier in totals[:0:-1]:
+            path.append(path[-1] if earlier[path[-1]] <= earlier.min() + SLIP_COST else int(earlier.argmin()))
+        return [(place - NEAR_HOPS) * HOP for place in reversed(path)]
+
+    def find(self, sound: Samples, start: int, reach: int = FAR_HOPS) -> tuple[int, float] | None:
+        """Where near `start` it fits best, and the correlation there."""
         reach = min(reach, len(self._levels) // 2 + 1)
         if (values := self.correlations(sound, start, reach)) is None:
             return None
@@ -79,7 +108,7 @@ class SourceSound:
         before, peak, after = values[best - 1 : best + 2].tolist()
         between = min(0.5, max(-0.5, (after - before) / (2 * (2 * peak - before - after) + 1e-9)))
         place = start - start % self.lap % HOP + round((best - reach + between) * HOP)
-        return place, peak, float(values[reach : reach + 2].max())
+        return place, peak
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +120,10 @@ class _Piece:
 
 
 class SoundMatcher:
-    """A new place is believed once two pieces in a row agree on it; damage and silence keep the old one."""
+    """Lays the sound played along the source. What a device left out counts as silence.
+
+    A distant place is believed once two pieces in a row agree on it; damage and silence keep the old one.
+    """
 
     def __init__(self, source: SourceSound, length: int | None) -> None:
         """`length` is how many samples of the source were sent, if that is known."""
@@ -99,8 +131,10 @@ class SoundMatcher:
         """From a place in the sound played to its place in the source."""
         self.hint = 0
         """Where the pictures suggest that the offset lies, in a source too long to search whole."""
+        self.may_open_otherwise = length is None
+        """Whether sound that comes before the source is the device's own, and not the source spoilt."""
         self.heard = 0
-        """Pieces that were more than silence."""
+        """Pieces that were more than silence, and were not where they should have been."""
         self._source, self._length = source, length
         self._score = Intelligibility(source.loudest)
         self._unplaced: Samples = np.zeros(0, np.int16)
@@ -117,40 +151,44 @@ class SoundMatcher:
             self._place(PIECE)
 
     def finish(self, missing: int) -> None:
-        """`missing` samples should have come after the last, and count as silence."""
+        """`missing` samples should have come after the last."""
         self._place(len(self._unplaced))
         self._score_waiting(keep=0)
-        for start in range(0, missing if self.offset is not None else 0, PIECE):
-            self._compare(self._position + start, np.zeros(min(PIECE, missing - start), np.int16))
+        if self.offset is not None:
+            self._compare_silence(self._position + self.offset, missing)
 
     def _place(self, count: int) -> None:
         sound, self._unplaced = np.split(self._unplaced, [count])
         position, self._position = self._position, self._position + count
+        expected = position + (self.hint if self.offset is None else self.offset)
+        near = None if self.offset is None else self._source.find(sound, expected, NEAR_HOPS)
         proposal = None
-        if self.offset is not None and (near := self._source.find(sound, position + self.offset, NEAR_HOPS)):
-            place, best, present = near
-            if best >= STAYS:
-                self._score_waiting(keep=0)
-                self.offset = place - position if best > present + BETTER else self.offset
-                self._compare(position, sound)
-                return
-        if far := self._source.find(sound, position + (self.hint if self.offset is None else self.offset)):
+        if (near is None or near[1] < STAYS) and (far := self._source.find(sound, expected)):
             self.heard += 1
             proposal = far[0] - position if far[1] >= FOUND else None
         earlier = next((each for each in reversed(self._waiting) if each.offset is not None), None)
-        if proposal is not None and earlier is not None and earlier.offset is not None:
-            half = self._source.lap // 2
-            if abs((proposal - earlier.offset + half) % self._source.lap - half) <= SAME_PLACE:
-                self._start_at(earlier, proposal)
+        is_new = proposal is not None and not self._is_near(proposal, self.offset)
+        if (
+            is_new
+            and earlier is not None
+            and earlier.offset is not None
+            and self._is_near(earlier.offset, proposal)
+        ):
+            self._move_to(earlier, earlier.offset)
         self._waiting.append(_Piece(position, sound, proposal))
-        self._score_waiting(keep=1)
+        self._score_waiting(keep=int(proposal is not None))
 
-    def _start_at(self, first: _Piece, offset: int) -> None:
+    def _is_near(self, offset: int, other: int | None) -> bool:
+        half = self._source.lap // 2
+        return other is not None and abs((offset - other + half) % self._source.lap - half) < NEAR_HOPS * HOP
+
+    def _move_to(self, first: _Piece, offset: int) -> None:
         """Before the source is first heard, a device may play sound of its own, which is not scored."""
-        while self.offset is None and self._waiting[0] is not first:
-            piece = self._waiting[0]
+        if self.offset is not None:
+            self._compare_silence(first.position + self.offset, min(offset - self.offset, LONGEST_SKIP))
+        while self.offset is None and self.may_open_otherwise and (piece := self._waiting[0]) is not first:
             near = self._source.find(piece.sound, piece.position + offset, NEAR_HOPS)
-            if near is not None and near[2] >= FOUND / 2:
+            if near is not None and near[1] >= FOUND:
                 break
             self._waiting.popleft()
         self.offset = offset
@@ -158,11 +196,22 @@ class SoundMatcher:
     def _score_waiting(self, keep: int) -> None:
         while self.offset is not None and len(self._waiting) > keep:
             piece = self._waiting.popleft()
-            self._compare(piece.position, piece.sound)
+            start, size = piece.position + self.offset, STRIDE_HOPS * HOP
+            slips = self._source.slips(piece.sound, start)
+            laid = np.zeros(max(0, len(piece.sound) + (slips or [0])[-1]), np.int16)
+            for at, slip in zip(range(0, len(piece.sound), size), slips, strict=True):
+                if at + slip >= 0:
+                    room = laid[at + slip : at + slip + size]
+                    part = piece.sound[at : at + len(room)]
+                    room[: len(part)] = part
+            self.offset += (slips or [0])[-1]
+            self._compare(start, laid)
 
-    def _compare(self, position: int, sound: Samples) -> None:
-        assert self.offset is not None
-        start = position + self.offset
+    def _compare_silence(self, start: int, count: int) -> None:
+        for at in range(0, count, PIECE):
+            self._compare(start + at, np.zeros(min(PIECE, count - at), np.int16))
+
+    def _compare(self, start: int, sound: Samples) -> None:
         if self._length is not None:
             sound, start = sound[max(0, -start) : max(0, self._length - start)], max(0, start)
         self._score.add(self._source.cut(start, len(sound)), sound)

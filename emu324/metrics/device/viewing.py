@@ -26,6 +26,8 @@ class Showing:
     latency_s: float
     """From the steady clock to when a tick is due on the bearer's."""
     ticks: int = 0
+    borders_on_loss: bool = False
+    """Part of it, or of the picture after it, never came."""
 
 
 class Viewing:
@@ -68,7 +70,10 @@ class Viewing:
         while (time_s := self._tick / self._fps) <= last_s:
             picture = self._screen.at(time_s)
             if picture is not None and (self.latest is None or picture is not self.latest.picture):
+                if self.latest is not None:
+                    self.latest.borders_on_loss |= bool(picture.unusable)
                 self.latest = Showing(picture, self._tick, self._due(picture), self._shift_s, self._latency_s)
+                self.latest.borders_on_loss = bool(picture.unusable)
                 showings.append(self.latest)
             if self.latest is not None:
                 self.latest.ticks += 1
