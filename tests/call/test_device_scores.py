@@ -229,7 +229,7 @@ def test_late_sound_shows_in_the_lip_sync_and_not_in_the_score():
 def test_other_sound_gets_no_score(speech):
     audio = through(scene(), sound=speech[: 5 * 8000]).audio
     assert (audio.stoi, audio.skew_left_ms) == (None, None)
-    assert audio.unscored == "the sound is not that of our own source, so it has no score"
+    assert audio.unscored == "the sound is not that of our own source, or is too damaged to be found there"
 
 
 def test_sound_is_followed_across_slips_and_leaps_and_what_is_missing_counts(speech):

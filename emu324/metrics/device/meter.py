@@ -23,6 +23,7 @@ QUIET_ENDING_S = 2.5
 SKEW_S = 0.5
 """Sound and pictures that stop within this of each other stopped together."""
 LONGEST_SKEW_S = 3.0
+LEAST_HEARD_S = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,10 +127,10 @@ class DeviceMeter(StreamMeter):
         if audio is not None and (speech := self._speech) is not None:
             audio.stoi = None if speech.stoi is None else round(speech.stoi, 4)
             if self._is_finished and speech.offset is None:
-                problem = (
-                    "the sound is not that" if speech.heard > 2 else "too little was heard to find it in that"
-                )
-                audio.unscored = f"{problem} of {self._source.name}, so it has no score"
+                name = self._source.name
+                audio.unscored = f"too little sound came to find it in {name}"
+                if speech.heard >= LEAST_HEARD_S:
+                    audio.unscored = f"the sound is not that of {name}, or is too damaged to be found there"
             if self._skews:
                 audio.skew_left_ms = round(1000 * self._skew_sum_s / self._skews, 1)
                 if video.delay_ms is not None:

@@ -26,6 +26,7 @@ FAR_HOPS = 3000
 """Either side, when the place has been lost: 15 s."""
 STAYS, FOUND = 0.75, 0.6
 """Correlations at which the last place is not questioned, and at which a new one may be proposed."""
+PART, PART_FOUND = PIECE // 2, 0.8
 STRIDE_HOPS = 4
 """A speech frame, at whose ends the place may slip."""
 MOST_COST, SLIP_COST = 3.0, 30.0
@@ -166,6 +167,12 @@ class SoundMatcher:
         if (near is None or near[1] < STAYS) and (far := self._source.find(sound, expected)):
             self.heard += 1
             proposal = far[0] - position if far[1] >= FOUND else None
+            # Where frames are left out, no whole piece fits anywhere, but a part of it may.
+            for at in range(0, count, PART) if self.offset is None and far[1] < STAYS else ():
+                if (part := self._source.find(sound[at : at + PART], expected + at)) and part[1] > max(
+                    far[1], PART_FOUND
+                ):
+                    far, proposal = part, part[0] - position - at
         earlier = next((each for each in reversed(self._waiting) if each.offset is not None), None)
         is_new = proposal is not None and not self._is_near(proposal, self.offset)
         if (
