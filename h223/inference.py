@@ -55,7 +55,7 @@ def infer_entries(
     """The undefined entries that are clear. Handsets use audio, video, or one frame and then video."""
     by_entry = defaultdict(list)
     for pdu in pdus:
-        if pdu.entry not in entries:
+        if pdu.entry not in entries and pdu.octets:
             by_entry[pdu.entry].append(pdu)
     inferred = {}
     for number, samples in by_entry.items():
@@ -67,22 +67,34 @@ def infer_entries(
 
 
 def stray_entries(
-    pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], lanes: Mapping[int, Lane]
+    pdus: Sequence[HeldPdu],
+    known: Mapping[int, Entry],
+    guesses: Mapping[int, Entry],
+    lanes: Mapping[int, Lane],
 ) -> set[int]:
-    """Those of `entries` that would give the video channel octets which it is no better for."""
+    """The guesses that would give the video channel octets which it is no better for.
+
+    Where no SDU passes a CRC either way, an entry in steady use is video if no other is known to be.
+    """
     _, video = _channel_numbers({number: lane.channel for number, lane in lanes.items()})
-    slots, lane = {number: table.slots(entry) for number, entry in entries.items()}, lanes.get(video)
+    slots = {number: table.slots(entry) for number, entry in {**known, **guesses}.items()}
+    held = lanes[video].held if video in lanes else b""
 
     def good_sdus(without: int | None) -> int:
-        samples = defaultdict(_Samples, {video: _Samples(partial=lane.held if lane else b"")})
+        samples = defaultdict(_Samples, {video: _Samples(partial=held)})
         for pdu in pdus:
             if pdu.entry != without:
                 _share_out(pdu, slots.get(pdu.entry, []), samples)
-        return sum(not (syndrome(AL2, sdu) and syndrome(AL3, sdu)) for sdu in samples[video].sdus)
+        return sum(not (syndrome(AL2, sdu) and syndrome(AL3, sdu)) for sdu in samples[video].sdus if sdu)
 
-    good, flows = good_sdus(None), lane is not None and lane.sdus > 0
-    rest = {number: good_sdus(number) for number, entry in entries.items() if entry == (Element(video),)}
-    return {number for number, left in rest.items() if left >= good and (left or flows)}
+    good, uses = good_sdus(None), Counter(pdu.entry for pdu in pdus)
+    has_video = any(channel == video for number in known for channel, _ in slots[number])
+    rest = {number: good_sdus(number) for number, entry in guesses.items() if entry == (Element(video),)}
+    return {
+        number
+        for number, left in rest.items()
+        if left >= good and (left or has_video or uses[number] < ENOUGH_SAMPLES)
+    }
 
 
 def _channel_numbers(channels: Mapping[int, LogicalChannel]) -> tuple[int, int]:
@@ -119,7 +131,7 @@ def infer_channels(
     pdus: Sequence[HeldPdu], entries: Mapping[int, Entry], open_numbers: set[int], final: bool
 ) -> list[LogicalChannel]:
     """The unopened channels that are clear. While an entry is undefined, any channel may have holes."""
-    if any(pdu.entry not in entries for pdu in pdus):
+    if any(pdu.entry not in entries and pdu.octets for pdu in pdus):
         return []
     samples: dict[int, _Samples] = defaultdict(_Samples)
     slots = {number: table.slots(entry) for number, entry in entries.items()}

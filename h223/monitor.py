@@ -227,9 +227,7 @@ class Monitor:
             return
         pdus = inference.held_pdus(router.backlog)
         guesses = inference.infer_entries(pdus, router.entries, self.channels, final)
-        strays = guesses and guesses.keys() & inference.stray_entries(
-            pdus, router.entries | guesses, router.lanes
-        )
+        strays = inference.stray_entries(pdus, router.entries, guesses, router.lanes) if guesses else set()
         for number, entry in guesses.items():
             if number not in strays:
                 router.define(number, entry)

@@ -82,3 +82,16 @@ def test_a_monitor_still_learns_an_entry_whose_definition_it_missed():
     monitor = Monitor(2)
     assert [sdu.pdu for sdu in sdus_of(monitor.receive(line_of(2, pdus), 0.0), 2)] == sent
     assert monitor.mux_table[UNDEFINED] == "L2*UCF"
+
+
+@pytest.mark.parametrize("blocks_before", [4, 25], ids=["during set-up", "before any video"])
+@pytest.mark.parametrize("octets", [0, 5, 90])
+def test_a_monitor_makes_no_guess_from_a_lone_stray(blocks_before, octets):
+    call = Call()
+    call.step(blocks_before)
+    call.a.endpoint._mux.send_urgent(UNDEFINED, noise(1, octets))
+    call.step(30)
+    call.talk(20)
+    monitor = Monitor()
+    sdus = sdus_of(monitor.receive(b"".join(call.a.line.sent), 0.0), VIDEO.number)
+    assert [sdu.payload for sdu in sdus] == call.a.video_sent and UNDEFINED not in monitor.entries
