@@ -18,8 +18,8 @@ from h223.endpoint import Endpoint
 from h223.events import MessageSent
 from h223.framers import open_framer
 from h223.mux import Multiplexer
-from h223.retransmission import information_pdu
-from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED
+from h223.retransmission import information_pdu, read_control_field
+from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
 
 SDUS = st.binary(min_size=1, max_size=300)
 
@@ -117,3 +117,11 @@ def test_remembered_messages_equal_those_coded_afresh():
         for message in afresh:
             plain = message_type().encode((message.kind, (message.name, message.body)))
             assert messages.encode(message.name, message.body).octets == plain == message.octets
+
+
+@given(st.sampled_from([AL3_SEQUENCED, Layer(3, 2)]), st.integers(0, 32_767))
+def test_the_compiled_reading_of_al3s_numbers_equals_the_plain_one(layer, number):
+    sequence, found = number % layer.sequence_modulus, []
+    pdu = information_pdu(layer, sequence, b"x")
+    Lane(LogicalChannel(2, "video", "h263", layer, True), found.append, False).take_whole(pdu)
+    assert (found[0].sequence, True) == read_control_field(layer, pdu) == (sequence, True)

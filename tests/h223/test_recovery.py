@@ -228,3 +228,32 @@ def test_an_sdu_tells_of_the_damage_beside_it():
     )
     signs = [(sdu.audio_before_ok, sdu.framing_damaged) for sdu in sdus]
     assert signs == [(True, False), (None, True), (False, False)]
+
+
+@pytest.mark.parametrize(("number", "is_believed"), [(5, True), (200, False)])
+def test_after_a_gap_a_crc_8_needs_a_likely_number_to_bear_it_out(number, is_believed):
+    *_, sdu = video_from(pdu(FIRST), None, FLAG, pdu(numbered(number, b"no start code")))
+    assert sdu.crc_ok == is_believed
+
+
+def test_each_kind_of_damage_to_the_framing_is_counted():
+    demux = Demultiplexer()
+    demux.feed(FLAG, pdu(FIRST), pdu(SECOND, header_errors=1), pdu(THIRD, flag=b"\x1e\xb3"), STUFFING * 2)
+    assert (demux.counts.headers_corrected, demux.counts.flags_damaged, demux.counts.headers_lost) == (
+        1,
+        1,
+        0,
+    )
+
+
+def test_seven_ones_in_a_row_are_no_flawless_pdu_at_level_0():
+    streaks = []
+    for payload in (b"\x0f\0", b"\x7f\0"):
+        demux = Demultiplexer(0)
+        # The receiver takes the sixth one for an inserted zero, so one more bit keeps the octets whole.
+        bits = "".join(f"{octet:08b}"[::-1] for octet in b"\x7e\x7e\xe4\0" + payload) + "0" * (
+            payload[0] >> 6
+        )
+        demux.feed(int((bits + "01111110" + "0" * 7)[::-1], 2).to_bytes(9, "little")[:8])
+        streaks.append(demux.deframer.streak)
+    assert streaks == [2, 0]
