@@ -184,8 +184,9 @@ def print_summary(console: Console, summary: Summary) -> None:
             console.print(plain(f"{stream.name}: {warning}", "yellow"))
     for fault in summary.faults:
         console.print(plain(f"on purpose, at {fault.at_s:.2f} s: {fault.text}", "cyan"), soft_wrap=True)
-    # A replay's notes have been shown before it ran.
-    for note in summary.notes if summary.kind == "call" else ():
+    # A replay's other notes have been shown before it ran.
+    of_faults = summary.notes[len(summary.notes) - summary.faults_unfired :]
+    for note in summary.notes if summary.kind == "call" else of_faults:
         console.print(plain(note, "yellow"), soft_wrap=True)
     _print_findings(console, summary.findings)
     for expectation in summary.expectations:
