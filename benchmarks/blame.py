@@ -39,6 +39,8 @@ def main() -> None:
             of_the_line.update({each.kind for each in new if each not in accused})
             for each in new if arguments.verbose else accused:
                 print(f"{variant.story}: {each.kind}, {each.place}: {each.text}")
+            for text in capturing.nonsense(findings):
+                print(f"{variant.story}: a figure makes no sense: {text}")
             if len(trace.calls) > len(whole.calls):
                 print(f"{variant.story}: {len(trace.calls)} calls")
     spent_s = time.process_time() - started_s

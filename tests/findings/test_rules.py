@@ -3,6 +3,7 @@
 from random import Random
 
 import pytest
+from support.capturing import nonsense
 from support.scripted import (
     AUDIO,
     CAPABILITIES_ACK,
@@ -28,7 +29,7 @@ from channel.blocks import Gap
 from channel.traces.flows import CapturedBlock, MissedGap
 from channel.traces.survey import UnreadablePeer
 from emu324.findings.call import CallCheck
-from emu324.findings.rules.verdicts import Circumstances
+from emu324.findings.rules.verdicts import Circumstances, lasting, percentage
 from emu324.stored.finding import KINDS
 from h223.headers import FLAG, golay_header
 
@@ -377,7 +378,19 @@ def test_a_fault_is_found_and_a_near_miss_is_not(kind, severity, stream, call):
     (found,) = (each for each in call(True) if each.kind == kind)
     assert (found.severity, found.stream) == (severity, stream or found.stream)
     assert abs(found.packet - 100 * found.at_s) < 20
+    assert nonsense([found]) == []
     assert kind not in [each.kind for each in call(False)]
+
+
+@pytest.mark.parametrize(
+    ("phrase", "figures"),
+    [
+        (lasting, {-0.01: "0 ms", 0.0334: "33 ms", 0.9994: "999 ms", 0.9996: "1.0 s", 4000: "4,000.0 s"}),
+        (percentage, {1e-6: "under 0.1%", 0.001: "0.1%", 0.9996: "over 99.9%", 1: "100.0%"}),
+    ],
+)
+def test_figures_make_sense_at_the_ends_of_their_range(phrase, figures):
+    assert {value: phrase(value) for value in figures} == figures
 
 
 def test_every_kind_is_tested_here_or_in_replays():

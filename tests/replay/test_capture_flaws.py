@@ -36,6 +36,7 @@ def test_seeded_flaws_accuse_no_terminal(request, check, real):
         name, variant = capturing.variant(calls, seed)
         (trace, findings), (whole, true_findings) = check(variant.packets), originals[name]
         assert capturing.accusations(findings, true_findings) == [], variant.story
+        assert capturing.nonsense(findings) == [], variant.story
         # Without their set-up, nothing ties two directions that are dated far apart.
         assert len(trace.calls) <= len(whole.calls) or capturing.late_start in variant.flaws, variant.story
 

@@ -1,5 +1,6 @@
 """What capturing does to a healthy call. Each flaw turns its packets into others."""
 
+import re
 from random import Random
 from typing import NamedTuple
 
@@ -224,6 +225,14 @@ def checked(packets, path):
 
 def faults(findings):
     return [finding for finding in findings if finding.severity != "note"]
+
+
+def nonsense(findings):
+    """Sentences with a figure that is negative, not finite, nothing, over 100%, or one with a plural."""
+    wrong = r"[ (]-\d|\b(nan|inf)\b|(?<!usually) 0 (ms|[a-zA-Z]+s)\b| 0\.0 s|\b0\.0%|\b(10[1-9]|1[1-9]\d|[2-9]\d\d)\.\d%"
+    return [
+        each.text for each in findings if re.search(rf"{wrong}|(?<![\d.,]) 1 (packets|gaps|times)", each.text)
+    ]
 
 
 def accusations(findings, true_findings):
