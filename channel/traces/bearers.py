@@ -190,9 +190,11 @@ class Bearer:
 
     def _samples(self, octet_s: float) -> Iterator[Sample]:
         counted = 0
-        for sequence, _, octets_lost, octets, missing, time_s, packet, _, skipped_s in self._tape:
+        for sequence, _, octets_lost, octets, missing, time_s, packet, restarts, skipped_s in self._tape:
             counted += octets_lost + len(octets) + missing
-            yield Sample(sequence, packet, time_s, time_s - counted * octet_s, skipped_s)
+            yield Sample(
+                sequence, packet, time_s, time_s - counted * octet_s, math.inf if restarts else skipped_s
+            )
 
     def _measured_octet_s(self) -> float:
         """The bearer may have another rate than the one that was expected."""

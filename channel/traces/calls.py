@@ -8,8 +8,9 @@ from channel.blocks import DIRECTIONS
 from channel.traces.bearers import Bearer
 from channel.traces.files import Capture
 from channel.traces.hops import compare
-from channel.traces.legs import Call, Leg, find_calls, mirrored
+from channel.traces.legs import Call, Leg, find_calls
 from channel.traces.opening import SLACK_S
+from channel.traces.pairing import mirrored
 from channel.traces.sightings import Sighting
 from channel.traces.signalling.dialogs import Dialog
 from channel.traces.signalling.log import SignallingLog

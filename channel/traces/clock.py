@@ -34,7 +34,7 @@ class Sample(NamedTuple):
     time_s: float
     delay_s: float
     skipped_s: float
-    """How much further the sender's own timestamp has moved than its octets."""
+    """How much further the sender's own timestamp has moved than its octets; infinite if it is a new one."""
 
 
 @dataclass(slots=True)

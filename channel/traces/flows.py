@@ -1,6 +1,7 @@
 """A flow is one direction of one conversation in a capture; a chunk is what one packet adds to it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import Literal, NamedTuple
 
@@ -34,10 +35,7 @@ class Flow(NamedTuple):
     @property
     def ends(self) -> tuple[Endpoint, Endpoint]:
         """The source, then the destination."""
-        hosts, ports, half = self.hosts, self.ports, len(self.hosts) // 2
-        return Endpoint(hosts[:half], int.from_bytes(ports[:2])), Endpoint(
-            hosts[half:], int.from_bytes(ports[2:])
-        )
+        return _ends(self.hosts, self.ports)
 
     @property
     def source(self) -> str:
@@ -84,6 +82,14 @@ class CapturedBlock(Block):
 @dataclass(slots=True)
 class MissedGap(Gap):
     """Octets that only the capture lacks: they are known to have gone by."""
+
+
+@lru_cache(maxsize=4096)
+def _ends(hosts: bytes, ports: bytes) -> tuple[Endpoint, Endpoint]:
+    half = len(hosts) // 2
+    return Endpoint(hosts[:half], int.from_bytes(ports[:2])), Endpoint(
+        hosts[half:], int.from_bytes(ports[2:])
+    )
 
 
 def swapped(pair: bytes) -> bytes:

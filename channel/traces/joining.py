@@ -1,13 +1,16 @@
 """Joins the flows that carry one direction in turn, as when a port moves or another source takes over."""
 
+import math
 from collections.abc import Callable, Iterable
+from functools import cache
 
 from channel.rtp.numbering import MAX_DROPOUT, SURE_LOSS_PACKETS
 from channel.traces.sightings import RESTART_SILENCE_S, RtpSighting, Sighting
-from channel.traces.signalling.log import SignallingLog
+from channel.traces.signalling.log import Claim, SignallingLog
 
 TAKEOVER_S = 1.0
-"""A source that changes after a longer silence is another call, unless its signalling says otherwise."""
+"""A source that changes after a longer silence may be another call."""
+LONGEST_HOLD_S = 120.0
 CROSSING_S = 0.2
 """The old flow's last packets may follow the new one's first."""
 MAX_SENT_TWICE = 250
@@ -19,25 +22,31 @@ def join_flows(
     bearers: Iterable[Sighting],
     others: Iterable[Sighting],
     signalling: SignallingLog,
-    sets_up: Callable[[Sighting], bool],
+    is_mid_call: Callable[[Sighting], bool],
 ) -> list[list[Sighting]]:
     """`others` were not found to hold H.223, which a scrap of a bearer may be too short to show.
 
-    `sets_up` says whether a flow begins with H.245's set-up, and so with a call of its own.
+    `is_mid_call` says whether a flow begins with media and without set-up, as no new call does.
     """
     sources = {each.flow.ssrc for each in bearers if each.flow.carriage == "RTP"}
     scraps = [each for each in others if each.flow.carriage == "RTP" and each.flow.ssrc in sources]
+    claim = cache(lambda each: signalling.claims(each.flow, each.first_packet, each.last_packet)[:1])
     joined: list[list[Sighting]] = []
+    by_trait: dict[object, set[int]] = {}
     for later in sorted([*bearers, *scraps], key=lambda each: each.first_packet):
+        traits = [later.flow.ssrc, *enumerate(later.flow.ends), *claim(later)] * (
+            later.flow.carriage != "TCP"
+        )
         carried = [
-            (max(_shared_parts(each, later) for each in earlier), earlier[-1].first_packet, number)
-            for number, earlier in enumerate(joined)
-            if _carries_on(earlier, later, signalling, sets_up)
+            (max(_shared_parts(each, later) for each in joined[number]), number)
+            for number in set().union(*(by_trait.get(trait, ()) for trait in traits))
+            if _carries_on(joined[number], later, claim, is_mid_call)
         ]
-        if carried:
-            joined[max(carried)[2]].append(later)
-        else:
-            joined.append([later])
+        number = max(carried)[1] if carried else len(joined)
+        joined += [[]] * (not carried)
+        joined[number].append(later)
+        for trait in traits:
+            by_trait.setdefault(trait, set()).add(number)
     return [flows for flows in joined if any(each.probe.alignment for each in flows)]
 
 
@@ -51,17 +60,18 @@ def _shares_an_end(one: Sighting, other: Sighting) -> bool:
 
 
 def _carries_on(
-    earlier: list[Sighting], later: Sighting, signalling: SignallingLog, sets_up: Callable[[Sighting], bool]
+    earlier: list[Sighting],
+    later: Sighting,
+    claim: Callable[[Sighting], list[Claim]],
+    is_mid_call: Callable[[Sighting], bool],
 ) -> bool:
     last, carriage = max(earlier, key=lambda each: each.last_packet), later.flow.carriage
-    if carriage != last.flow.carriage or carriage == "TCP":
+    if carriage != last.flow.carriage:
         return False
     if carriage == "IAX2":
         is_same_call = later.flow.call_number == last.flow.call_number and not later.opens
         return is_same_call and _shares_an_end(last, later) and _follows(last, later, TAKEOVER_S)
-    theirs, ours = (
-        signalling.claims(each.flow, each.first_packet, each.last_packet)[:1] for each in (last, later)
-    )
+    theirs, ours = claim(last), claim(later)
     is_another_call = bool(theirs and ours and theirs != ours)
     same_source = [each for each in earlier if each.flow.ssrc == later.flow.ssrc]
     if same_source and not (is_another_call and later.start_s - last.end_s > TAKEOVER_S):
@@ -71,11 +81,15 @@ def _carries_on(
     if is_another_call or later.probe.alignment is None:
         return False
     if ours and theirs:
-        return _follows(last, later, float("inf")) or _stands_in(last, later)
-    is_taken_over = _stands_in(last, later) or _follows(last, later, TAKEOVER_S)
-    if later.flow[:3] == last.flow[:3]:
-        return is_taken_over and later.flow != last.flow
-    return is_taken_over and _shares_an_end(last, later) and not sets_up(later)
+        is_in_turn = _follows(last, later, math.inf) or _stands_in(last, later)
+        return is_in_turn and (_shares_an_end(last, later) or is_mid_call(later))
+    if not _shares_an_end(last, later):
+        return False
+    if later.flow[:3] == last.flow[:3] and later.flow != last.flow and _follows(last, later, TAKEOVER_S):
+        return True
+    if _stands_in(last, later):
+        return later.flow[:3] == last.flow[:3] or is_mid_call(later)
+    return _follows(last, later, LONGEST_HOLD_S) and is_mid_call(later)
 
 
 def _follows(earlier: Sighting, later: Sighting, silence_s: float) -> bool:

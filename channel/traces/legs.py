@@ -1,22 +1,18 @@
-"""Pairs the directions into legs, and the legs into calls."""
+"""Finds which legs are one call, in what order, and which of its ends is A."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 
 from channel.traces.bearers import Bearer
-from channel.traces.flows import Flow
 from channel.traces.hops import compare
+from channel.traces.pairing import Claims, overlap, pair_directions
 from channel.traces.signalling.dialogs import Dialog
 from channel.traces.signalling.log import Claim, SignallingLog, loose_claim
 
 TRIAL_BLOCKS = 150
 MIN_MATCHED_BLOCKS = 2
-SAME_START_S = 2.0
 MIN_DELAY_S, MAX_DELAY_S = 1e-5, 2.0
 """Through a box that nothing but the octets points to."""
-
-Claims = dict[Bearer, list[Claim]]
 
 
 @dataclass(slots=True, eq=False)
@@ -48,10 +44,11 @@ class Call:
 
 def find_calls(bearers: Sequence[Bearer], signalling: SignallingLog, bitrate: int) -> list[Call]:
     claims = {bearer: _claims(bearer, signalling) for bearer in bearers}
-    legs = sorted(_pair(bearers, claims), key=lambda leg: leg.bearers[0].first_packet)
-    unclaimed = [each for each in signalling.dialogs if not each.is_registration]
-    for dialog in {claim.dialog for each in claims.values() for claim in each}:
-        unclaimed.remove(dialog)
+    legs = [
+        Leg(*pair) for pair in sorted(pair_directions(bearers, claims), key=lambda pair: pair[0].first_packet)
+    ]
+    claimed = {claim.dialog for each in claims.values() for claim in each}
+    unclaimed = [each for each in signalling.dialogs if not each.is_registration and each not in claimed]
     for leg in (each for each in legs if not any(claims[bearer] for bearer in each.bearers)):
         first = leg.bearers[0]
         if first.flow.carriage == "RTP" and (
@@ -61,7 +58,11 @@ def find_calls(bearers: Sequence[Bearer], signalling: SignallingLog, bitrate: in
             unclaimed.remove(claim.dialog)
     calls: list[tuple[Call, dict[Leg, float]]] = []
     for leg in legs:
+        # A trunk's calls run side by side between two hosts, with no box among them.
+        is_trunk = len(hosts := _hosts(leg)) > 1
         for call, places in calls:
+            if is_trunk and hosts == _hosts(call.legs[0]) and not call.legs[1:]:
+                continue
             if (place := _place_in(call, places, leg, claims, bitrate)) is not None:
                 call.legs.append(leg)
                 places[leg] = place
@@ -74,6 +75,11 @@ def find_calls(bearers: Sequence[Bearer], signalling: SignallingLog, bitrate: in
     return [call for call, _ in calls]
 
 
+def _hosts(leg: Leg) -> set[bytes]:
+    source, destination = leg.bearers[0].flow.ends
+    return {source.host, destination.host}
+
+
 def _claims(bearer: Bearer, signalling: SignallingLog) -> list[Claim]:
     flows = bearer.sightings
     return list(
@@ -83,76 +89,6 @@ def _claims(bearer: Bearer, signalling: SignallingLog) -> list[Claim]:
             for claim in signalling.claims(each.flow, each.first_packet, each.last_packet)
         )
     )
-
-
-def _pair(bearers: Sequence[Bearer], claims: Claims) -> Iterator[Leg]:
-    """The surest evidence is used first, and then the nearness of their starts."""
-
-    def signalled(one: Bearer, other: Bearer) -> bool | None:
-        """None unless both have a dialog."""
-        theirs = [Claim(dialog, not from_a) for dialog, from_a in claims[other]]
-        return any(claim in theirs for claim in claims[one]) if claims[one] and theirs else None
-
-    def could_be(one: Bearer, other: Bearer) -> bool:
-        is_same_way = (
-            any(ours == theirs for ours, theirs in zip(one.flow.ends, other.flow.ends, strict=True))
-            and one.flow.ends[1] != other.flow.ends[1]
-        )
-        is_same_way |= (
-            one.flow.hosts == other.flow.hosts != other.flow.reversed().hosts
-            or one.flow.ends == other.flow.ends
-        )
-        return (
-            not is_same_way
-            and signalled(one, other) is not False
-            and not one.opening.says_the_same(other.opening)
-        )
-
-    tests: tuple[Callable[[Bearer, Bearer], object], ...] = (
-        lambda a, b: _mirrored(a, b) == 2 and overlap(a, b),
-        lambda a, b: _mirrored(a, b) == 1 and signalled(a, b),
-        lambda a, b: _mirrored(a, b) == 1 and overlap(a, b) and could_be(a, b),
-        lambda a, b: _mirrored(a, b) == 0 and signalled(a, b),
-        lambda a, b: (
-            _mirrored(a, b) >= 0 and could_be(a, b) and a.opening.talks_to(b.opening, on_one_clock=False)
-        ),
-        lambda a, b: signalled(a, b),
-        lambda a, b: overlap(a, b) and could_be(a, b) and a.opening.talks_to(b.opening),
-        lambda a, b: _mirrored(a, b) == 0 and _start_together(a, b) and could_be(a, b),
-    )
-    single = dict.fromkeys(bearers)
-    for test in tests:
-        pairs = [pair for pair in combinations(single, 2) if test(*pair)]
-        for one, other in sorted(pairs, key=lambda pair: abs(pair[0].start_s - pair[1].start_s)):
-            if one in single and other in single:
-                del single[one], single[other]
-                yield Leg(one, other)
-    yield from map(Leg, single)
-
-
-def mirrored(one: Flow, other: Flow) -> int:
-    """How many of the two ports mirror each other; -1 unless the hosts do. Only RTP may have just one."""
-    if (one.carriage, one.hosts) != (other.carriage, (back := other.reversed()).hosts):
-        return -1
-    ports = sum(ours == theirs for ours, theirs in zip(one.ends, back.ends, strict=True))
-    return ports if one.carriage == "RTP" or ports == 2 else -1
-
-
-def _mirrored(one: Bearer, other: Bearer) -> int:
-    for sender, peer in ((one, other), (other, one)):
-        if sender.sightings[0].peer_call_number not in (0, peer.flow.call_number):
-            return -1
-    return max(mirrored(ours.flow, theirs.flow) for ours in one.sightings for theirs in other.sightings)
-
-
-def overlap(one: Bearer, other: Bearer) -> bool:
-    """In the file, or in time."""
-    in_file = one.first_packet <= other.last_packet and other.first_packet <= one.last_packet
-    return in_file or (one.start_s <= other.end_s and other.start_s <= one.end_s)
-
-
-def _start_together(one: Bearer, other: Bearer) -> bool:
-    return overlap(one, other) and abs(one.start_s - other.start_s) < SAME_START_S
 
 
 def _place_in(call: Call, places: dict[Leg, float], leg: Leg, claims: Claims, bitrate: int) -> float | None:

@@ -11,7 +11,7 @@ from h223.monitor import Monitor
 from h223.sdu import SduReceived
 
 ENOUGH_SDUS = 60
-"""By then set-up is over."""
+"""By then set-up is over. Where it was not captured, later commands must do."""
 LONGEST_SETUP_OCTETS = 160_000
 TELLING_SDU_OCTETS = 12
 SLACK_S = 0.05
@@ -40,8 +40,13 @@ class Opening:
                     sdus += 1
                     self.sdus.update([hash(event.payload)] * (len(event.payload) >= TELLING_SDU_OCTETS))
             left = min(left, LONGEST_SETUP_OCTETS if monitor.level is not None else left) - len(block.octets)
-            if sdus >= ENOUGH_SDUS or left < 0:
+            if (sdus >= ENOUGH_SDUS and not self.is_mid_call) or left < 0:
                 break
+
+    @property
+    def is_mid_call(self) -> bool:
+        """Set-up takes more than one command, so its start shows even where the first was missed."""
+        return bool(self.sdus) and self.commands.keys().isdisjoint((0, 1))
 
     def response_times_s(self, other: "Opening") -> list[float]:
         """From each of our commands to the other's response."""

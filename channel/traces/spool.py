@@ -9,7 +9,7 @@ from typing import IO, Generic, TypeVar
 
 from channel.errors import ChannelError
 
-PAGE_OCTETS = 40_000
+PAGE_OCTETS = 20_000
 RECORD_OCTETS = 40
 """Roughly what a record takes beside its payload."""
 

@@ -1,6 +1,7 @@
 """Reads a trace through once, and finds its calls and their H.223 streams."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -71,10 +72,11 @@ def _survey_capture(
     if reader.capture.damaged and not reader.capture.packets:
         raise ChannelError(f"{files[0]} starts like a capture, but its header is damaged or cut off")
 
-    def sets_up(flow: Sighting) -> bool:
-        return 0 in Bearer([flow], spool, bitrate).opening.commands
+    @cache
+    def is_mid_call(flow: Sighting) -> bool:
+        return Bearer([flow], spool, bitrate).opening.is_mid_call
 
-    joined = join_flows(sightings.bearers, sightings.without_h223, reader.signalling, sets_up)
+    joined = join_flows(sightings.bearers, sightings.without_h223, reader.signalling, is_mid_call)
     scraps = {flow for flows in joined for flow in flows}
     others = [each for each in sightings.without_h223 if each not in scraps]
     finder = CallFinder(reader.capture, reader.signalling, others, bitrate)

@@ -76,6 +76,12 @@ MOVES = {
             *invitation(3.99, sdp((A, 7)), sdp(ELSEWHERE), 10),
         ]
     ),
+    "the source, after a pause": lambda media: [
+        each
+        if each.time_s < 4
+        else each.renumbered(999, ssrc=each.source[1] + 1)._replace(time_s=each.time_s + 9)
+        for each in media
+    ],
     "IAX2's port": lambda media: moved(over_iax2(media), (A, 4569), (A, 61000)),
 }
 

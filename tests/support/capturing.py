@@ -229,10 +229,17 @@ def faults(findings):
 
 def nonsense(findings):
     """Sentences with a figure that is negative, not finite, nothing, over 100%, or one with a plural."""
-    wrong = r"[ (]-\d|\b(nan|inf)\b|(?<!usually) 0 (ms|[a-zA-Z]+s)\b| 0\.0 s|\b0\.0%|\b(10[1-9]|1[1-9]\d|[2-9]\d\d)\.\d%"
-    return [
-        each.text for each in findings if re.search(rf"{wrong}|(?<![\d.,]) 1 (packets|gaps|times)", each.text)
-    ]
+    wrong = (
+        *(
+            r"[ (]-\d",
+            r"\b(nan|inf)\b",
+            r"(?<!usually) 0 [a-zA-Z]+s\b",
+            r" 0\.0 s(?! until| to )",
+            r"\b0\.0%",
+        ),
+        *(r"\b(?!100\.0)\d{3,}\.\d%", r" 1 (packets|gaps|times|octets)"),
+    )
+    return [each.text for each in findings if re.search("|".join(wrong), each.text)]
 
 
 def accusations(findings, true_findings):

@@ -11,7 +11,7 @@ SPAN_S = 2.0
 MIN_ARRIVALS, MAX_ARRIVALS = 10, 4000
 MAX_SPANS = 2048
 """Then every other one is dropped."""
-MIN_SPANS_FOR_DRIFT = 4
+MIN_SPANS_FOR_DRIFT, MIN_DRIFTING_S = 4, 5.0
 USUAL_RATE_WITHIN = 0.08
 CHANNEL_BITRATE, FINEST_BITRATE = 8000, 400
 
@@ -94,12 +94,13 @@ class Timing:
         A step in the delay, as from a loss that nothing numbered, tilts only a minority of the stretches.
         """
         spans, reach = self._spans, max(1, len(self._spans) // 5)
-        slopes = [
-            (later.least_delay_s - earlier.least_delay_s) / (later.at_s - earlier.at_s)
+        pairs = [
+            (later.least_delay_s - earlier.least_delay_s, later.at_s - earlier.at_s)
             for earlier, later in zip(spans, spans[reach:], strict=False)
             if later.at_s > earlier.at_s and later.stretch == earlier.stretch
         ]
-        if len(slopes) < MIN_SPANS_FOR_DRIFT - 1 or not self.is_settled:
+        slopes, timed_s = [change_s / span_s for change_s, span_s in pairs], sum(s for _, s in pairs) / reach
+        if len(slopes) < MIN_SPANS_FOR_DRIFT - 1 or timed_s < MIN_DRIFTING_S or not self.is_settled:
             return None
         low, middle, high = quantiles(slopes, method="inclusive")
         return Drift(middle, middle * (spans[-1].at_s - spans[0].at_s), high - low <= abs(middle))

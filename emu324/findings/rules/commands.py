@@ -177,7 +177,8 @@ def repeated(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Ve
 
 def _wait_s(side: Side, command: Command, answer_s: float, begun_s: float) -> float:
     """A sender repeats for as long as it waits, so an answer long after that is not the one that it had."""
-    until_s = answer_s if side.peer and side.peer.was_heard(command.first.at_s, answer_s) else command.last_s
+    is_sure = side.control.heard_start and side.peer and side.peer.was_heard(command.first.at_s, answer_s)
+    until_s = answer_s if is_sure else command.last_s
     return _working_s(side, max(command.first.at_s, begun_s), min(answer_s, until_s))
 
 

@@ -19,7 +19,7 @@ HARMFUL_DELAY_S = 0.4
 NOTABLE_JITTER_S = 0.005
 
 _CLOCK_FAULTS = {
-    "step": "The capture's clock steps {way} by {size}, or else every packet of the call does",
+    "step": "The capture's clock steps {way} by {size}, unless the whole call's delay changed by as much",
     "wild": "The capture dates a packet of {name}'s {size} too {when}",
     "offset": "{name}'s packets were captured by a clock about {size} ahead of the other direction's",
     "coarse": "The capture's clock moves in steps of {size}, too coarse to show {name}'s jitter",
