@@ -23,7 +23,7 @@ CALLS_AT_ONCE = {"scored": 15, "light": 50}
 CALL_S = 60.0
 CALLS_A_SECOND = 10
 MOST_LAG_MS = 100.0
-SHORT_CALLS, SHORT_AT_ONCE = 1000, 20
+SHORT_CALLS, SHORT_AT_ONCE = 1000, 10
 WARM_UP_SHARE = 0.3
 """Until the allocator's pools have filled."""
 LEAK_MARGIN_MB = 5.0
@@ -108,12 +108,12 @@ def _usage(process: psutil.Process) -> tuple[float, int, int]:
     )
 
 
-def leaks(calls: int) -> bool:
+def leaks(calls: int, at_once: int) -> bool:
     """The soak's calls under way hold some of each, so its early and late peaks are compared."""
     samples: list[tuple[tuple[float, int, int], ...]] = []
     with far_end(1) as (address, listener), TemporaryDirectory() as folder:
         idle = _usage(listener)
-        words = ["soak", "bursty", "--connect", address, "--calls", calls, "--concurrent", SHORT_AT_ONCE]
+        words = ["soak", "bursty", "--connect", address, "--calls", calls, "--concurrent", at_once]
         with emu324(
             [*words, "--rate", 20, "--duration", 0.5, "--peer-source", "same", "--out", folder]
         ) as soak:
@@ -130,7 +130,7 @@ def leaks(calls: int) -> bool:
         early, late = ([max(sample[end][which] for sample in half) for which in range(3)] for half in halves)
         print(f"{name}, early and late: {early[0]:.1f} and {late[0]:.1f} MB, ", end="")
         print(f"{early[1]} and {late[1]} descriptors, {early[2]} and {late[2]} ports")
-        is_flat &= late[0] - early[0] < LEAK_MARGIN_MB and late[1] - early[1] < SHORT_AT_ONCE
+        is_flat &= late[0] - early[0] < LEAK_MARGIN_MB and late[1] - early[1] < at_once
     print(f"idle listener, before and after: {idle[1]} and {after[1]} files, {idle[2]} and {after[2]} ports")
     # The first call starts the thread that hands sockets to the other processes, which has one of its own.
     return is_flat and len(made) == calls and after[1] <= idle[1] + 1 and after[2] == idle[2]
@@ -141,9 +141,10 @@ def main() -> None:
     parser.add_argument("kind", choices=[*CALLS_AT_ONCE, "leaks"])
     parser.add_argument("--calls", type=int)
     parser.add_argument("--seconds", type=float, default=CALL_S)
+    parser.add_argument("--at-once", type=int, default=SHORT_AT_ONCE, help="of the short calls")
     given = parser.parse_args()
     if given.kind == "leaks":
-        sys.exit(not leaks(given.calls or SHORT_CALLS))
+        sys.exit(not leaks(given.calls or SHORT_CALLS, given.at_once))
     sys.exit(not load(given.kind, given.calls or CALLS_AT_ONCE[given.kind], given.seconds))
 
 

@@ -118,9 +118,11 @@ def test_a_stopped_soak_resumes_and_unless_killed_hangs_up_first(tmp_path, numbe
         members,
     ):
         words = ["soak", "--connect", address, "--calls", 3, "--concurrent", 2, "--rate", 10, *QUICK]
-        words += ["--duration", 1.5, "--out", tmp_path]
+        words += ["--duration", 2.5, "--out", tmp_path]
         with started(*words) as soak:
             early = eventually(lambda: len(done := journalled(tmp_path)) == 2 and done)
+            for _ in range(3):
+                next(line for line in listener.stdout if line.startswith("Call from"))
             await_media(members, 2)
             children = psutil.Process(soak.pid).children()
             soak.send_signal(number)
