@@ -145,8 +145,9 @@ def _fault(
     if far is not None and far.failure:
         return far.cause or "failed", f"beyond the device, {far.failure}"
     duration_s = scenario.call.duration_s
-    # Our far end is told when the caller hangs up, and its own media may have begun later.
-    if near.ended_by != "us" and near.call_s < duration_s - EARLY_S:
+    # On a bad line the peer's set-up can end seconds before ours, and it counts its duration from there.
+    head_start_s = max(0.0, (near.setup_s or 0.0) - (near.first_picture_s or math.inf))
+    if near.ended_by != "us" and near.call_s + head_start_s < duration_s - EARLY_S:
         return "hung-up-early", ours.fair_failure(
             f"the peer hung up after {near.call_s:.1f} s of {duration_s:g}"
         )

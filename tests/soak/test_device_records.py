@@ -35,6 +35,7 @@ def end(stream="b-to-a", pictures=150, **changes):
     [
         (end(), "passed", None),
         (end(ended_by="peer", call_s=9.8), "passed", None),
+        (end(ended_by="peer", call_s=8, setup_s=3, first_picture_s=1), "passed", None),
         (end(ended_by="peer", call_s=4), "failed", "hung-up-early"),
         (end(pictures=0), "failed", "no-picture"),
         (end(**VANISHED, max_lag_ms=300), "failed", "vanished"),
