@@ -114,9 +114,8 @@ def _hold_one(
     advice = _advice(scenario, role)
     if view and not role.impair:
         # The viewer's controls then act on a line that starts clean.
-        scenario = scenario.model_copy(
-            update={"channel": type(scenario.channel)(buffer_ms=scenario.channel.buffer_ms)}
-        )
+        clean = type(scenario.channel)(buffer_ms=scenario.channel.buffer_ms)
+        scenario = scenario.model_copy(update={"channel": clean} | ({"name": "terminal"} if advice else {}))
         role = replace(role, impair=True)
     with (
         watching(scenario.name, scenario.call.duration_s, scenario if view else None, "terminal") as watch,

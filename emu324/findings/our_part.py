@@ -95,7 +95,11 @@ class OurPart:
             excuse = "The errors that we added"
         elif self.delays and (kind == "slow-setup" or (is_ours and kind == "repeated-command")):
             excuse = "The delay that we added"
-        elif self.lag_ms >= RUINOUS_LAG_MS and kind in _OF_A_BAD_LINE | _OF_THE_LINE:
+        elif self.lag_ms >= RUINOUS_LAG_MS and kind in {
+            *_OF_A_BAD_LINE,
+            *_OF_THE_LINE,
+            "fast-update-ignored",
+        }:
             excuse = "Our own lag"
         else:
             return finding

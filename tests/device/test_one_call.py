@@ -89,9 +89,9 @@ def call(monkeypatch):
     async def at_once(pacer, bearer_s):
         pass
 
-    def call(peer, keys=None, **role):
+    def call(peer, keys=None, options=None, **role):
         scenario = short({"call.duration_s": 1} | (keys or {}))
-        with DeviceCall(scenario, roles.Role(**role), RunOptions(), answers=True) as held:
+        with DeviceCall(scenario, roles.Role(**role), options or RunOptions(), answers=True) as held:
             asyncio.run(held.hold(peer))
             return held.finish("tcp://5", "")
 
@@ -301,3 +301,11 @@ def test_a_light_call_counts_what_a_full_one_does_and_asks_for_pictures_after_lo
     assert abs(light.sdus.missing - full.sdus.missing) <= 1 < light.sdus.missing
     assert light.audio.missing == full.audio.missing > 0
     assert light.video.frames == 0 < full.video.frames
+
+
+def test_the_viewers_controls_steer_both_directions(call):
+    options = RunOptions()
+    peer = Peer(meddle=lambda peer: peer.at(0.5) and options.controls.fire_burst(40))
+    summary = call(peer, {"call.duration_s": 0.5}, options, impair=True, light=True)
+    assert summary.interventions == 1
+    assert all(1100 < each.bits_flipped < 1460 for each in summary.added.values())
