@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -123,7 +124,7 @@ def leaks(calls: int, at_once: int) -> bool:
                 time.sleep(0.5)
         time.sleep(2)
         after, made = _usage(listener), rows(folder)
-    print(f"{sum(row['status'] == 'passed' for row in made)} of {len(made)} calls passed")
+    print(f"{len(made)} calls: {dict(Counter(row['cause'] or 'passed' for row in made))}")
     samples, is_flat = samples[round(WARM_UP_SHARE * len(samples)) :], True
     for end, name in enumerate(("soak", "listener")):
         halves = samples[: len(samples) // 2], samples[len(samples) // 2 :]

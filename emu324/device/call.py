@@ -126,21 +126,24 @@ class DeviceCall:
             interventions=self._interventions,
             notes=terminal.notes,
             sip_status=signalling.status,
-            answer_s=None
-            if signalling.setup_s is None or signalling.status is None
-            else round(signalling.setup_s, 3),
+            answer_s=round(signalling.setup_s, 3) if signalling.setup_s and signalling.status else None,
             first_picture_s=self._first_picture_s,
             added={} if self._impairment is None else self._impairment.counts,
         )
         ours = OurPart.of(summary, opposite(stream.name), delays=self._adds_delay, is_canned=self._role.light)
-        if fault := self._fault(ours, address):
+        if fault := self._fault(address):
             summary.status, (summary.cause, summary.failure) = "failed", fault
+        if self._refusal is not None:
+            ours = replace(ours, proven=["setup-stalled"])
+        elif fault and summary.cause != signalling.cause:
+            # A peer that we keep waiting for an acknowledgement cannot say that it is hanging up.
+            if summary.cause == "vanished" and not self._witness.peer_is_kept_waiting:
+                ours = replace(ours, proven=["no-hang-up", "unanswered-command"])
+            summary.failure = ours.fair_failure(fault[1])
         if summary.cause == "vanished":
             self._ending.count_silence_as_lost(stream, now_s, block_octets(scenario.bearer.bitrate))
         if now_s:
-            summary.findings = ours.fair_findings(
-                self._findings(summary), is_refusal=self._refusal is not None
-            )
+            summary.findings = ours.fair_findings(self._findings(summary))
             summary.ended_by = self._ending.ended_by(signalling.ended_by)
         summary.notes += ours.notes()
         return conclude(scenario, summary, [terminal.meter.history], self._options)
@@ -155,7 +158,7 @@ class DeviceCall:
         failed = self.terminal.setup_failure
         return failed if failed and failed.time_s < self._scenario.call.setup_timeout_s else None
 
-    def _fault(self, ours: OurPart, address: str) -> tuple[str, str] | None:
+    def _fault(self, address: str) -> tuple[str, str] | None:
         """The cause of the call's failure, and its line."""
         signalling, fault = self._signalling, self._ending.setup_fault()
         if fault is not None and (refusal := self._refusal) is not None:
@@ -166,7 +169,7 @@ class DeviceCall:
             return signalling.cause or "signalling", signalling.failure
         if fault is None and signalling.was_up and not self._options.controls.stopped:
             fault = self._ending.peer_fault(self._now_s, self._was_released)
-        return fault and (fault[0], ours.fair_failure(fault[1]))
+        return fault
 
     def _findings(self, summary: Summary) -> list[Finding]:
         refusal, sent = self._refusal, opposite(summary.streams[0].name)

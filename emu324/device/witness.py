@@ -81,6 +81,12 @@ class Witness:
     def peer_ended_session(self) -> bool:
         return bool(self._peer.control.named("endSessionCommand"))
 
+    @property
+    def peer_is_kept_waiting(self) -> bool:
+        """It has been repeating its last command, and no acknowledgement of ours has reached the wire."""
+        command = self._peer.control.latest
+        return command is not None and command.answered is None and command.sends > 1
+
     def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> None:
         self._backlog.append((sent, arrived, now_s))
         if len(self._backlog) >= BATCH_BLOCKS:

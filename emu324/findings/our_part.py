@@ -26,6 +26,7 @@ _OF_A_BAD_LINE = frozenset(
     }
 )
 """What a sound peer may do when our octets reach it damaged or late, or its own do not reach us."""
+_OF_OUR_LAG = _OF_THE_LINE | _OF_A_BAD_LINE | {"fast-update-ignored"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +40,8 @@ class OurPart:
     delays: bool = False
     lag_ms: float = 0.0
     is_canned: bool = False
+    proven: Collection[str] = ()
+    """The kinds that, in this call, the wire shows to be none of our channel's doing."""
 
     @classmethod
     def of(cls, summary: Summary, sent: str, *, delays: bool = False, is_canned: bool = False) -> "OurPart":
@@ -48,16 +51,9 @@ class OurPart:
     def has_added_errors(self) -> bool:
         return bool(errors_in_words(self.added.values()))
 
-    def fair_findings(self, findings: Iterable[Finding], *, is_refusal: bool = False) -> list[Finding]:
-        """What we did on purpose is left out. What may have followed from it is a note, which says so.
-
-        `is_refusal`: set-up ended over what the peer had said, which no line brings about.
-        """
-        return worst_first(
-            each if is_refusal and each.kind == "setup-stalled" else self._excused(each)
-            for each in findings
-            if not self._is_intended(each)
-        )
+    def fair_findings(self, findings: Iterable[Finding]) -> list[Finding]:
+        """What we did on purpose is left out. What may have followed from it is a note, which says so."""
+        return worst_first(self._excused(each) for each in findings if not self._is_intended(each))
 
     def as_seen_beyond(self, findings: Iterable[Finding]) -> list[Finding]:
         """Of a far end's findings, those on what a device passed on from us, which has our errors in it."""
@@ -70,7 +66,7 @@ class OurPart:
         """For a failure that a bad line could cause."""
         if self.lag_ms >= RUINOUS_LAG_MS:
             return f"{failure}; we were up to {self.lag_ms / 1000:.1f} s behind real time, which may be why"
-        if self.has_added_errors:
+        if self.has_added_errors and not self.proven:
             return f"{failure}; we had {errors_in_words(self.added.values())} on purpose"
         return failure
 
@@ -91,15 +87,12 @@ class OurPart:
 
     def _excused(self, finding: Finding) -> Finding:
         kind, is_ours = finding.kind, finding.stream == self.sent
-        if self.has_added_errors and (kind in _OF_A_BAD_LINE or (is_ours and kind == "fast-update-ignored")):
+        is_provoked = kind in _OF_A_BAD_LINE or (is_ours and kind == "fast-update-ignored")
+        if is_provoked and self.has_added_errors and kind not in self.proven:
             excuse = "The errors that we added"
         elif self.delays and (kind == "slow-setup" or (is_ours and kind == "repeated-command")):
             excuse = "The delay that we added"
-        elif self.lag_ms >= RUINOUS_LAG_MS and kind in {
-            *_OF_A_BAD_LINE,
-            *_OF_THE_LINE,
-            "fast-update-ignored",
-        }:
+        elif self.lag_ms >= RUINOUS_LAG_MS and kind in _OF_OUR_LAG:
             excuse = "Our own lag"
         else:
             return finding

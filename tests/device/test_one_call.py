@@ -309,3 +309,10 @@ def test_the_viewers_controls_steer_both_directions(call):
     summary = call(peer, {"call.duration_s": 0.5}, options, impair=True, light=True)
     assert summary.interventions == 1
     assert all(1100 < each.bits_flipped < 1460 for each in summary.added.values())
+
+
+def test_our_errors_are_no_excuse_for_a_peer_that_vanishes(call):
+    peer = Peer(carry=lambda peer, block: block if peer.now_s < 1.2 else None)
+    keys = {"channel.loss": "3%", "call.silence_timeout_s": 2, "call.duration_s": 5}
+    summary = call(peer, keys, impair=True, light=True)
+    assert summary.failure.endswith("without hanging up") and "no-hang-up" in kinds(summary, "warning")
