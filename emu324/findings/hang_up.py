@@ -29,5 +29,5 @@ def how_it_ended(call: TraceCall, sides: Sequence[Side]) -> tuple[str | None, st
     if not steps:
         return None, None
     (at_s, who, how), *later = steps
-    then = "".join(f", and {name} sent {what} at {then_s:.2f} s" for then_s, name, what in later)
+    then = "".join(f", and {f'{name} ' * (name != who)}sent {what} at {s:.2f} s" for s, name, what in later)
     return who, f"{who[0].upper()}{who[1:]} hung up at {at_s:.2f} s with {how}{then}."

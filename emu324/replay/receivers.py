@@ -58,10 +58,6 @@ class Receivers:
         """The number of each in that capture."""
 
     def __enter__(self) -> Self:
-        if path := self._options.kept("call.pcap"):
-            self._pcap = CallPcapWriter(
-                self._files.enter_context(path.open("wb")), self._scenario.bearer.bitrate
-            )
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -112,6 +108,10 @@ class Receivers:
         files = self._files.enter_context(ExitStack())
         side = self._checks.side(stream)
         record: Recorder | None = None
+        if self._pcap is None and (path := self._options.kept("call.pcap")):
+            self._pcap = CallPcapWriter(
+                self._files.enter_context(path.open("wb")), self._scenario.bearer.bitrate
+            )
         if self._pcap is not None:
             leg = self._legs.setdefault((stream.call, stream.leg), len(self._legs))
             record = partial(self._pcap.write, DIRECTIONS.index(stream.direction), call=leg)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from itertools import groupby
 
 from rich.console import Console
 from rich.text import Text
@@ -62,8 +63,8 @@ def print_calls(console: Console, summary: ReplaySummary) -> None:
             console.print("No H.245 was seen.\n")
         if call.ending:
             console.print(plain(call.ending), soft_wrap=True, end="\n\n")
-        if pairs:
-            _print_layers(console, *zip(*pairs, strict=True))
+        for _, leg in groupby(pairs, key=lambda pair: pair[0].origin.leg):
+            _print_layers(console, *zip(*leg, strict=True))
 
 
 def _print_ladder(console: Console, messages: Iterable[MessageArrived]) -> None:
