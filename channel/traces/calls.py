@@ -139,7 +139,7 @@ class CallFinder:
         hops = []
         for before, after in ((near.a_to_b, far.a_to_b), (far.b_to_a, near.b_to_a)):
             if before and after and (hop := compare(before, after, self._bitrate)).matched:
-                before.delivered |= hop.passed_gaps
+                before.delivered.update(hop.passed_gaps)
                 hops.append(TraceHop(streams[before], streams[after], hop, clocks_differ=False))
         if any(hop.measured.delay_s < -SLACK_S / 50 for hop in hops):
             mean_s = sum(hop.measured.delay_s for hop in hops) / len(hops)

@@ -40,8 +40,8 @@ class Hop:
     """How long the stream went on before the box, once it had stopped after it."""
     first_harm: tuple[float, int] | None = None
     """The time and the packet."""
-    passed_gaps: set[int] = field(default_factory=set)
-    """The numbers of the gaps before the box whose octets are there after it."""
+    passed_gaps: dict[int, int] = field(default_factory=dict)
+    """The gaps before the box whose octets are there after it: each one's number, and its octets."""
 
 
 class _Before:
@@ -111,7 +111,7 @@ class _Comparison:
         self._end_s = before.end_s
         self._first: int | None = None
         self._place = self._doubted = self._lost = 0
-        self._doubted_gaps: set[int] = set()
+        self._doubted_gaps: dict[int, int] = {}
         self._doubted_at: tuple[float, int] | None = None
         self._span: list[tuple[float, float]] = []
         self._delays_s: list[float] = []
@@ -144,7 +144,9 @@ class _Comparison:
         gaps = before.gaps(place, place + size) if is_in_step and found != place else []
         if gaps and not (found and any(place < found <= end + size for _, end, _ in gaps)):
             # Unless the box has closed the gap up, a match elsewhere is only media that repeat themselves.
-            self._doubted_gaps.update(number for _, _, number in gaps if len(set(octets)) > 1)
+            self._doubted_gaps.update(
+                (number, end - start) for start, end, number in gaps if len(set(octets)) > 1
+            )
             is_telling = False
         elif found is None and is_in_step:
             wrong = sum(ours != theirs for ours, theirs in zip(octets, expected, strict=False))

@@ -201,6 +201,14 @@ def test_loss_before_a_relay_is_told_once_and_what_it_passed_on_was_not_lost(var
         assert all("unchanged" in each.text for each in findings if each.kind == "relay")
 
 
+def test_a_relay_is_not_blamed_for_what_the_capture_misses_on_both_its_sides(varied, check):
+    random = Random(1)
+    _, findings = check([each for each in relayed(varied) if random.random() > 0.05])
+    assert [(each.severity, " lost " in each.text) for each in findings if each.kind == "relay"] == [
+        ("note", True)
+    ] * 2
+
+
 @pytest.mark.parametrize("offset_s", [-2, 100])
 def test_legs_from_two_probes(varied, check, offset_s):
     def probed(packet):

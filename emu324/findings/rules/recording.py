@@ -14,6 +14,8 @@ from emu324.stored.finding import Severity
 
 HARMFUL_PAUSES = 6
 """So many are no holds, but a gateway that suppresses silence, or loss that nothing numbers."""
+CAPTURE_EXPLAINS = 4
+"""A capture that is seen to miss octets before a relay may miss this many times as much after it."""
 HARMFUL_DELAY_S = 0.4
 """G.114's limit for a whole connection."""
 NOTABLE_JITTER_S = 0.005
@@ -75,8 +77,10 @@ def relays(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
     for hop in call.hops:
         measured, after = hop.measured, hop.after
         assert after.bearer is not None
+        missed = sum(sum(each.measured.passed_gaps.values()) for each in call.hops) / len(call.hops)
         is_harmful = (
-            measured.lost + measured.added >= HARMFUL_LOSS * measured.octets
+            measured.lost * (measured.lost > CAPTURE_EXPLAINS * missed) + measured.added
+            >= HARMFUL_LOSS * measured.octets
             or measured.changed > 0
             or measured.added_jitter_s >= HARMFUL_JITTER_S
             or measured.delay_s >= HARMFUL_DELAY_S
