@@ -237,7 +237,8 @@ class OpenPicture:
         segment.macroblocks = []
         _review_fault(self.decoder, segment, successor, outcome, self.ordered)
         mb: cython.int
-        for mb in range(max(outcome.first_mb, 0), self.decoder.mb_count if outcome.first_mb >= 0 else 0):
+        stop_mb: cython.int = self.decoder.mb_count if outcome.fault != NO_FAULT else outcome.next_mb
+        for mb in range(max(outcome.first_mb, 0), stop_mb if outcome.first_mb >= 0 else 0):
             if not self.decoder.table[mb].locked and _owns(self.decoder, segment, mb):
                 _give_verdict(self, segment, mb)
         if segment.damage_start_bit >= 0:

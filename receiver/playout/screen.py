@@ -27,13 +27,8 @@ class Screen:
     def add(self, picture: PictureDecoded) -> None:
         self.latency_s = picture.due_s - picture.time_s
         if self._shown is None or picture.time_s >= self._shown.time_s:
-            waiting = self._waiting
-            if waiting and picture.time_s < waiting[-1].time_s:
-                insort(waiting, picture, key=_TIME)
-            else:
-                waiting.append(picture)
-            if len(waiting) > MAX_WAITING:
-                waiting.pop()
+            insort(self._waiting, picture, key=_TIME)
+            del self._waiting[MAX_WAITING:]
         if not self.keeps_past:
             self.at(picture.ready_s - self.latency_s - SAME_MOMENT_S)
 
@@ -43,9 +38,7 @@ class Screen:
         for count, picture in enumerate(self._waiting, 1):
             if picture.time_s > time_s + SAME_MOMENT_S:
                 break
-            if picture.ready_s <= picture.due_s or picture.ready_s <= picture.due_s + (
-                time_s - picture.time_s
-            ):
+            if picture.ready_s <= picture.due_s + (time_s - picture.time_s) or not picture.late:
                 self._shown, passed = picture, count
         del self._waiting[:passed]
         return self._shown

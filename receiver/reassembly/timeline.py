@@ -119,6 +119,8 @@ class Timeline:
             return header.ticks if intact or self.seconds(header.ticks) < MAX_QUEUE_S else None
         if header.restarts_clock:
             return None
+        if intact and (step := self._simply_follows(header, arrival, self._last_ticks)):
+            return self._last_ticks + step
         for shift in (self._shift_ticks, self._proposed_shift_ticks):
             ticks = self._unwrap(header, shift, self._last_ticks, arrival, intact=intact)
             if not intact:
@@ -137,6 +139,13 @@ class Timeline:
             if self._ticks_before_last < ticks - header.wrap < self._last_ticks:
                 return ticks - header.wrap
         return None
+
+    def _simply_follows(self, header: PictureHeader, arrival: Arrival, last_ticks: int) -> int:
+        """The usual case, kept cheap: a short step, in a short time. Otherwise 0."""
+        step = (header.ticks + self._shift_ticks - last_ticks) % header.wrap
+        short_s = min(0.5 * header.wrap * self._tick_s, MAX_LEAP_S)
+        is_short = step * self._tick_s < short_s and 0.0 <= arrival.time_s - self._last_arrival_s < short_s
+        return step * (is_short and self._last_intact and not (arrival.after_loss or header.bidirectional))
 
     def _unwrap(
         self, header: PictureHeader, shift: int, last_ticks: int, arrival: Arrival, *, intact: bool

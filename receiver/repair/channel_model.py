@@ -1,6 +1,9 @@
 """What the receiver can tell of the channel from the SDUs that failed and how they were mended."""
 
 import math
+from collections.abc import Iterable
+
+from h223.sdu import SduReceived
 
 MEMORY_SDUS = 400
 ASSUMED_BITS = 8000
@@ -17,17 +20,16 @@ SHORT_BURST_COST = 5.0
 
 class ChannelModel:
     def __init__(self) -> None:
-        self._sdus = 0.0
-        self._bits = 0.0
-        self._failures = 0.0
+        self._sdus = self._bits = self._failures = 0.0
         self._burst_log_odds = -1.0
 
-    def note_sdu(self, bits: int, failed: bool) -> None:
-        self._sdus += 1
-        self._bits += bits
-        self._failures += failed
-        if self._sdus > MEMORY_SDUS:
-            self._sdus, self._bits, self._failures = self._sdus / 2, self._bits / 2, self._failures / 2
+    def note_sdus(self, arrived: Iterable[SduReceived | None]) -> None:
+        sdus, bits, failures = self._sdus, self._bits, self._failures
+        for sdu in filter(None, arrived):
+            sdus, bits, failures = sdus + 1.0, bits + 8 * len(sdu.pdu), failures + (not sdu.crc_ok)
+            if sdus > MEMORY_SDUS:
+                sdus, bits, failures = sdus / 2, bits / 2, failures / 2
+        self._sdus, self._bits, self._failures = sdus, bits, failures
 
     def note_search(self, bits: int, *, single: bool) -> None:
         """Scattered errors mostly come one to an SDU; bursts seldom do."""

@@ -64,10 +64,7 @@ class SduMender:
     def learn(self, picture: OpenPicture) -> None:
         self._rig.learn(picture)
         self._known.learn(picture)
-        note_sdu = self._channel.note_sdu
-        for span in picture.spans:
-            if (sdu := span.piece.sdu) is not None:
-                note_sdu(8 * len(sdu.pdu), not sdu.crc_ok)
+        self._channel.note_sdus([span.piece.sdu for span in picture.spans])
 
     def mend(
         self, assembly: Assembly, picture: OpenPicture, headers: HeaderReader, expected_ticks: int

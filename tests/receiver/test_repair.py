@@ -11,7 +11,7 @@ from support.sdu_streams import (
     with_flips,
 )
 
-from h223.sdu import AL2_SEQUENCED, AL3_SEQUENCED
+from h223.sdu import AL2_SEQUENCED, AL3_SEQUENCED, SduReceived
 from receiver.repair.channel_model import ChannelModel
 from receiver.repair.ranking import Candidate, choose
 
@@ -104,8 +104,9 @@ def test_a_clear_winner_is_taken_whole():
 
 def test_the_channel_model_learns_the_rate_and_notices_bursts_come_and_go():
     model = ChannelModel()
-    for number in range(1000):
-        model.note_sdu(800, failed=number % 13 == 0)
+    model.note_sdus(
+        SduReceived(2, AL3_SEQUENCED, bytes(100), b"", 0, number % 13 > 0) for number in range(1000)
+    )
     assert model.event_rate == pytest.approx(1e-4, rel=0.25)
     for single, bursty in ((False, True), (True, False)):
         for _ in range(6):
