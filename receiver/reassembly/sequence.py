@@ -26,7 +26,7 @@ class SequenceTracker:
         self._first_arrival_s: float | None = None
         self._last_arrival_s = math.inf
         self._doubted: tuple[Piece, int, float] | None = None
-        self._cut_short = False
+        self._cut_short = self._is_steady = False
         self._last_intact_pdu = b""
         self._last_intact: tuple[int, float] | None = None
         """Its sequence number, and when it came."""
@@ -34,6 +34,14 @@ class SequenceTracker:
 
     def pieces(self, sdu: SduReceived, now_s: float) -> list[Piece]:
         """Nothing for a repeated SDU."""
+        if self._is_steady and sdu.crc_ok and (sequence := sdu.sequence or 0) == self._expected:
+            # The usual case, kept cheap: an intact SDU straight after another.
+            self._counts.sdus_received += 1
+            self._last_intact_pdu, self._last_intact = sdu.pdu, (sequence, now_s)
+            self._expected = (sequence + 1) % sdu.layer.sequence_modulus
+            self._expected_since_s = self._last_arrival_s = now_s
+            return [Piece(sdu.payload, True, now_s, False, sdu, audio_before_ok=sdu.audio_before_ok)]
+        self._is_steady = False
         if sdu.sequence is not None and sdu.crc_ok:
             if sdu.pdu == self._last_intact_pdu and now_s - self._expected_since_s < LONG_SILENCE_S:
                 return []
@@ -58,13 +66,10 @@ class SequenceTracker:
             self._cut_short = True
             return []
         self._last_arrival_s, pieces[0].audio_before_ok = now_s, sdu.audio_before_ok
-        if sdu.sequence == self._expected and sdu.sequence is not None and not sdu.gaps:
-            self._expected = (sdu.sequence + 1) % sdu.layer.sequence_modulus
-            self._expected_since_s, self._doubted = now_s, None
-        elif sdu.sequence is not None and sdu.payload_offset:
+        if sdu.sequence is not None and sdu.payload_offset:
             self._follow(sdu, sdu.sequence, pieces[0])
         if sdu.crc_ok and sdu.sequence is not None:
-            self._last_intact = (sdu.sequence, now_s)
+            self._last_intact, self._is_steady = (sdu.sequence, now_s), self._doubted is None
         elif self._last_intact is not None:
             self._since_intact += pieces
         return pieces

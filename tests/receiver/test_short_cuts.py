@@ -15,6 +15,7 @@ from h223.retransmission import information_pdu
 from h223.sdu import AL2, AL2_SEQUENCED, SduReceived
 from receiver.collector import Collector
 from receiver.reassembly.assembler import Assembler
+from receiver.reassembly.sequence import SequenceTracker
 from receiver.reassembly.timeline import Timeline
 from receiver.speech.frames import AudioReceiver
 
@@ -37,6 +38,7 @@ def test_reassembly(codec, seed, monkeypatch):
     monkeypatch.setattr(Assembler, "_simply_continues", lambda *_: False)
     monkeypatch.setattr(Assembler, "_simply_opens", lambda *_: False)
     monkeypatch.setattr(Timeline, "_simply_follows", lambda *_: 0)
+    always(monkeypatch, SequenceTracker, "_is_steady", False)
     always(monkeypatch, Collector, "due_s", 0.0)
     assert quick[0].sdus_missing and outcome(*receive(codec, sdus, "kong")) == quick
 
