@@ -11,7 +11,8 @@ import pytest
 from rich.console import Console
 
 from emu324 import FrameShown, MediaCache, Verdict, load_scenario, run_call, run_replay
-from emu324.showing.console.tables import print_summary
+from emu324.showing.console.live import GAP_COLUMNS, NARROWEST_PICTURE
+from emu324.showing.console.tables import LIVE_ROWS, print_summary, streams_table
 from emu324.showing.markup.counters import layer_counts
 from emu324.soak.record import record_of
 from receiver.methods import METHOD_NAMES
@@ -47,7 +48,7 @@ def check_agreement(summary, frames, method):
     for finding in summary.findings:
         if finding.kind == "bit-errors":
             assert re.match(rf"{sdus.crc_failed} of A's {sdus.received} video SDUs", finding.text)
-    assert row(table, "SDUs recovered by sending again") == sdus.resent
+    assert row(table, "damaged or lost SDUs sent again whole") == sdus.resent
     assert (sdus.resent or 0) == stream.wire.retransmission.recovered
     assert row(table, "SDUs repaired") == sdus.repaired <= sdus.crc_failed
 
@@ -117,3 +118,8 @@ def test_an_impaired_replay_names_its_seed_and_counts_what_was_added(kept):
     summary = run_replay(kept[0] / "call.pcap", added, stream=1)
     assert printed(summary).startswith("call.pcap, with added errors: seed 7")
     assert row(printed(summary), "bits flipped") == summary.streams[0].channel.bits_flipped > 0
+
+
+def test_the_live_table_leaves_room_for_the_picture_in_80_columns(kept):
+    width = Console(width=200).measure(streams_table(2 * kept[1].streams, LIVE_ROWS)).maximum
+    assert width + GAP_COLUMNS + NARROWEST_PICTURE <= 80

@@ -1,6 +1,6 @@
 """The figures of a call or a replay as a table, with a column for each stream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from pathlib import Path
 
@@ -84,8 +84,8 @@ _ROWS: dict[str, Callable[[StreamSummary], str]] = {
     "blocks lost": _line_row("blocks_lost", "blocks", ".1%"),
     "video SDUs received": _count_row("sdus.received"),
     "  failed the CRC": _count_row("sdus.crc_failed"),
-    "SDUs recovered by sending again": _count_row("sdus.resent"),
-    "  not recovered, and damaged": _count_row("sdus.still_damaged"),
+    "damaged or lost SDUs sent again whole": _count_row("sdus.resent"),
+    "  still damaged after that": _count_row("sdus.still_damaged"),
     "SDUs repaired": _repairs,
     "SDUs missing": lambda stream: figure(stream.sdus.missing if stream.sdus.numbered else None, "d"),
     "pictures": _count_row("video.pictures"),
@@ -126,18 +126,28 @@ _ONLY_IF_ANY = {
     *("macroblocks suspect, but kept", "macroblocks mended late", "macroblocks refreshed"),
     *("damage reports", "intra requests", "frames frozen", "  frames mended"),
 }
-LIVE_ROWS = (
-    *("bits flipped", "blocks lost", "video SDUs received", "  failed the CRC"),
-    *("SDUs recovered by sending again", "SDUs repaired"),
-    *("pictures", "macroblocks concealed", "PSNR-Y", "audio", "  damaged or lost"),
-)
+LIVE_ROWS = {
+    "bits flipped": _ROWS["bits flipped"],
+    "blocks lost": _ROWS["blocks lost"],
+    "video SDUs": _count_row("sdus.received"),
+    "  failed the CRC": _count_row("sdus.crc_failed"),
+    "  sent again": _count_row("sdus.resent"),
+    "  repaired": _count_row("sdus.repaired"),
+    "pictures": _ROWS["pictures"],
+    "macroblocks concealed": _ROWS["macroblocks concealed"],
+    "PSNR-Y": _ROWS["PSNR-Y"],
+    "audio damaged or lost": _audio_row("loss", ".1%"),
+}
+"""Their labels are short, to leave room for the picture."""
 
 
-def streams_table(streams: Sequence[StreamSummary], rows: Sequence[str] = tuple(_ROWS)) -> Table:
+def streams_table(
+    streams: Sequence[StreamSummary], rows: Mapping[str, Callable[[StreamSummary], str]] = _ROWS
+) -> Table:
     """Leaves out a row that no stream has a figure for."""
     table = plain_table("", *(stream.name for stream in streams))
-    for label in rows:
-        cells = [_ROWS[label](stream) for stream in streams]
+    for label, cell in rows.items():
+        cells = [cell(stream) for stream in streams]
         if set(cells) - ({UNKNOWN, "0"} if label in _ONLY_IF_ANY else {UNKNOWN}):
             table.add_row(label, *map(plain, cells))
     return table

@@ -30,8 +30,8 @@ _LAYERS: dict[str, Sequence[tuple[str, ...]]] = {
     "Video SDUs": (
         ("received", "sdus.received"),
         ("failed the CRC", "sdus.crc_failed"),
-        ("recovered by sending again", "sdus.resent"),
-        ("not recovered, and damaged", "sdus.still_damaged"),
+        ("damaged or lost, sent again whole", "sdus.resent"),
+        ("still damaged after that", "sdus.still_damaged"),
         ("repaired", "sdus.repaired"),
         ("repaired exactly", "sdus.repaired_exactly"),
         ("repaired falsely", "sdus.repaired_falsely"),
