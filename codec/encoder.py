@@ -13,6 +13,7 @@ from codec.limits.video import VideoFormat, VideoLimit
 
 Pixels = NDArray[np.uint8]
 """An I420 picture, shaped (height * 3 / 2, width)."""
+Floats = NDArray[np.float32]
 NO_LIMIT = VideoLimit()
 
 
@@ -47,7 +48,7 @@ class EncoderSettings:
         """Cut down to `limit`, which becomes the codec's own if none was agreed."""
         size, limit = (self.width, self.height), self.limit
         if limit == NO_LIMIT:
-            limit = encoder_limit(VideoFormat(codec, size, float(self.fps), self.bitrate))
+            limit = encoder_limit(VideoFormat(codec, size, float(self.fps), self.bitrate), (), self.tracking)
         # No picture is larger than the queue, so one bound serves for both.
         most_bits = limit.picture_bits(size)
         bitrate = int(min(self.bitrate, most_bits * self.fps))

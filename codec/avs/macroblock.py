@@ -321,9 +321,13 @@ def _write_motion(
 @cython.cfunc
 @cython.exceptval(check=False)
 def write_macroblock(
-    writer: cython.pointer[Writer], picture: cython.pointer[Picture], unit: cython.pointer[Unit]
+    writer: cython.pointer[Writer],
+    picture: cython.pointer[Picture],
+    unit: cython.pointer[Unit],
+    quant: cython.int,
+    running_quant: cython.int,
 ) -> cython.void:
-    """For a picture with skip runs, in a slice with a fixed quantiser and no weights."""
+    """For a picture with skip runs, in a slice with no weights. `running_quant` is -1 if that is fixed."""
     intra: cython.bint = unit.prediction.intra
     pattern_code: cython.int = PATTERN_CODES[intra][unit.pattern]
     if not intra:
@@ -335,6 +339,8 @@ def write_macroblock(
     else:
         put_unsigned(writer, FIRST_INTRA_TYPES[picture.kind] - 1 + pattern_code)
         _write_intra_modes(writer, picture, unit)
+    if unit.pattern and running_quant >= 0:
+        put_signed(writer, quant - running_quant)
     for block in range(6):
         if unit.pattern >> block & 1:
             write_levels(writer, family_of(block, intra), unit.levels[block], unit.counts[block])

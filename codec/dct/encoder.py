@@ -7,22 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from codec.dct.encoding.importance import Importance
 from codec.dct.encoding.picture import PictureCoder
-from codec.dct.encoding.plan import Floats, Plan, Rule
-from codec.dct.encoding.rate import ShortQueueRate
-from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.dct.encoding.plan import Plan, Rule
+from codec.encoder import CodedPicture, EncoderSettings, Floats, Pixels
 from codec.encoding.checks import check_quant, has_long_packet
+from codec.encoding.importance import chroma_weight
 from codec.encoding.padding import pad_to_macroblocks
+from codec.encoding.rate import search_bit_cost
 from codec.encoding.refreshing import TrackingEncoder
 
 _MAX_QUANT = 31
 _BIT_COST_PER_SQUARED_QUANT = 0.85
-_SEARCH_BIT_COST = 0.5
-"""In absolute error, relative to the root of the price in squared error."""
-_CHROMA_WEIGHT = 0.65
-_KEY_CHROMA_WEIGHT = 1.2
-"""These divide the quality between luma and chroma as FFmpeg's encoders do."""
 _SHRINKING = 1.5
 """The price of a bit rises by this factor until a picture keeps to the limits."""
 _MOST_UPDATES = 131
@@ -47,10 +42,6 @@ class DctEncoder(TrackingEncoder, ABC):
         partitioned = mpeg4 and settings.data_partitioning
         self._coder = PictureCoder(settings.width, settings.height, mpeg4, partitioned, settings.limit)
         super().__init__(settings)
-        self._rate = ShortQueueRate(settings, count)
-        self._importance = Importance(count)
-        self._last_index: int | None = None
-        """Of the last picture sent."""
         self._wary_until = -1.0
         self._round_down = False
         self._most_updates = (_MOST_UPDATES - np.arange(count) * 7 % _UPDATE_SPREAD).astype(np.uint8)
@@ -68,10 +59,10 @@ class DctEncoder(TrackingEncoder, ABC):
         # Alternate rounding keeps half-pixel interpolation from brightening the picture.
         round_down = self._mpeg4 and not key and not self._round_down
         self._coder.load(pixels)
-        data = self._code(key, round_down, self._keys.interval if key else self._keys.due - self._index)
+        data = self._code(key, round_down, self._keys.frames_to_next(self._index, key=key))
         if data is None:
             return []
-        self._round_down, self._last_index = round_down, self._index
+        self._round_down = round_down
         return self._accept(self._coder, data, key=key)
 
     def refresh(self, macroblocks: Sequence[int]) -> None:
@@ -81,7 +72,7 @@ class DctEncoder(TrackingEncoder, ABC):
     def _code(self, key: bool, round_down: bool, frames_to_key: float) -> bytes | None:
         settings, quant, rate = self._settings, self._settings.quant, self._rate
         bit_cost = _BIT_COST_PER_SQUARED_QUANT * quant**2 if quant else rate.bit_cost
-        novelty, errors = self._coder.analyse(round(_SEARCH_BIT_COST * math.sqrt(bit_cost)), round_down)
+        novelty, errors = self._coder.analyse(search_bit_cost(bit_cost), round_down)
         if self._last_index is not None and not quant:
             self._importance.observe(novelty)
         prefix = self._key_prefix() if key else b""
@@ -114,7 +105,7 @@ class DctEncoder(TrackingEncoder, ABC):
         return Plan(
             intra=key,
             weights=weights,
-            chroma_weight=_KEY_CHROMA_WEIGHT if key else _CHROMA_WEIGHT,
+            chroma_weight=chroma_weight(key),
             # At quantiser 1, H.263 cannot reach the larger coefficients.
             quants=(quant, quant) if quant else (1 if self._mpeg4 else 2, _MAX_QUANT),
             bit_cost_per_squared_quant=_BIT_COST_PER_SQUARED_QUANT,

@@ -16,5 +16,9 @@ class KeySchedule:
             self.due = min(self.due, index)
         return index >= self.due
 
+    def frames_to_next(self, index: int, *, key: bool) -> float:
+        """From this frame, which may be a key picture itself."""
+        return self.interval if key else self.due - index
+
     def note_key(self, index: int) -> None:
         self.due = index + self.interval

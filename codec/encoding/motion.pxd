@@ -24,6 +24,6 @@ cdef struct Search:
 
 
 cdef int sad(uint8_t* one, int one_stride, uint8_t* other, int other_stride, int width, int height) noexcept
-cdef int ssd(uint8_t* one, int one_stride, uint8_t* other, int other_stride, int width, int height) noexcept
+cdef int ssd(uint8_t* one, int one_stride, uint8_t* other, int other_stride) noexcept
 cdef int satd(uint8_t* one, int one_stride, uint8_t* other, int other_stride, int width, int height) noexcept
 cdef Match search_motion(Search* search, Match* starts, int start_count) noexcept

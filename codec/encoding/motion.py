@@ -10,6 +10,7 @@ The codec supplies the interpolation filter.
 import cython
 from cython.cimports.codec.encoding.writer import signed_code, unsigned_length
 from cython.cimports.libc.stdlib import abs as magnitude
+from cython.cimports.libc.string import memcpy
 
 # The lowest H.264 level allows vertical vectors under 64 pixels.
 RANGE_PIXELS = cython.declare(cython.int, 62)
@@ -66,18 +67,25 @@ def ssd(
     one_stride: cython.int,
     other: cython.p_uchar,
     other_stride: cython.int,
-    width: cython.int,
-    height: cython.int,
 ) -> cython.int:
-    """The sum of squared differences."""
+    """The sum of squared differences of an 8x8 block."""
+    ones, others = cython.declare(cython.uchar[64]), cython.declare(cython.uchar[64])
+    for y in range(8):
+        memcpy(ones + 8 * y, one + y * one_stride, 8)
+        memcpy(others + 8 * y, other + y * other_stride, 8)
     total: cython.int = 0
-    for _ in range(height):
-        for x in range(width):
-            difference: cython.short = one[x] - other[x]
-            total += difference * difference
-        one += one_stride
-        other += other_stride
+    for index in range(64):
+        difference: cython.short = ones[index] - others[index]
+        total += difference * difference
     return total
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _larger(p: cython.short, q: cython.short) -> cython.short:
+    """Of two magnitudes, in 16 bits throughout."""
+    return max(max(p, cython.cast(cython.short, -p)), max(q, cython.cast(cython.short, -q)))
 
 
 @cython.cfunc
@@ -85,12 +93,13 @@ def ssd(
 @cython.exceptval(check=False)
 def _satd_strip(
     one: cython.p_uchar,
-    one_stride: cython.int,
+    one_stride: cython.Py_ssize_t,
     other: cython.p_uchar,
-    other_stride: cython.int,
-    width: cython.int,
+    other_stride: cython.Py_ssize_t,
+    width: cython.Py_ssize_t,
 ) -> cython.int:
     columns = cython.declare(cython.short[64])
+    x: cython.Py_ssize_t
     for x in range(width):
         a: cython.short = one[x] - other[x]
         b: cython.short = one[x + one_stride] - other[x + other_stride]
@@ -101,10 +110,12 @@ def _satd_strip(
         columns[x + 2 * width] = a - b + c - d
         columns[x + 3 * width] = a - b - c + d
     total: cython.int = 0
-    for x in range(width):
-        a, b, c, d = columns[4 * x], columns[4 * x + 1], columns[4 * x + 2], columns[4 * x + 3]
+    group: cython.p_short = columns
+    for _ in range(width):
+        a, b, c, d = group[0], group[1], group[2], group[3]
         # Half of |p + q| + |p - q| is the larger magnitude, which saves the last butterfly.
-        total += max(magnitude(a + b), magnitude(c + d)) + max(magnitude(a - b), magnitude(c - d))
+        total += cython.cast(cython.short, _larger(a + b, c + d) + _larger(a - b, c - d))
+        group += 4
     return total
 
 

@@ -1,5 +1,6 @@
 """What our encoders that follow damage share."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -7,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.importance import Importance
 from codec.encoding.keys import KeySchedule
-from codec.encoding.tracking import DamageTracker, Motion
+from codec.encoding.rate import RateControl
+from codec.encoding.tracking import DamageTracker, Motion, Older
 from codec.frame import GREY
 
 
@@ -26,9 +29,13 @@ class TrackingEncoder:
     def __init__(self, settings: EncoderSettings) -> None:
         self._settings = settings
         self._keys = KeySchedule(settings.keyframe_interval)
+        self._rate = RateControl(settings)
+        self._importance = Importance(math.prod(settings.size_in_macroblocks))
         self._tracker = DamageTracker(settings)
         self._index = -1
         """Of the latest source frame."""
+        self._last_index: int | None = None
+        """Of the last picture sent."""
         self.reconstruction: Pixels = np.full((settings.height * 3 // 2, settings.width), GREY, np.uint8)
         """What a decoder makes of the last picture."""
 
@@ -41,15 +48,18 @@ class TrackingEncoder:
     def refresh(self, macroblocks: Sequence[int]) -> None:
         self._tracker.request(macroblocks)
 
-    def _accept(self, coder: Coder, data: bytes, *, key: bool) -> list[CodedPicture]:
+    def _accept(
+        self, coder: Coder, data: bytes, *, key: bool, older: Older | None = None
+    ) -> list[CodedPicture]:
         """Makes the picture that was last coded the reference."""
         width, height = self._settings.width, self._settings.height
         columns, rows = self._settings.size_in_macroblocks
-        motion = Motion(*coder.prediction())
+        motion = Motion(*coder.prediction(), older)
         coder.accept()
         whole = coder.reconstruction(16 * columns, 16 * rows)
         self.reconstruction = coder.reconstruction(width, height) if (width | height) % 16 else whole
         self._tracker.note_picture(self._index, whole[: 16 * rows], motion)
+        self._last_index = self._index
         if key:
             self._keys.note_key(self._index)
         return [CodedPicture(self._index, data, key)]

@@ -55,6 +55,8 @@ _LEAST_MEMORY_PICTURES = 15
 """At low frame rates, one intra picture must not count as a flood."""
 _LEAST_LOSS = 0.002
 """Below this share of macroblocks, the line counts as clean."""
+_SOUND_SHARE = 0.3
+"""An older picture is worth predicting from if it has no more than this share of the present damage."""
 _FORGOTTEN = 1.0
 """Errors are dropped once no cell has more."""
 _REQUEST_SHARE = 0.2
@@ -65,12 +67,26 @@ _INTRA_BITS = (150, 6.0)
 
 
 @dataclass(frozen=True, slots=True)
+class Older:
+    """A second reference, so many pictures back, and the macroblocks that were predicted from it."""
+
+    age: int
+    users: Flags
+
+
+@dataclass(frozen=True, slots=True)
 class Motion:
     """How a picture was predicted, by macroblock."""
 
     intra: Flags
     vectors: NDArray[np.int16]
     """Four of (x, y) each, in quarter pixels; zero where intra."""
+    older: Older | None = None
+
+    @property
+    def fresh(self) -> Flags:
+        """The macroblocks that owe nothing to the picture before."""
+        return self.intra if self.older is None else self.intra | self.older.users
 
 
 @dataclass(slots=True)
@@ -146,6 +162,25 @@ class DamageTracker:
         costs = None if drift is None else _DRIFT_WEIGHT * drift
         if self._risk is not None:
             costs = _RISK_WEIGHT * self._risk if costs is None else costs + _RISK_WEIGHT * self._risk
+        return self._restrained(costs)
+
+    def sound_picture(self, oldest: int) -> tuple[int, Cells | None] | None:
+        """The age and the costs of the newest picture that is free of most of the last one's damage.
+
+        The last has an age of 1. Reports come in order, so a picture before a reported one has arrived.
+        """
+        self._catch_up()
+        if (damage := self._pictures[-1].drift) is None:
+            return None
+        for age in range(2, min(oldest + 1, len(self._pictures))):
+            drift = self._pictures[-age].drift
+            if drift is None:
+                return age, None
+            if np.minimum(drift, damage).sum() <= _SOUND_SHARE * damage.sum():
+                return age, self._restrained(_DRIFT_WEIGHT * drift)
+        return None
+
+    def _restrained(self, costs: Cells | None) -> Cells | None:
         restraint = (1 - self.loss_rate) ** _FUTILITY * min(2 - 2 * self._intra_share / _MOST_INTRA_SHARE, 1)
         if costs is None or restraint <= 0:
             return None
@@ -156,7 +191,7 @@ class DamageTracker:
         self._catch_up()
         reference, picture = self._pictures[-1], _Picture(index, luma, motion)
         self._pictures.append(picture)
-        picture.drift = self._drift(picture, reference)
+        picture.drift = self._drift(1)
         self._loss *= 1 - 1 / (_LOSS_MEMORY_S * self._fps)
         intra_share = int(np.count_nonzero(motion.intra)) / self._count
         self._intra_share += (intra_share - self._intra_share) / max(
@@ -175,13 +210,21 @@ class DamageTracker:
     def _catch_up(self) -> None:
         pictures = self._pictures
         for age in range(self._outdated, 0, -1):
-            pictures[-age].drift = self._drift(pictures[-age], pictures[-age - 1])
+            pictures[-age].drift = self._drift(age)
         self._outdated = 0
 
-    def _drift(self, picture: _Picture, reference: _Picture) -> Cells | None:
-        drift, bad, intra = None, picture.bad, picture.motion.intra
+    def _drift(self, age: int) -> Cells | None:
+        picture, reference = self._pictures[-age], self._pictures[-age - 1]
+        drift, bad, motion = None, picture.bad, picture.motion
         if reference.drift is not None:
-            drift = self._inherited(reference.drift, picture.motion, intra if bad is None else intra & ~bad)
+            drift = self._inherited(
+                reference.drift, motion, motion.fresh if bad is None else motion.fresh & ~bad
+            )
+        if (older := motion.older) and age + older.age <= len(self._pictures):
+            earlier = self._pictures[-age - older.age].drift
+            if earlier is not None:
+                more = self._inherited(earlier, motion, ~older.users)
+                drift = more if drift is None else drift + more
         if bad is not None:
             fresh = self._harm(picture, reference) * self._cells(bad)
             drift = fresh if drift is None else drift + fresh
@@ -193,7 +236,7 @@ class DamageTracker:
         risk = self._concealment_error(picture, reference) * np.float32(self.loss_rate)
         if self._risk is not None:
             unreported = math.exp(-1 / (_RISK_S * self._fps))
-            risk += unreported * self._inherited(self._risk, picture.motion, picture.motion.intra)
+            risk += unreported * self._inherited(self._risk, picture.motion, picture.motion.fresh)
         return risk
 
     def _inherited(self, cells: Cells, motion: Motion, mended: Flags) -> Cells:

@@ -1,17 +1,22 @@
 """A real-time H.264 Baseline encoder.
 
-Only the first picture is an IDR picture. Later intra pictures refresh everything too, as there is one
-reference, but the order count runs on with the source frames, so a picture's time survives any loss.
+Only the first picture is an IDR picture. Later intra pictures refresh everything too, as nothing reaches
+back past one, but the order count runs on with the source frames, so a picture's time survives any loss.
 """
 
+import math
 from collections import Counter
 from functools import partial
 
 from codec.encoder import CodedPicture, EncoderSettings, Pixels
+from codec.encoding.analysis import Analysis
 from codec.encoding.checks import check_even_sides, check_quant
+from codec.encoding.importance import chroma_weight
 from codec.encoding.padding import pad_to_macroblocks
-from codec.encoding.rate import QuantScale, RateControl
+from codec.encoding.rate import search_bit_cost
 from codec.encoding.refreshing import TrackingEncoder
+from codec.encoding.terms import QuantScale, even_terms
+from codec.encoding.tracking import Older
 from codec.errors import MediaError
 from codec.h264 import header_writer
 from codec.h264.embedding import CarrierPlan, coding_order
@@ -21,7 +26,10 @@ from codec.h264.picture_coder import PictureCoder
 from codec.h264.sei import EMBEDDING_NOTICE, RECOVERY_POINT
 from codec.h264.slice_groups import MAX_GROUPS, MapType, SliceGroups, group_map
 
-_SCALE = QuantScale(lowest=10, highest=51, per_doubling=6, typical=30)
+_SCALE = QuantScale(lowest=10, highest=51, per_doubling=6, unit_bit_cost=0.7 / 16)
+_TYPICAL_QUANT = 30
+_MOST_REFERENCES = 12
+"""Fewer than frame_num can count, and as many as pass while a report of damage is on its way."""
 _MAX_FRAMES_APART = (1 << header_writer.ORDER_BITS) // 4 - 1
 """Any further, and a decoder would take the order count to have gone backwards."""
 _START_OCTETS = len(START_CODE) + 1
@@ -38,14 +46,14 @@ class H264Encoder(TrackingEncoder):
         order = coding_order(groups)
         slice_octets = 0 if settings.slice_rows else max(settings.segment_octets - _START_OCTETS, 1)
         breaks = _slice_starts(groups, settings.slice_rows * self._mb_width)
-        self._coder = PictureCoder(
-            settings.width, settings.height, order, breaks, slice_octets, settings.tracking
-        )
+        storable = int(settings.limit.stored_macroblocks) // len(order)
+        self._references = max(min(storable, _MOST_REFERENCES), 1) if settings.tracking else 1
+        self._coder = PictureCoder(settings, order, breaks, slice_octets, self._references)
         self._plan = CarrierPlan(order, self._mb_width)
-        self._rate = RateControl(settings, _SCALE)
+        self._analysis = Analysis(settings.width, settings.height)
         super().__init__(settings)
-        self._base_quant = _SCALE.typical if settings.quant is None else settings.quant
-        self.config = header_writer.sequence_set(settings) + header_writer.picture_set(
+        self._base_quant = _TYPICAL_QUANT if settings.quant is None else settings.quant
+        self.config = header_writer.sequence_set(settings, self._references) + header_writer.picture_set(
             settings, self._base_quant
         )
         if settings.embedding:
@@ -54,39 +62,75 @@ class H264Encoder(TrackingEncoder):
         """Of the last picture's macroblocks, if embedding: what the next picture will try to carry."""
         self.carried: dict[int, Feature] = {}
         """Those of the picture before that the last picture carries whole, by macroblock."""
-        self._last_index = -1
-        self._frame_num = 0
+        self._frame_num = self._key_frame_num = 0
 
     def encode(self, pixels: Pixels, *, intra: bool = False, queued_bits: int = 0) -> list[CodedPicture]:
-        self._rate.queue.drain(queued_bits, frames=0)
+        settings = self._settings
+        pixels = pad_to_macroblocks(pixels, settings.width, settings.height)
         self._index += 1
-        intra = self._keys.is_due(self._index, asked=intra)
-        if self._rate.full and self._index - self._last_index < _MAX_FRAMES_APART:
-            self._rate.skip()
+        self._rate.drain(queued_bits)
+        key = self._keys.is_due(self._index, asked=intra)
+        must_go = self._last_index is None or self._index - self._last_index >= _MAX_FRAMES_APART
+        if not (must_go or settings.quant is not None or self._rate.has_room(key)):
             return []
-        pixels = pad_to_macroblocks(pixels, self._settings.width, self._settings.height)
         self._coder.load(pixels)
-        self._coder.steer(self._tracker.costs(), self._tracker.due(self._rate.room_bits))
-        cargoes = self._plan.cargoes(self.features)
-        data = self._rate.code("I" if intra else "P", partial(self._code, intra, cargoes))
-        pictures = self._accept(self._coder, data, key=intra)
-        if self._settings.embedding:
-            self._take_features(pixels, intra)
-        self._last_index = self._index
+        older_age = self._steer(key)
+        data = self._code(pixels, key, older_age, must_go)
+        if data is None:
+            return []
+        older = Older(older_age, self._coder.older_users()) if older_age else None
+        pictures = self._accept(self._coder, data, key=key, older=older)
+        self._analysis.accept(pad_to_macroblocks(self.reconstruction, settings.width, settings.height))
+        if settings.embedding:
+            self._take_features(pixels, key)
+        if key:
+            self._key_frame_num = self._frame_num
         self._frame_num += 1
         return pictures
 
-    def _code(self, intra: bool, cargoes: list[bytes], quant: int) -> bytes:
+    def _steer(self, key: bool) -> int:
+        """Tells the coder of the damage. Returns the age of the older picture that it may use, or 0."""
+        oldest = 0 if key else min(self._references, self._frame_num - self._key_frame_num)
+        age, older_costs = self._tracker.sound_picture(oldest) or (0, None)
+        forced = self._tracker.due(self._rate.room_bits if self._settings.quant is None else math.inf)
+        self._coder.steer(self._tracker.costs(), forced, age, older_costs)
+        return age
+
+    def _code(self, pixels: Pixels, key: bool, older_age: int, must_go: bool) -> bytes | None:
+        quant, rate, cargoes = self._settings.quant, self._rate, self._plan.cargoes(self.features)
         header = partial(
             header_writer.slice_header,
+            base_quant=self._base_quant,
             index=self._index,
             frame_num=self._frame_num,
-            intra=intra,
-            quant_change=quant - self._base_quant,
+            intra=key,
+            older_age=older_age,
         )
-        slices = self._coder.code(intra, quant, header, cargoes)
-        opening = self.config + RECOVERY_POINT * (self._index > 0) if intra else b"\0"
-        return opening + b"".join(START_CODE + escape(payload) for payload in slices)
+        opening = self.config + RECOVERY_POINT * (self._index > 0) if key else b"\0"
+
+        def on_terms(terms: bytes) -> bytes:
+            slices = self._coder.code(key, terms, header, cargoes)
+            return opening + b"".join(START_CODE + escape(payload) for payload in slices)
+
+        if quant is not None:
+            return on_terms(
+                even_terms(self._mb_width * self._mb_height, quant, 0.7 * 2 ** ((quant - 12) / 3))
+            )
+        novelty, errors = self._analysis.measure(pixels, search_bit_cost(rate.bit_cost))
+        if self._last_index is not None:
+            self._importance.observe(novelty)
+        frames_to_key = self._keys.frames_to_next(self._index, key=key)
+        weights = self._importance.weights(rate.bit_cost, frames_to_key - 1)
+
+        def encode(price: float) -> bytes:
+            return on_terms(_SCALE.weighted(weights, chroma_weight(key), price))
+
+        data = (
+            rate.code_key(encode, frames_to_key)
+            if key
+            else rate.code_predicted(encode, weights * errors, frames_to_key)
+        )
+        return rate.code_smallest(encode) if data is None and must_go else data
 
     def _take_features(self, pixels: Pixels, intra: bool) -> None:
         self.carried = self._plan.carried(self.features, self._coder.embedded)

@@ -13,9 +13,10 @@ ORDER_BITS = 8
 _REFERENCE = 0x60
 _SLICE_TYPE, _IDR_SLICE_TYPE = 1, 5
 _ALL_P, _ALL_I = 5, 7
+_STEP_BACK, _END_OF_LIST = 0, 3
 
 
-def sequence_set(settings: EncoderSettings) -> bytes:
+def sequence_set(settings: EncoderSettings, references: int) -> bytes:
     mb_width, mb_height = settings.size_in_macroblocks
     fields = UnitWriter()
     fields.fixed(_REFERENCE | SEQUENCE_SET_TYPE, 8)
@@ -24,7 +25,7 @@ def sequence_set(settings: EncoderSettings) -> bytes:
     is_1b = settings.limit.level == H264_LEVEL_1B
     fields.fixed(readers | H264_CONSTRAINT_SET_3 * is_1b, 8)
     fields.fixed(11 if is_1b else settings.limit.level or 0, 8)
-    fields.unsigned(0, FRAME_NUM_BITS - 4, 0, ORDER_BITS - 4, 1)  # set 0, order type 0, one reference
+    fields.unsigned(0, FRAME_NUM_BITS - 4, 0, ORDER_BITS - 4, references)  # set 0, order type 0
     fields.fixed(0, 1)  # no gaps in frame_num
     fields.unsigned(mb_width - 1, mb_height - 1)
     fields.fixed(0b11, 2)  # frames only, direct_8x8_inference
@@ -37,7 +38,7 @@ def sequence_set(settings: EncoderSettings) -> bytes:
     fields.fixed(rate.denominator, 32)
     fields.fixed(2 * rate.numerator, 32)
     fields.fixed(0b0_000_11, 6)  # frames may be skipped; no buffer model; restrictions follow
-    fields.unsigned(0, 0, 9, 9, 0, 1)  # no size limits, vectors under 128 pixels, no reordering, one picture
+    fields.unsigned(0, 0, 9, 9, 0, references)  # no size limits, vectors under 128 pixels, no reordering
     return fields.unit()
 
 
@@ -58,8 +59,13 @@ def picture_set(settings: EncoderSettings, quant: int) -> bytes:
     return fields.unit()
 
 
-def slice_header(first_mb: int, *, index: int, frame_num: int, intra: bool, quant_change: int) -> str:
-    """As binary digits. Source frame 0 is the only IDR picture."""
+def slice_header(
+    first_mb: int, quant: int, *, base_quant: int, index: int, frame_num: int, intra: bool, older_age: int
+) -> str:
+    """As binary digits. Source frame 0 is the only IDR picture.
+
+    A predicted picture refers to the one before it, and to one `older_age` pictures back unless that is 0.
+    """
     idr = index == 0
     fields = UnitWriter()
     fields.fixed(_REFERENCE | (_IDR_SLICE_TYPE if idr else _SLICE_TYPE), 8)
@@ -68,7 +74,11 @@ def slice_header(first_mb: int, *, index: int, frame_num: int, intra: bool, quan
     if idr:
         fields.unsigned(0)
     fields.fixed(2 * index % (1 << ORDER_BITS), ORDER_BITS)
-    fields.fixed(0, 0 if intra else 2)  # the default reference list
+    if older_age:
+        fields.fixed(0b1_010_1, 5)  # two references, which are named
+        fields.unsigned(_STEP_BACK, 0, _STEP_BACK, older_age - 2, _END_OF_LIST)
+    elif not intra:
+        fields.fixed(0, 2)  # the default list
     fields.fixed(0, 2 if idr else 1)  # the default marking
-    fields.signed(quant_change)
+    fields.signed(quant - base_quant)
     return fields.digits()

@@ -1,10 +1,10 @@
 # mypy: ignore-errors
 # ruff: noqa: F821
 # cython: infer_types=True
-"""Writes a macroblock that is not skipped (clauses 7.3.5 and 9.2), with one reference and one quantiser."""
+"""Writes a macroblock that is not skipped (clauses 7.3.5 and 9.2) with one or two references."""
 
 import cython
-from cython.cimports.codec.encoding.writer import put, put_signed, put_unsigned
+from cython.cimports.codec.encoding.writer import open_writer, put, put_signed, put_unsigned
 from cython.cimports.codec.h264.macroblock import (
     CHROMA_TOKEN_TABLE,
     CHROMA_ZEROS_TABLES,
@@ -12,6 +12,7 @@ from cython.cimports.codec.h264.macroblock import (
     I_16X16,
     I_PCM,
     INTRA_TYPE_OFFSET,
+    MAX_QUANT,
     P_8X8,
     PCM_TYPE,
     RUN_TABLES,
@@ -36,6 +37,7 @@ ZIGZAG = tables.ZIGZAG
 
 
 @cython.cfunc
+@cython.inline
 @cython.exceptval(check=False)
 def _put_symbol(writer: cython.pointer[Writer], table: cython.int, symbol: cython.int) -> cython.void:
     entry: cython.p_uchar = CODES + table * TABLE_OCTETS + 2 * symbol
@@ -95,6 +97,18 @@ def _put_block(
 
 @cython.cfunc
 @cython.exceptval(check=False)
+def block_bits(table: cython.int, levels: cython.p_short, size: cython.int) -> cython.int:
+    """`levels` is NULL for a block with none."""
+    counter = open_writer(cython.NULL, 0)
+    if levels:
+        _put_block(cython.address(counter), table, levels, size)
+    else:
+        _put_symbol(cython.address(counter), table, 0)
+    return counter.position
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
 def _put_counted_block(
     writer: cython.pointer[Writer], draft: cython.pointer[Draft], block: cython.int, size: cython.int
 ) -> cython.void:
@@ -113,7 +127,9 @@ def _put_residual(writer: cython.pointer[Writer], draft: cython.pointer[Draft]) 
     if not whole:
         put_unsigned(writer, PATTERN_CODES[48 * (draft.site.here.kind == I_4X4) + residual.pattern])
     if whole or residual.pattern:
-        put_signed(writer, 0)
+        # The change wraps round, from -26 to 25.
+        change: cython.int = draft.site.here.quant - draft.running_quant
+        put_signed(writer, (change + 78) % (MAX_QUANT + 1) - 26)
     if whole:
         _put_block(writer, token_table(cython.address(draft.site), 0), residual.luma_dc, 16)
     for index in range(16):
@@ -167,6 +183,8 @@ def write_macroblock(writer: cython.pointer[Writer], draft: cython.pointer[Draft
         put_unsigned(writer, kind)
         if kind == P_8X8:
             put(writer, 15, 4)  # four quadrants that are not divided
+        for _ in range(partition_count(kind) * draft.has_older):
+            put(writer, not draft.site.here.references[0], 1)
         for index in range(partition_count(kind)):
             put_signed(writer, draft.differences[index].x)
             put_signed(writer, draft.differences[index].y)

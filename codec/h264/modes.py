@@ -26,6 +26,7 @@ from cython.cimports.codec.h264.macroblock import (
     I_4X4,
     I_16X16,
     I_PCM,
+    MAX_QUANT,
     P_8X8,
     P_16X16,
     P_SKIP,
@@ -45,13 +46,10 @@ from cython.cimports.codec.h264.macroblock import (
 )
 from cython.cimports.codec.h264.macroblock_writer import write_macroblock
 from cython.cimports.codec.h264.quantise import quantise_chroma, quantise_intra_block, quantise_luma
+from cython.cimports.libc.math import INFINITY, sqrt
+from cython.cimports.libc.stdlib import abs as magnitude
 from cython.cimports.libc.string import memcpy
 
-# What a bit is worth in squared error, and in absolute error, by quantiser.
-SQUARED_BIT_COSTS = cython.declare(cython.double[52])
-SQUARED_BIT_COSTS = [0.7 * 2 ** ((quant - 12) / 3) for quant in range(52)]
-BIT_COSTS = cython.declare(cython.int[52])
-BIT_COSTS = [max(1, round(0.9 * 2 ** ((quant - 12) / 6))) for quant in range(52)]
 NEVER = cython.declare(cython.int, 0x7FFFFFFF)
 # The standard's bound on a macroblock; raw samples always fit.
 MAX_MACROBLOCK_BITS = cython.declare(cython.int, 3200)
@@ -61,15 +59,26 @@ FEWEST_CODED_BITS = cython.declare(cython.int, 12)
 DIVISION_BITS = cython.declare(cython.int, 60)
 # Where quarters cost this many bits more than the whole, halves can gain little and are not tried.
 FUTILE_QUARTERS_BITS = cython.declare(cython.int, 12)
+# A quantiser this near to the one in force is seldom worth the bits of the change.
+NEAR_QUANTS = cython.declare(cython.int, 2)
 
 Choice = cython.struct(
     kind=cython.int,
+    reference=cython.int,
+    quant=cython.int,
+    has_levels=cython.bint,
     mv=Vector[4],
     luma_mode=cython.int,
     chroma_mode=cython.int,
     cost=cython.double,
     inherited=cython.double,
 )
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _absolute_bit_cost(draft: cython.pointer[Draft]) -> cython.int:
+    return max(1, cython.cast(cython.int, 0.9 * sqrt(draft.terms.bit_cost / 0.7) + 0.5))
 
 
 @cython.cfunc
@@ -81,14 +90,14 @@ def _best_block_mode(
     source: cython.p_uchar = draft.source[0] + (luma_block(site, block) - site.planes[0])
     likeliest = predicted_mode(site, block)
     predicted = cython.declare(cython.uchar[16])
+    bit_cost = _absolute_bit_cost(draft)
     best: cython.int = 0
     least: cython.int = NEVER
     for mode in range(9):
         if allows_4x4(usable, mode):
             predict_4x4(predicted, 4, pool, mode)
             cost: cython.int = (
-                satd(source, site.stride, predicted, 4, 4, 4)
-                + 3 * (mode != likeliest) * BIT_COSTS[site.here.quant]
+                satd(source, site.stride, predicted, 4, 4, 4) + 3 * (mode != likeliest) * bit_cost
             )
             if cost < least:
                 best, least = mode, cost
@@ -115,13 +124,13 @@ def _code_motion(
     draft: cython.pointer[Draft], pictures: cython.pointer[Pictures], choice: cython.pointer[Choice]
 ) -> cython.void:
     site = cython.address(draft.site)
-    set_reference(site.here, Partition(0, 0, 4, 4), 0, 0)
+    set_reference(site.here, Partition(0, 0, 4, 4), choice.reference, choice.reference)
     for index in range(partition_count(choice.kind)):
         part = partition(choice.kind, index, 4)
-        mv, predicted = choice.mv[index], predicted_vector(site, part, 0)
+        mv, predicted = choice.mv[index], predicted_vector(site, part, choice.reference)
         draft.differences[index] = Vector(mv.x - predicted.x, mv.y - predicted.y)
         place_vector(site, part, mv)
-        compensate(site, pictures.reference, part, mv)
+        compensate(site, pictures.references[choice.reference], part, mv)
 
 
 @cython.cfunc
@@ -132,6 +141,7 @@ def _code(
     """Leaves the reconstruction in the frame, and returns its bits."""
     site, residual = cython.address(draft.site), cython.address(draft.residual)
     start_macroblock(site, choice.kind)
+    site.here.quant = choice.quant
     residual.pattern, residual.luma_mode, residual.chroma_mode = 0, choice.luma_mode, choice.chroma_mode
     if choice.kind < I_4X4:
         _code_motion(draft, pictures, choice)
@@ -160,18 +170,22 @@ def _weigh(
     best: cython.pointer[Choice],
 ) -> cython.void:
     site = cython.address(draft.site)
-    choice.cost = SQUARED_BIT_COSTS[site.here.quant] * _code(draft, pictures, choice)
-    choice.inherited = 0
-    for plane in range(3):
-        shift: cython.int = plane > 0
-        stride: cython.int = site.stride >> shift
-        choice.cost += ssd(draft.source[plane], stride, site.planes[plane], stride, 16 >> shift, 16 >> shift)
-    if pictures.drift.cells and choice.kind < I_4X4:
-        for index in range(4):
+    choice.cost = draft.terms.bit_cost * _code(draft, pictures, choice)
+    choice.has_levels, choice.inherited = draft.residual.pattern or choice.kind == I_16X16, 0
+    stride: cython.int = site.stride
+    for plane in range(1, 3):
+        error: cython.double = ssd(draft.source[plane], stride >> 1, site.planes[plane], stride >> 1)
+        choice.cost += draft.terms.chroma_weight * error
+    drift = pictures.drifts + choice.reference
+    for index in range(4):
+        corner: cython.int = 8 * (index & 1) + 4 * (index & 2) * stride
+        error = ssd(draft.source[0] + corner, stride, site.planes[0] + corner, stride)
+        choice.cost += draft.terms.weights[index] * error
+        if drift.cells and choice.kind < I_4X4:
             mv = site.here.mv[corner_block(index)]
             x: cython.int = 4 * (site.x + 8 * (index & 1)) + mv.x
             y: cython.int = 4 * (site.y + 8 * (index >> 1)) + mv.y
-            choice.inherited += inherited(cython.address(pictures.drift), x, y, 2)
+            choice.inherited += draft.terms.weights[index] * inherited(drift, x, y, 2)
     choice.cost += choice.inherited
     if choice.cost < best.cost:
         best[0] = choice[0]
@@ -189,15 +203,19 @@ def _search(
     """Finds the vectors of the choice's partitions, and returns their cost."""
     site = cython.address(draft.site)
     search = cython.declare(Search)
-    search.source, search.reference, search.stride = pictures.source[0], pictures.reference[0], site.stride
+    search.source, search.reference, search.stride = (
+        pictures.source[0],
+        pictures.references[choice.reference][0],
+        site.stride,
+    )
     search.frame_width, search.frame_height = 16 * site.canvas.mb_width, 16 * site.canvas.mb_height
-    search.bit_cost, search.interpolate = BIT_COSTS[site.here.quant], interpolate
+    search.bit_cost, search.interpolate = _absolute_bit_cost(draft), interpolate
     start_macroblock(site, choice.kind)
-    set_reference(site.here, Partition(0, 0, 4, 4), 0, 0)
+    set_reference(site.here, Partition(0, 0, 4, 4), choice.reference, choice.reference)
     cost: cython.int = search.bit_cost * (unsigned_length(choice.kind) + 4 * (choice.kind == P_8X8))
     for index in range(partition_count(choice.kind)):
         part = partition(choice.kind, index, 4)
-        predicted = predicted_vector(site, part, 0)
+        predicted = predicted_vector(site, part, choice.reference)
         search.left, search.top = site.x + 4 * part.x, site.y + 4 * part.y
         search.width, search.height = 4 * part.width, 4 * part.height
         search.predicted_x, search.predicted_y = predicted.x, predicted.y
@@ -222,32 +240,71 @@ def _nearby_vectors(draft: cython.pointer[Draft], starts: cython.pointer[Match])
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _weigh_inter(
-    draft: cython.pointer[Draft], pictures: cython.pointer[Pictures], best: cython.pointer[Choice]
+def _weigh_moved(
+    draft: cython.pointer[Draft],
+    pictures: cython.pointer[Pictures],
+    best: cython.pointer[Choice],
+    reference: cython.int,
+    starts: cython.pointer[Match],
 ) -> cython.int:
-    """Returns the best match's cost, or 0 if a skip is certain."""
-    quant: cython.int = draft.site.here.quant
-    starts = cython.declare(Match[4])
-    _nearby_vectors(draft, starts)
+    """Returns the best match's cost. There are three `starts`, of which the first is overwritten."""
+    bit_cost = _absolute_bit_cost(draft)
     choice: Choice = best[0]
-    choice.kind, choice.mv[0] = P_SKIP, skip_vector(cython.address(draft.site))
-    _weigh(draft, pictures, cython.address(choice), best)
-    if best.cost < SQUARED_BIT_COSTS[quant] * FEWEST_CODED_BITS:
-        return 0
-    choice.kind = P_16X16
+    choice.kind, choice.reference = P_16X16, reference
     least = _search(draft, pictures, cython.address(choice), starts, 3)
     _weigh(draft, pictures, cython.address(choice), best)
     starts[0] = Match(choice.mv[0].x, choice.mv[0].y, 0)
     whole_cost = least
-    for kind in range(P_8X8, P_16X16 if least > DIVISION_BITS * BIT_COSTS[quant] else P_8X8, -1):
+    for kind in range(P_8X8, P_16X16 if least > DIVISION_BITS * bit_cost else P_8X8, -1):
         choice.kind = kind
         cost = _search(draft, pictures, cython.address(choice), starts, 3)
         if cost < least + (least >> 3):
             _weigh(draft, pictures, cython.address(choice), best)
         least = min(least, cost)
-        if kind == P_8X8 and cost > whole_cost + FUTILE_QUARTERS_BITS * BIT_COSTS[quant]:
+        if kind == P_8X8 and cost > whole_cost + FUTILE_QUARTERS_BITS * bit_cost:
             break
     return least
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _weigh_inter(
+    draft: cython.pointer[Draft], pictures: cython.pointer[Pictures], best: cython.pointer[Choice]
+) -> cython.int:
+    """Returns the best match's cost, or 0 if a skip is certain."""
+    fewest: cython.double = draft.terms.bit_cost * FEWEST_CODED_BITS
+    starts = cython.declare(Match[3])
+    _nearby_vectors(draft, starts)
+    choice: Choice = best[0]
+    choice.kind, choice.mv[0] = P_SKIP, skip_vector(cython.address(draft.site))
+    _weigh(draft, pictures, cython.address(choice), best)
+    if best.cost < fewest:
+        return 0
+    least = _weigh_moved(draft, pictures, best, 0, starts)
+    if draft.is_thorough and (starts[0].x != choice.mv[0].x or starts[0].y != choice.mv[0].y):
+        choice.kind = P_16X16
+        _weigh(draft, pictures, cython.address(choice), best)
+    if draft.has_older and choice.inherited + best.inherited > fewest:
+        # Steady motion has gone further since the older picture.
+        starts[0] = Match(starts[0].x * pictures.older_age, starts[0].y * pictures.older_age, 0)
+        _weigh_moved(draft, pictures, best, 1, starts)
+    return least
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _weigh_quants(
+    draft: cython.pointer[Draft], pictures: cython.pointer[Pictures], best: cython.pointer[Choice]
+) -> cython.void:
+    choice: Choice = best[0]
+    tried: cython.int = choice.quant
+    quants = cython.declare(
+        cython.int[3], [draft.running_quant, draft.terms.quant - 1, draft.terms.quant + 2]
+    )
+    for quant in quants:
+        if quant != tried and 0 <= quant <= MAX_QUANT:
+            choice.quant = quant
+            _weigh(draft, pictures, cython.address(choice), best)
 
 
 @cython.cfunc
@@ -272,7 +329,7 @@ def _best_chroma_mode(draft: cython.pointer[Draft], choice: cython.pointer[Choic
     for mode in range(4):
         if allows_whole(site.usable, as_luma_mode(mode)):
             predict_chroma(site, mode)
-            cost: cython.int = BIT_COSTS[site.here.quant] * unsigned_length(mode)
+            cost: cython.int = _absolute_bit_cost(draft) * unsigned_length(mode)
             for plane in range(1, 3):
                 cost += sad(draft.source[plane], site.stride >> 1, site.planes[plane], site.stride >> 1, 8, 8)
             if cost < least:
@@ -322,14 +379,20 @@ def encode_macroblock(
     cargo = draft.cargo
     draft.cargo.count = 0
     best = cython.declare(Choice)
-    best.luma_mode, best.chroma_mode, best.cost = 0, 0, NEVER
+    best.luma_mode, best.chroma_mode, best.reference, best.cost = 0, 0, 0, INFINITY
+    is_near: cython.bint = magnitude(draft.terms.quant - draft.running_quant) <= NEAR_QUANTS
+    best.quant = draft.running_quant if is_near else draft.terms.quant
     inter_cost: cython.int = NEVER if intra else _weigh_inter(draft, pictures, cython.address(best))
-    if not intra and best.inherited > SQUARED_BIT_COSTS[site.here.quant] * FEWEST_CODED_BITS:
+    if not intra and best.inherited > draft.terms.bit_cost * FEWEST_CODED_BITS:
         # However good the match, it is with a damaged picture.
         inter_cost = NEVER
     if inter_cost:
         _weigh_intra(draft, pictures, cython.address(best), inter_cost)
+    if draft.is_thorough and best.has_levels:
+        _weigh_quants(draft, pictures, cython.address(best))
     draft.cargo = cargo
     if _code(draft, pictures, cython.address(best)) > MAX_MACROBLOCK_BITS:
         draft.cargo = cargo
         _copy_samples(draft)
+    elif not (draft.residual.pattern or best.kind == I_16X16):
+        site.here.quant = draft.running_quant

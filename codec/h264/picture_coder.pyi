@@ -3,25 +3,27 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.encoder import Pixels
+from codec.encoder import EncoderSettings, Floats, Pixels
 
 class PictureCoder:
     embedded: list[int]
     def __init__(
         self,
-        width: int,
-        height: int,
+        settings: EncoderSettings,
         order: Sequence[int],
         breaks: Sequence[int],
         slice_octets: int,
-        constrained: bool,
+        references: int,
     ) -> None: ...
     def load(self, pixels: Pixels) -> None: ...
-    def steer(self, drift: NDArray[np.float32] | None, forced: Sequence[int]) -> None: ...
+    def steer(
+        self, drift: Floats | None, forced: Sequence[int], older_age: int, older_drift: Floats | None
+    ) -> None: ...
     def code(
-        self, intra: bool, quant: int, header: Callable[[int], str], cargoes: Sequence[bytes]
+        self, intra: bool, terms: bytes, header: Callable[[int, int], str], cargoes: Sequence[bytes]
     ) -> list[bytes]: ...
     def macroblocks(self) -> list[tuple[int, int, list[tuple[int, int]]]]: ...
     def prediction(self) -> tuple[NDArray[np.bool_], NDArray[np.int16]]: ...
+    def older_users(self) -> NDArray[np.bool_]: ...
     def accept(self) -> None: ...
     def reconstruction(self, width: int, height: int) -> Pixels: ...

@@ -5,6 +5,7 @@
 
 import cython
 from cython.cimports.codec.h264.macroblock import (
+    CHROMA_TOKEN_TABLE,
     FIRST_CARRIER,
     I_4X4,
     I_16X16,
@@ -12,7 +13,9 @@ from cython.cimports.codec.h264.macroblock import (
     chroma_block,
     luma_block,
     quadrant,
+    token_table,
 )
+from cython.cimports.codec.h264.pruning import prune
 from cython.cimports.codec.h264.transform import (
     add_chroma,
     add_luma,
@@ -21,6 +24,7 @@ from cython.cimports.codec.h264.transform import (
     hadamard_2x2,
     hadamard_4x4,
 )
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdlib import abs as magnitude
 
 from codec.h264 import tables
@@ -34,10 +38,17 @@ ZIGZAG = tables.ZIGZAG
 # A level is rounded up only well past the half, since the smaller one is cheaper.
 INTRA_ROUNDING = cython.declare(cython.int, 96)
 INTER_ROUNDING = cython.declare(cython.int, 72)
-# The error that a bit must remove to be worth sending, and rough sizes of a level and of a coded quadrant.
+# Levels that are to be pruned start from about the nearest.
+PRUNING_ROUNDING = cython.declare(cython.int, 116)
+# Without pruning: the error that a bit must remove to be worth sending, and the rough size of a level.
 BIT_WORTH = cython.declare(cython.int, 24)
 LEVEL_BITS = cython.declare(cython.int, 4)
+# What a coded quadrant costs besides its levels, and chroma's DC.
+CHROMA_BITS = cython.declare(cython.int, 4)
 QUADRANT_BITS = cython.declare(cython.int, 4)
+# 256 over the square of each quantiser's step.
+PER_SQUARED_STEP = cython.declare(cython.float[52])
+PER_SQUARED_STEP = [256 / 2 ** ((quant - 4) / 3) for quant in range(52)]
 # Baseline's longest level code holds a little more, which leaves room for embedding.
 LARGEST_LEVEL = cython.declare(cython.int, 2047)
 
@@ -71,54 +82,95 @@ def _transform(
 @cython.inline
 @cython.exceptval(check=False)
 def _rounding(draft: cython.pointer[Draft]) -> cython.int:
+    if draft.is_thorough:
+        return PRUNING_ROUNDING
     return INTRA_ROUNDING if draft.site.here.kind >= I_4X4 else INTER_ROUNDING
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _bit_worth(draft: cython.pointer[Draft], block: cython.int, quant: cython.int) -> cython.float:
+    if not draft.is_thorough:
+        return BIT_WORTH
+    weight: cython.float = draft.terms.weights[quadrant(block)] if block < 16 else draft.terms.chroma_weight
+    return draft.terms.bit_cost * PER_SQUARED_STEP[quant] / weight
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
 def _quantise(
-    levels: cython.p_short,
-    coefficients: cython.p_int,
-    quant: cython.int,
-    rounding: cython.int,
-    first: cython.int,
-    worth: cython.p_int,
-) -> cython.int:
-    """Returns the count of levels from place `first` on, and adds to `worth` what they gain net of bits."""
+    draft: cython.pointer[Draft], block: cython.int, coefficients: cython.p_int, quant: cython.int
+) -> cython.float:
+    """Sets the block's levels and their count, and returns what they gain net of their bits."""
     reciprocals: cython.p_int = RECIPROCALS + 16 * (quant % 6)
+    levels: cython.p_short = draft.residual.levels[block]
     shift: cython.int = 7 + quant // 6
+    rounding = _rounding(draft)
+    first: cython.int = block >= 16 or draft.site.here.kind == I_16X16
+    steps = cython.declare(cython.int[16])
     count: cython.int = 0
-    zeros: cython.int = 0
-    levels[0] = 0
-    for place in range(first, 16):
-        index: cython.int = ZIGZAG[place]
-        steps: cython.int = (magnitude(coefficients[index]) * reciprocals[index]) >> shift
-        size: cython.int = min((steps + rounding) >> 8, LARGEST_LEVEL)
+    for index in range(16):
+        steps[index] = (magnitude(coefficients[index]) * reciprocals[index]) >> shift
+        size: cython.int = min((steps[index] + rounding) >> 8, LARGEST_LEVEL)
         levels[index] = -size if coefficients[index] < 0 else size
+        count += size != 0
+    if first:
+        count -= levels[0] != 0
+        levels[0] = 0
+    gain: cython.float = 0
+    if count and draft.is_thorough:
+        table = token_table(cython.address(draft.site), block)
+        gain = prune(levels, steps, 16 - first, table, _bit_worth(draft, block, quant), cython.address(count))
+    elif count:
+        gain = _likely_gain(levels, steps, first)
+    draft.site.here.counts[block] = count
+    return gain
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _likely_gain(levels: cython.p_short, steps: cython.p_int, first: cython.int) -> cython.int:
+    gain: cython.int = 0
+    zeros: cython.int = 0
+    for place in range(first, 16):
+        size: cython.int = magnitude(levels[ZIGZAG[place]])
         zeros += 1
         if size:
-            worth[0] += min(size * (2 * steps - 256 * size), 1 << 16) - BIT_WORTH * (
-                LEVEL_BITS + (zeros >> 1)
-            )
-            count += 1
+            removed: cython.int = min(size * (2 * steps[ZIGZAG[place]] - 256 * size), 1 << 16)
+            gain += removed - BIT_WORTH * (LEVEL_BITS + (zeros >> 1))
             zeros = 0
-    return count
+    return gain
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
 def _quantise_means(
-    levels: cython.p_short, means: cython.p_int, count: cython.int, quant: cython.int, rounding: cython.int
-) -> cython.bint:
-    """The Hadamard coefficients of 4 or 16 DC values; False if no level is left."""
-    shift: cython.int = (8 if count == 4 else 9) + quant // 6
-    any_level: cython.int = 0
-    for index in range(count):
-        steps: cython.int = (magnitude(means[index]) * RECIPROCALS[16 * (quant % 6)]) >> shift
-        size: cython.int = min((steps + rounding) >> 8, LARGEST_LEVEL)
-        levels[index] = -size if means[index] < 0 else size
-        any_level |= size
-    return any_level != 0
+    draft: cython.pointer[Draft],
+    levels: cython.p_short,
+    means: cython.p_int,
+    size: cython.int,
+    quant: cython.int,
+) -> cython.float:
+    """The Hadamard coefficients of 4 or 16 DC values. Returns their gain, which is infinite unless pruned."""
+    shift: cython.int = (8 if size == 4 else 9) + quant // 6
+    steps = cython.declare(cython.int[16])
+    count: cython.int = 0
+    for index in range(size):
+        steps[index] = (magnitude(means[index]) * RECIPROCALS[16 * (quant % 6)]) >> shift
+        level: cython.int = min((steps[index] + _rounding(draft)) >> 8, LARGEST_LEVEL)
+        levels[index] = -level if means[index] < 0 else level
+        count += level != 0
+    if not (count and draft.is_thorough):
+        return INFINITY if count else 0
+    if size == 4:
+        return prune(
+            levels, steps, 4, CHROMA_TOKEN_TABLE, _bit_worth(draft, 16, quant), cython.address(count)
+        )
+    table = token_table(cython.address(draft.site), 0)
+    return prune(
+        levels, steps, 16, table, draft.terms.bit_cost * PER_SQUARED_STEP[quant], cython.address(count)
+    )
 
 
 @cython.cfunc
@@ -136,20 +188,15 @@ def _embed(cargo: cython.pointer[Cargo], levels: cython.p_short) -> cython.void:
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _quantise_luma_block(draft: cython.pointer[Draft], block: cython.int, worth: cython.p_int) -> cython.int:
+def _quantise_luma_block(
+    draft: cython.pointer[Draft], block: cython.int, worth: cython.p_float
+) -> cython.int:
     """Returns its DC coefficient."""
     site = cython.address(draft.site)
     coefficients = cython.declare(cython.int[16])
     predicted: cython.p_uchar = luma_block(site, block)
     _transform(coefficients, draft.source[0] + (predicted - site.planes[0]), predicted, site.stride)
-    site.here.counts[block] = _quantise(
-        draft.residual.levels[block],
-        coefficients,
-        site.here.quant,
-        _rounding(draft),
-        site.here.kind == I_16X16,
-        worth,
-    )
+    worth[0] = _quantise(draft, block, coefficients, site.here.quant)
     return coefficients[0]
 
 
@@ -166,7 +213,7 @@ def _commit(draft: cython.pointer[Draft], block: cython.int) -> cython.void:
 @cython.cfunc
 @cython.exceptval(check=False)
 def quantise_intra_block(draft: cython.pointer[Draft], block: cython.int) -> cython.void:
-    worth: cython.int = 0
+    worth: cython.float = 0
     _quantise_luma_block(draft, block, cython.address(worth))
     _commit(draft, block)
     if draft.site.here.counts[block]:
@@ -180,21 +227,21 @@ def quantise_luma(draft: cython.pointer[Draft]) -> cython.void:
     here = draft.site.here
     means = cython.declare(cython.int[16])
     for first in range(0, 16, 4):
-        total: cython.int = 0
+        total: cython.float = 0
         for index in range(first, first + 4):
             block = block_in_order(index)
-            worth: cython.int = 0
+            worth: cython.float = 0
             means[block] = _quantise_luma_block(draft, block, cython.address(worth))
             if worth <= 0:
                 here.counts[block] = 0
             total += max(worth, 0)
         for index in range(first, first + 4):
-            if total < BIT_WORTH * QUADRANT_BITS:
+            if total < _bit_worth(draft, block_in_order(first), here.quant) * QUADRANT_BITS:
                 here.counts[block_in_order(index)] = 0
             _commit(draft, block_in_order(index))
     if here.kind == I_16X16:
         hadamard_4x4(means)
-        _quantise_means(draft.residual.luma_dc, means, 16, here.quant, INTRA_ROUNDING)
+        _quantise_means(draft, draft.residual.luma_dc, means, 16, here.quant)
     add_luma(cython.address(draft.site), cython.address(draft.residual))
 
 
@@ -203,11 +250,11 @@ def quantise_luma(draft: cython.pointer[Draft]) -> cython.void:
 def quantise_chroma(draft: cython.pointer[Draft]) -> cython.void:
     site, residual = cython.address(draft.site), cython.address(draft.residual)
     quant = chroma_quant(site.here.quant, site.here.filtering.chroma_offset)
-    rounding = _rounding(draft)
+    bit_worth = _bit_worth(draft, 16, quant)
     coefficients = cython.declare(cython.int[16])
     means = cython.declare(cython.int[4])
-    worth: cython.int = 0
-    has_means: cython.bint = False
+    worth: cython.float = 0
+    means_worth: cython.float = 0
     for plane in range(2):
         for index in range(4):
             block: cython.int = 16 + 4 * plane + index
@@ -215,15 +262,13 @@ def quantise_chroma(draft: cython.pointer[Draft]) -> cython.void:
             source: cython.p_uchar = draft.source[1 + plane] + (predicted - site.planes[1 + plane])
             _transform(coefficients, source, predicted, site.stride >> 1)
             means[index] = coefficients[0]
-            site.here.counts[block] = _quantise(
-                residual.levels[block], coefficients, quant, rounding, 1, cython.address(worth)
-            )
+            worth += _quantise(draft, block, coefficients, quant)
         hadamard_2x2(means)
-        has_means |= _quantise_means(residual.chroma_dc[plane], means, 4, quant, rounding)
-    if worth > 2 * BIT_WORTH * QUADRANT_BITS:
+        means_worth += _quantise_means(draft, residual.chroma_dc[plane], means, 4, quant)
+    if worth > 2 * bit_worth * QUADRANT_BITS:
         residual.pattern |= 32
     else:
-        residual.pattern |= 16 * has_means
+        residual.pattern |= 16 * (means_worth > bit_worth * CHROMA_BITS)
         for block in range(16, 24):
             site.here.counts[block] = 0
     add_chroma(site, residual)

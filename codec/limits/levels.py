@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from codec.limits.video import PICTURE_CLOCK_HZ, VideoFormat, VideoLimit, macroblocks_in
+from codec.limits.video import PICTURE_CLOCK_HZ, VideoFormat, VideoLimit
 
 H264_LEVEL_1B = 9
 """A stream states it as level 1.1, with constraint_set3_flag."""
@@ -13,6 +13,8 @@ H264_CONSTRAINT_SET_3 = 0x10
 _HANDSET_LEVELS = (8, 9)
 """MPEG-4's 0 and 0b, and H.264's 1b. They came later, so we state one only for a peer that needs it."""
 _MPEG4_BUFFER_UNIT_BITS = 16_384
+_TRACKING_MACROBLOCKS = 12 * 99
+"""Pictures of QCIF for as long as a report of damage takes in a conversation."""
 
 
 class Level(NamedTuple):
@@ -91,10 +93,12 @@ _MPEG4_SEQUENCE_START = re.compile(rb"\x00\x00\x01\xb0(.)", re.DOTALL)
 _H264_SEQUENCE_START = re.compile(rb"\x00\x00\x01[\x27\x47\x67].(.)(.)", re.DOTALL)
 
 
-def encoder_limit(video: VideoFormat, declared: Sequence[VideoLimit] = (), references: int = 1) -> VideoLimit:
+def encoder_limit(
+    video: VideoFormat, declared: Sequence[VideoLimit] = (), tracking: bool = False
+) -> VideoLimit:
     """What an encoder must keep to, so that the stream suits one of the `declared` limits and its own header.
 
-    The level is the lowest that will do, unless the peer has a higher one with room for more `references`.
+    The level is the lowest that will do. For `tracking` errors it has room for older pictures, if the peer has.
     """
     video = replace(video, limit=None)
     taking = [limit for limit in declared if limit.allows(video)] or [VideoLimit()]
@@ -106,7 +110,7 @@ def encoder_limit(video: VideoFormat, declared: Sequence[VideoLimit] = (), refer
         return VideoLimit()
     levels = [level.limit for level in LEVELS[video.codec]]
     usable = [own for own in levels if own.allows(video) and any(limit.covers(own) for limit in taking)]
-    wanted = references * macroblocks_in(video.size)
+    wanted = _TRACKING_MACROBLOCKS * tracking
     return min(
         usable or levels[-1:],
         key=lambda own: (-min(own.stored_macroblocks, wanted), own.level in _HANDSET_LEVELS),

@@ -35,7 +35,7 @@ class Offering:
         self.video = VideoFormat(video.codec, video.size, video.fps, video.bitrate, video.units.first.config)
         """These two are the scenario's own."""
         if not scenario.video.passthrough:
-            self.video = replace(self.video, limit=encoder_limit(self.video))
+            self.video = replace(self.video, limit=encoder_limit(self.video, (), scenario.call.feedback))
         elif level := stated_level(video.codec, self.video.config):
             self.video = replace(self.video, limit=level.limit)
         self._scenario, self._cache, self._outside = scenario, cache, outside
@@ -60,7 +60,7 @@ class Offering:
         fitted = fit(wanted, limits)
         if fitted is None or fitted.frame_rate < MIN_FRAME_RATE or fitted.bitrate < MIN_VIDEO_BITRATE:
             return None
-        limit = encoder_limit(fitted, limits)
+        limit = encoder_limit(fitted, limits, self._scenario.call.feedback)
         if (fitted := replace(fitted, limit=limit)) == self.video:
             return fitted
         return replace(fitted, config=sequence_headers(self.with_video(fitted), fitted.bitrate, limit))

@@ -5,7 +5,7 @@
 
 import cython
 from cython.cimports.codec.avs.encoding.overflow import prediction_overflows, vector_overflows
-from cython.cimports.codec.avs.encoding.residual import code_inter, code_intra, distortion
+from cython.cimports.codec.avs.encoding.residual import code_inter, code_intra, distortion, weighted
 from cython.cimports.codec.avs.inter import interpolate_luma, predict_inter
 from cython.cimports.codec.avs.macroblock import write_macroblock
 from cython.cimports.codec.avs.records import (
@@ -44,7 +44,7 @@ def _offer(
 ) -> cython.void:
     counter: Writer = open_writer(cython.NULL, 0)
     if not unit.skipped:
-        write_macroblock(cython.address(counter), coder.picture, unit)
+        write_macroblock(cython.address(counter), coder.picture, unit, coder.quant, coder.running_quant)
     # A coded macroblock also ends a skip run, which takes a bit or so.
     cost: cython.int = error + coder.squared_per_bit * (counter.position + (not unit.skipped))
     if cost < best.cost and not prediction_overflows(coder.picture, unit):
@@ -69,7 +69,7 @@ def _offer_skipped(
     predict_inter(coder.picture, unit)
     error: cython.int = 0
     for block in range(6):
-        error += distortion(coder, unit, block)
+        error += weighted(coder, block, distortion(coder, unit, block))
     unit.skipped = True
     _offer(coder, unit, error, best)
     unit.skipped = False

@@ -39,7 +39,14 @@ def _source(coder: cython.pointer[Coder], unit: cython.pointer[Unit], block: cyt
 @cython.exceptval(check=False)
 def distortion(coder: cython.pointer[Coder], unit: cython.pointer[Unit], block: cython.int) -> cython.int:
     stride: cython.int = coder.picture.strides[plane_of(block)]
-    return ssd(_source(coder, unit, block), stride, block_pixels(coder.picture, unit, block), stride, 8, 8)
+    return ssd(_source(coder, unit, block), stride, block_pixels(coder.picture, unit, block), stride)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def weighted(coder: cython.pointer[Coder], block: cython.int, error: cython.int) -> cython.int:
+    weight: cython.double = coder.terms.weights[block] if block < 4 else coder.terms.chroma_weight
+    return cython.cast(cython.int, weight * error)
 
 
 @cython.cfunc
@@ -59,17 +66,18 @@ def _shrink(levels: cython.p_short, count: cython.int) -> cython.int:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _code_block(coder: cython.pointer[Coder], unit: cython.pointer[Unit], block: cython.int) -> cython.int:
-    """Adds a residual to the prediction if it is worth its bits, and returns the distortion."""
+    """Adds a residual to the prediction if it is worth its bits, and returns the weighted distortion."""
     pixels: cython.p_uchar = block_pixels(coder.picture, unit, block)
     stride: cython.int = coder.picture.strides[plane_of(block)]
     quant: cython.int = block_quant(coder.quant, block)
     intra: cython.bint = unit.prediction.intra
     levels: cython.p_short = unit.levels[block]
-    uncoded: cython.int = distortion(coder, unit, block)
+    error: cython.int = distortion(coder, unit, block)
+    uncoded: cython.int = weighted(coder, block, error)
     if uncoded <= 2 * PATTERN_BITS * coder.squared_per_bit:
         return uncoded
     count: cython.int = quantise(_source(coder, unit, block), pixels, stride, quant, intra, levels)
-    while uncoded > SAFE_DISTORTION and residual_overflows(levels, count, quant):
+    while error > SAFE_DISTORTION and residual_overflows(levels, count, quant):
         count = _shrink(levels, count)
     if not count:
         return uncoded
@@ -79,7 +87,7 @@ def _code_block(coder: cython.pointer[Coder], unit: cython.pointer[Unit], block:
     for y in range(8):
         memcpy(coded + 8 * y, pixels + y * stride, 8)
     add_residual(coded, 8, levels, count, quant)
-    remaining: cython.int = ssd(_source(coder, unit, block), stride, coded, 8, 8, 8)
+    remaining: cython.int = weighted(coder, block, ssd(_source(coder, unit, block), stride, coded, 8))
     if remaining + coder.squared_per_bit * (counter.position + (0 if intra else PATTERN_BITS)) >= uncoded:
         return uncoded
     for y in range(8):

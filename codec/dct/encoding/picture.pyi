@@ -3,8 +3,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.dct.encoding.plan import Floats, Plan
-from codec.encoder import Pixels
+from codec.dct.encoding.plan import Plan
+from codec.encoder import Floats, Pixels
 from codec.limits.video import VideoLimit
 
 class PictureCoder:

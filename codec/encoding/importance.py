@@ -6,9 +6,12 @@ there once are worth more than bits spent on what the next picture will replace.
 
 import numpy as np
 
-from codec.dct.encoding.plan import Floats
-from codec.dct.encoding.statistics import lifetimes, smoothed
+from codec.encoder import Floats
+from codec.encoding.statistics import lifetimes, smoothed
 
+_CHROMA_WEIGHT = 0.65
+_KEY_CHROMA_WEIGHT = 1.2
+"""Against a macroblock's luma. These divide the quality between the two as FFmpeg's encoders do."""
 _MEMORY = 0.4
 """The weight of the past in a block's novelty."""
 _OWN_SHARE = 0.3
@@ -18,6 +21,10 @@ _REPLACING_BITS = 36.0
 _LONGEST_LIFE_PICTURES = 24.0
 _STRENGTH = 0.7
 """Below 1, as the past is an uncertain guide."""
+
+
+def chroma_weight(key: bool) -> float:
+    return _KEY_CHROMA_WEIGHT if key else _CHROMA_WEIGHT
 
 
 class Importance:
