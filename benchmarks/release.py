@@ -1,6 +1,5 @@
 """The first release, built from this repository's history, as a peer to measure against."""
 
-import json
 import os
 import subprocess
 import sys
@@ -8,20 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from benchmarks.cost import cost_of
 
 COMMIT = "4cba71d"
 CHECKOUT = Path(__file__).parents[1]
-
-_CALLER = """
-import json, sys
-from emu324 import MediaCache, load_scenario, run_call
-cache = MediaCache()
-for name, keys in map(json.loads, sys.stdin):
-    print(json.dumps(run_call(load_scenario(name).with_keys(keys), cache=cache).to_json()), flush=True)
-"""
 
 
 @contextmanager
@@ -52,17 +42,3 @@ def seconds_then_and_now(
     ]
     then_s, now_s = map(min, zip(*seconds, strict=True))
     return then_s, now_s
-
-
-def environment(tree: Path) -> dict[str, str]:
-    """In which Python imports emu324 from that folder."""
-    return os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
-
-
-def run_calls(tree: Path, calls: list[tuple[str, dict[str, Any]]]) -> list[dict[str, Any]]:
-    """The summary of each bundled scenario with its keys changed, by the emu324 in that folder."""
-    lines = "".join(json.dumps(call, default=str) + "\n" for call in calls)
-    answers = subprocess.check_output(
-        [sys.executable, "-P", "-c", _CALLER], input=lines, env=environment(tree), text=True
-    )
-    return [json.loads(line) for line in answers.splitlines()]

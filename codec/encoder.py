@@ -39,6 +39,8 @@ class EncoderSettings:
     """Where the `pbdbs` encoder turns a GOB round: at the `middle` macroblock, or at half the `bits`."""
     tracking: bool = False
     """Whether reports of damage are to be expected; see `RefreshingEncoder`."""
+    resends: bool = False
+    """Whether damaged SDUs are sent again, as on AL3."""
     own: bool = False
     """For H.263 and MPEG-4: our encoder instead of FFmpeg's."""
     limit: VideoLimit = NO_LIMIT
@@ -114,6 +116,13 @@ class RefreshingEncoder(VideoEncoder, Protocol):
 
         The encoder follows the damage through its own vectors, and refreshes what is still worth it.
         """
+
+    @property
+    def bearable_freeze_s(self) -> float:
+        """How long the picture could now stand still for less harm than a refresh of what moves would do."""
+
+    def resize_segments(self, octets: int, bitrate: int) -> None:
+        """In place of the settings' `segment_octets` and `bitrate`, neither of which it will pass."""
 
     def refresh(self, macroblocks: Sequence[int]) -> None:
         """Intra-codes these as soon as the rate allows."""

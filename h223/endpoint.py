@@ -22,6 +22,7 @@ from h223.outgoing import Outgoing
 from h223.procedures.imitation import ImitatingNegotiator, ImitatingSession, Original
 from h223.procedures.negotiation import Negotiator
 from h223.procedures.session import ControlSession
+from h223.retransmission import Reject
 from h223.sdu import SduReceived
 from h223.settings import EndpointSettings
 from h223.table import CONTROL_ENTRY, WNSRP_ENTRY_NUMBER
@@ -123,6 +124,8 @@ class Endpoint:
             self._gate.release()
         if self._session.setting_up:
             self._watch_setup(now_s)
+        if self._outgoing.asked:
+            self._outgoing.answer_rejects()
         if not self._link.idle and not self._mux.urgent_waiting:
             self._link.tick(now_s)
         if self._outgoing.flow.limits:
@@ -166,6 +169,14 @@ class Endpoint:
         """For an H.245 message that starts no procedure of ours."""
         self._incoming.now_s = now_s
         self._send(message.name, message)
+
+    def limit_resending(self, octets: float) -> None:
+        """On AL3, SDUs that left more octets ago are declined. The caller must mend that damage itself."""
+        self._outgoing.most_resent_octets = octets
+
+    def take_rejects(self) -> tuple[Reject, ...]:
+        """The video SDUs that the peer has asked for again since the last call."""
+        return self._outgoing.take_rejects()
 
     def request_fast_update(self, now_s: float) -> None:
         """Asks the peer's encoder for an intra picture."""

@@ -1,5 +1,7 @@
 """The sending half of a call: its channels, from the moment that they are asked for to the last SDU."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +17,7 @@ from h223.flow import FlowControl
 from h223.formats import VideoFormat
 from h223.headers import MAX_PAYLOAD_OCTETS
 from h223.mux import PAYLOAD_OCTETS_BESIDE_AUDIO, Multiplexer
-from h223.retransmission import SendBuffer, information_pdu
+from h223.retransmission import MAX_KEPT, Reject, SendBuffer, information_pdu
 from h223.sdu import Layer, SduReceived
 from h223.settings import EndpointSettings
 
@@ -65,6 +67,10 @@ class Outgoing:
         self.table = SendingTable(send)
         self.flow = FlowControl(mux)
         self.mux = mux
+        self.most_resent_octets = math.inf
+        self.asked: list[int] = []
+        """The numbers of the video SDUs whose rejects await `answer_rejects`."""
+        self._answered: deque[tuple[int, bool]] = deque(maxlen=MAX_KEPT)
         self._settings = settings
         self._events = events
         self._counts = counts
@@ -223,6 +229,24 @@ class Outgoing:
         sender = self._video_sender()
         if sender is None or sender.buffer is None:
             return
-        if (sequence := sender.buffer.requested(sdu)) is not None and self._has_room:
-            answer = Departure("retransmission", sender.buffer.answer(sequence), sender.channel)
-            self._pass(answer, self.mux.resend_video)
+        if (sequence := sender.buffer.requested(sdu)) is not None and len(self.asked) < MAX_KEPT:
+            self.asked.append(sequence)
+
+    def answer_rejects(self) -> None:
+        sender, asked, self.asked = self._video_sender(), self.asked, []
+        if sender is None or sender.buffer is None or not self._has_room:
+            return
+        answers = sender.buffer.answers(asked, self.most_resent_octets + self.mux.queued_video_octets)
+        # Each goes to the front of the queue, and the oldest is needed first.
+        for sequence, (pdu, resent) in zip(reversed(asked), reversed(answers), strict=True):
+            self._pass(Departure("retransmission", pdu, sender.channel), self.mux.resend_video)
+            self._answered.append((sequence, resent))
+
+    def take_rejects(self) -> tuple[Reject, ...]:
+        sender = self.senders.get("video")
+        if sender is None or not self._answered:
+            return ()
+        modulus = sender.channel.layer.sequence_modulus
+        rejects = tuple(Reject((sender.sequence - each) % modulus, resent) for each, resent in self._answered)
+        self._answered.clear()
+        return rejects

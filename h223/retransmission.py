@@ -6,6 +6,8 @@ H.223 allows no second request, so both the request and the answer are mended wh
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import dropwhile
+from typing import NamedTuple
 
 from h223.combining import are_alike, combine
 from h223.counts import RetransmissionCounts
@@ -63,11 +65,20 @@ def read_control_field(layer: Layer, pdu: bytes) -> tuple[int, bool]:
     return int.from_bytes(bytes([pdu[0] >> 1]) + pdu[1 : layer.header_octets]), bool(pdu[0] & 1)
 
 
+class Reject(NamedTuple):
+    """A selective reject, as its answer leaves it."""
+
+    age: int
+    """Of the SDU: 1 is the last that was given to send."""
+    resent: bool
+
+
 class SendBuffer:
     def __init__(self, layer: Layer, counts: RetransmissionCounts) -> None:
         self._layer = layer
         self._counts = counts
         self._sent: deque[tuple[int, bytes]] = deque(maxlen=MAX_KEPT)
+        self._after_declined: int | None = None
 
     def keep(self, sequence: int, pdu: bytes) -> None:
         self._sent.append((sequence, pdu))
@@ -89,13 +100,22 @@ class SendBuffer:
         nearest = [sequence for sequence, distance in distances.items() if distance == least]
         return nearest[0] if len(nearest) == 1 else None
 
-    def answer(self, sequence: int) -> bytes:
-        """The AL-PDU to send for a selective reject: the one asked for, or word that it is gone."""
-        for kept, pdu in self._sent:
-            if kept == sequence:
-                self._counts.resent += 1
-                return pdu
-        return supervisory_pdu(self._layer, sequence, DECLINED)
+    def answers(self, sequences: list[int], most_octets: float) -> list[tuple[bytes, bool]]:
+        """For the rejects of one moment: each AL-PDU, and whether it is the one asked for or a refusal.
+
+        If the oldest lies more than `most_octets` back, all are declined, and so is the rest of their run.
+        """
+        kept = dict(self._sent)
+        since = dropwhile(lambda sent: sent[0] not in sequences, self._sent)
+        is_stale = sum(len(pdu) for _, pdu in since) > most_octets
+        is_stale |= sequences[0] == self._after_declined
+        self._after_declined = (sequences[-1] + 1) % self._layer.sequence_modulus if is_stale else None
+        resent = [each in kept and not is_stale for each in sequences]
+        self._counts.resent += sum(resent)
+        return [
+            (kept[each] if again else supervisory_pdu(self._layer, each, DECLINED), again)
+            for each, again in zip(sequences, resent, strict=True)
+        ]
 
 
 @dataclass(slots=True, eq=False)
@@ -252,12 +272,17 @@ class Resequencer:
         place.sdus, place.deadline_s = [sdu], None
 
     def _note_answer(self, answered: _Place, now_s: float) -> None:
-        """Requests are answered in turn, so those of earlier moments that are still open have failed."""
+        """Requests are answered in turn, so those of earlier moments that are still open have failed.
+
+        The others' answers may be queued behind this one, however long the run.
+        """
         if not self._soonest_s or not self._is_due(answered, now_s):
             return
         for place in self._places:
             if place.deadline_s is not None and place.asked_s < answered.asked_s - ANSWER_MARGIN_S:
                 place.deadline_s = now_s
+            elif place.deadline_s is not None and place.deadline_s > now_s:
+                place.deadline_s = max(place.deadline_s, now_s + ANSWER_MARGIN_S / 2)
 
     def _await(self, first: int, count: int, now_s: float) -> None:
         """Damaged SDUs with no number missing around them were failed retransmissions, and are dropped."""

@@ -1,5 +1,6 @@
 """The way into the receiver: one direction's H.223 events and the time go in, pictures and sound come out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from h223.events import ChannelClosed, ChannelOpened, Event, SdusHeld, SessionEn
 from h223.sdu import SduReceived
 from receiver.feedback.messages import Feedback
 from receiver.pictures import PictureDecoded, ReceiverSettings, VideoCounts
+from receiver.playout.extrapolation import SILENCE_S, Extrapolation
 from receiver.playout.foreign import ForeignVideo
 from receiver.playout.late_mending import LateMending
 from receiver.playout.screen import Screen
@@ -55,7 +57,11 @@ class Receiver:
         """`video`, or whatever drives it on this channel."""
         self._video_number: int | None = None
         self._audio_number: int | None = None
-        self._may_lack_video = False
+        self._may_lack_video = self._is_holding = False
+        self._extrapolation: Extrapolation | None = None
+        """Only on AL3, and for our own sender, whose pictures are known to come at a steady rate."""
+        self._heard_s = math.inf
+        """When the last SDU came, once there has been sound."""
 
     def handle(self, events: Sequence[Event], now_s: float) -> None:
         """Takes what an endpoint or a monitor reported. Call it for every block, even with no events."""
@@ -66,12 +72,14 @@ class Receiver:
                 if event.channel == self._video_number:
                     sdus.append(event)
                     self._may_lack_video = False
+                    self._heard_s = max(self._heard_s, now_s)
                 elif event.channel == self._audio_number and speech.audio is not None:
                     speech.audio.receive(event, now_s)
+                    self._heard_s = now_s
             elif isinstance(event, SkewIndicated):
                 speech.lip_sync.indicate(event.skew_ms)
             elif isinstance(event, SdusHeld) and event.channel == self._video_number:
-                held = event.sdus
+                held, self._is_holding = event.sdus, bool(event.sdus)
             elif isinstance(event, ChannelOpened) and not event.outgoing:
                 self._decode(sdus, held, now_s)
                 sdus, held = [], None
@@ -116,7 +124,7 @@ class Receiver:
                 self._show(self.video.reopen(now_s))
             return
         self._flush_video(now_s)
-        self.video = self._decoding = None
+        self.video = self._decoding = self._extrapolation = None
         self.feedback.start(channel.codec)
         if channel.codec not in VIDEO_CODECS:
             self.counts.refusal = f"there is no decoder for {channel.codec}"
@@ -124,11 +132,19 @@ class Receiver:
         self.video = VideoReceiver(channel.codec, self.settings, channel.config, self.counts, self.feedback)
         late = LateMending(self.video) if channel.layer.retransmits else None
         self._decoding = (late or self.video) if self._own_sender else ForeignVideo(self.video, late, channel)
+        if late is not None and self._own_sender:
+            self._extrapolation = Extrapolation()
+            self.video.keep_motion()
 
     def _decode(self, sdus: list[SduReceived], held: Sequence[SduReceived] | None, now_s: float) -> None:
         self.watcher.note_sdus(sdus)
         if self._decoding is not None:
-            self._show(self._decoding.step(sdus, now_s, held))
+            pictures = self._decoding.step(sdus, now_s, held)
+            if self._extrapolation is not None:
+                self._extrapolation.note(pictures)
+                if self._may_lack_video or self._is_holding or now_s > self._heard_s + SILENCE_S:
+                    pictures += self._extrapolation.due(now_s)
+            self._show(pictures)
 
     def _flush_video(self, now_s: float) -> None:
         if self._decoding is not None:

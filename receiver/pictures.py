@@ -85,6 +85,8 @@ class PictureDecoded:
     """A `Healing` per macroblock, shaped like `verdicts`; None if there is none."""
     wrap_s: float = 0.0
     """The period of the stream's temporal reference."""
+    motion: NDArray[np.void] | None = None
+    """The decoder's table of macroblocks, shaped like `verdicts`, if the motion may be carried on."""
     by_ffmpeg: bool = False
     """FFmpeg does not say what it found or concealed."""
     stops_short: bool = False

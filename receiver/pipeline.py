@@ -26,6 +26,7 @@ class Pipeline:
     def __init__(self, decoder: Decoder, counts: VideoCounts, config: bytes, playout_s: float) -> None:
         self.decoder, self.counts, self._playout_s = decoder, counts, playout_s
         self.picture, self.timeline = OpenPicture(decoder), Timeline()
+        self.keeps_motion = False
         self.loss = _NO_LOSS
         """What the last call to `decode` found."""
         self._headers = HeaderReader(decoder, counts)
@@ -201,8 +202,11 @@ class Pipeline:
         for learner in method.learners:
             learner.learn(picture)
         time_s = self.timeline.seconds(ticks)
+        carries_on = self.keeps_motion and method.invents_lost_pictures and not self.decoder.reorders
+        motion = self.decoder.macroblocks.reshape(-1, self.decoder.mb_width).copy() if carries_on else None
         decoded = PictureDecoded(picture.finish(), time_s, now_s, self._due_s(ticks), header.intra)
         decoded.reference, decoded.wrap_s = self.timeline.reference(ticks), self.timeline.seconds(header.wrap)
+        decoded.motion = motion if decoded.pixels.ndim == 2 else None
         if verdicts is not None:
             decoded.verdicts, decoded.reasons = verdicts, picture.reasons
             decoded.concealed = decoded.unusable if method.conceals else 0

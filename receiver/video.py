@@ -61,7 +61,7 @@ class VideoReceiver:
         self._state.collector.looks_ahead = self._method.lookahead is not None
         self._ffmpeg = FfmpegBaseline(self._codec, self._config) if self._method.shows_ffmpeg else None
         self.can_go_back = self._ffmpeg is None and isinstance(self._decoder, Rewindable)
-        """FFmpeg's decoder cannot, and ours for AVS has not been taught to."""
+        """FFmpeg's decoder cannot."""
 
     def receive(self, sdu: SduReceived, now_s: float) -> list[PictureDecoded]:
         """Returns the pictures that this SDU completes."""
@@ -112,6 +112,10 @@ class VideoReceiver:
         for part, memory in self._memories:
             part.restore(memory)
         self._state, self._memories = self._lasting, []
+
+    def keep_motion(self) -> None:
+        """Pictures then bring their macroblocks' vectors."""
+        self._lasting.pipeline.keeps_motion = True
 
     def pending_due_s(self) -> float:
         return self._state.collector.pending_due_s()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -28,11 +28,23 @@ from receiver.pictures import ReceiverSettings
 from scenarios.errors import ScenarioError, explain
 from scenarios.faults import Faults
 from scenarios.keys import assign
-from scenarios.values import amr_kbps, bit_rate, known_method, located, one_of, or_absent, ratio, words
+from scenarios.values import (
+    amr_kbps,
+    bit_rate,
+    known_method,
+    located,
+    one_of,
+    or_absent,
+    or_auto,
+    ratio,
+    words,
+)
 
 FORMAT = 1
 RECOVERIES = ("picture", "tracking")
 MIN_SDU_OCTETS = 16
+USUAL_SDU_OCTETS = 100
+LARGEST_AUTO_SDU_OCTETS = 250
 MAX_SEED = 2**53 - 1
 """The largest that every JSON reader keeps exact."""
 
@@ -48,6 +60,7 @@ _CODEC_OF_KEY = {
 }
 
 _Source = Annotated[Annotated[str, located] | None, or_absent]
+_SduOctets = Annotated[int | Literal["auto"], or_auto(within(MIN_SDU_OCTETS, MAX_SDU_OCTETS))]
 _Decibels = Annotated[Annotated[float, within(0, 100)] | None, or_absent]
 _SecondsLimit = Annotated[Seconds | None, or_absent]
 
@@ -132,7 +145,7 @@ class Audio(_Table):
 
 class H223(_Table):
     level: Annotated[int, within(0, 2)] = 2
-    max_sdu: Annotated[int, within(MIN_SDU_OCTETS, MAX_SDU_OCTETS)] = 100
+    max_sdu: _SduOctets = USUAL_SDU_OCTETS
     adaptation: Annotated[str, one_of(tuple(_LAYERS))] = "al2"
     srp: Annotated[str, one_of(("srp", "nsrp", "wnsrp"))] = "nsrp"
     optional_header: bool = False
@@ -241,6 +254,19 @@ class Scenario(_Table):
         for key, value in changes.items():
             assign(keys, key, value)
         return self.from_keys(keys)
+
+    @property
+    def chooses_sdu_size(self) -> bool:
+        """`auto` needs word of the damage, and an encoder that can end its segments to suit."""
+        video = self.video
+        can_follow = video.codec == "h264" or (video.codec != "avs" and video.encoder == "own")
+        return self.h223.max_sdu == "auto" and self.call.feedback and can_follow and not video.passthrough
+
+    @property
+    def largest_sdu(self) -> int:
+        if self.h223.max_sdu != "auto":
+            return self.h223.max_sdu
+        return LARGEST_AUTO_SDU_OCTETS if self.chooses_sdu_size else USUAL_SDU_OCTETS
 
     @property
     def has_pattern(self) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -33,6 +33,11 @@ def one_of(choices: Sequence[str], aliases: Mapping[str, str] | None = None) -> 
         raise ValueError(f"{value!r} is not one of {', '.join(choices)}{suggestion(word, choices)}")
 
     return BeforeValidator(read)
+
+
+def or_auto(number: BeforeValidator) -> BeforeValidator:
+    read: Callable[..., object] = number.func
+    return BeforeValidator(lambda value: "auto" if plain_word(value) == "auto" else read(value))
 
 
 def _read_method(value: object) -> str:

@@ -40,6 +40,7 @@ from cython.cimports.codec.decoder import (
     Marker,
 )
 from cython.cimports.libc.math import exp2
+from cython.cimports.libc.string import memcpy
 
 from codec.avs import headers
 
@@ -285,6 +286,34 @@ class AvsDecoder(Decoder):
         picture.predictions, picture.colocated = picture.colocated, picture.predictions
         picture.colocated_distances = picture.distances
         self._aim(picture.kind, self.newer_ticks)
+
+    def remember(self) -> object:
+        if self.sequence is None:
+            return None
+        frames = [Frame(self.width, self.height) for _ in range(3)]
+        for twin, frame in zip(frames, (self.current, self.newer, self.older), strict=True):
+            twin.copy_from(frame)
+        size: cython.int = self.mb_count * cython.sizeof(Prediction)
+        predictions: bytes = cython.cast(cython.p_char, self.picture.predictions)[:size]
+        predictions += cython.cast(cython.p_char, self.picture.colocated)[:size]
+        distances: list = self.picture.colocated_distances
+        places = self.newer_ticks, self.older_ticks, self.newer_kind, distances
+        return (self.width, self.height), frames, predictions, places, dict(self.recent_tools)
+
+    def restore(self, memory: object) -> None:
+        if self.sequence is None:
+            return
+        if memory is None or memory[0] != (self.width, self.height):
+            self._resize(self.width, self.height)
+            return
+        predictions: bytes
+        _, (self.current, self.newer, self.older), predictions, places, self.recent_tools = memory
+        self.newer_ticks, self.older_ticks, self.newer_kind, distances = places
+        self.picture.colocated_distances = distances
+        size: cython.int = len(predictions) // 2
+        memcpy(self.picture.predictions, cython.cast(cython.p_char, predictions), size)
+        memcpy(self.picture.colocated, cython.cast(cython.p_char, predictions) + size, size)
+        self._aim(P_PICTURE, self.newer_ticks)
 
     @cython.ccall
     @cython.exceptval(check=False)

@@ -101,7 +101,7 @@ class DctEncoder(TrackingEncoder, ABC):
         rules = (self._coder.updates >= self._most_updates).view(np.uint8)
         for mb in self._tracker.due(math.inf if quant else self._rate.room_bits):
             rules[mb] = Rule.MUST_BE_INTRA
-        octets = self._segment_octets()
+        octets = math.ceil(self._segment_share() * self._segment_octets)
         return Plan(
             intra=key,
             weights=weights,
@@ -118,16 +118,11 @@ class DctEncoder(TrackingEncoder, ABC):
     def _grow_wary(self) -> None:
         self._wary_until = self._index + _WARY_S * float(self._settings.fps)
 
-    def _segment_octets(self) -> int:
-        settings = self._settings
+    def _segment_share(self) -> float:
         # A receiver that reports damage asks for a picture only to start afresh.
         if self._index <= self._wary_until and not self._tracker.loss_rate:
-            return math.ceil(_WARY_SEGMENT_SHARE * settings.segment_octets)
-        return (
-            settings.segment_octets
-            if settings.tracking or self._mpeg4
-            else math.ceil(_BLIND_GOBS_SHARE * settings.segment_octets)
-        )
+            return _WARY_SEGMENT_SHARE
+        return 1 if self._settings.tracking or self._mpeg4 else _BLIND_GOBS_SHARE
 
     def _can_stamp(self) -> bool:
         """Whether the codec's clock can name this frame."""

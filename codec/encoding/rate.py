@@ -28,6 +28,9 @@ _BITS_PER_UNIT = 18.0
 _SIZE_MEMORY = 0.6
 _RESERVE = 0.3
 """The share of the queue's slack that is kept filled, so that an easy picture leaves the line busy."""
+_OPENING_RESERVE = 0.8
+_OPENING_MEMORY = 0.88
+"""More at first, fading by this with each picture: a bit never buys as much as while the first is refined."""
 _LEAST_RESERVE = 0.6
 """The share of that reserve which each picture aims to leave, whatever the price."""
 _STIFFNESS = 0.7
@@ -64,10 +67,11 @@ class RateControl(SendQueue):
 
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__(settings)
-        self._slack_bits = min(self.capacity_bits - self.frame_bits, _MOST_SLACK_PICTURES * self.frame_bits)
         self._mb_count = mb_count = math.prod(settings.size_in_macroblocks)
         self._bits_per_unit = _BITS_PER_UNIT
         self._follower_bits = self.frame_bits / 2
+        # A fuller queue would make more retransmissions late.
+        self._opening_reserve = 0.0 if settings.resends else _OPENING_RESERVE
         self._has_started = False
         # Typical of a head and shoulders, and soon corrected.
         self.bit_cost = _steady(100 * (34 * mb_count / self.frame_bits) ** 1.4)
@@ -133,8 +137,10 @@ class RateControl(SendQueue):
 
     def _choose_step(self, sizes: list[float], emptying_bits: float, frames_to_key: float) -> float:
         """Where the price that the backlog calls for meets the price that makes that backlog."""
-        slack_bits = min(self._slack_bits, _DRAIN_SHARE * frames_to_key * self.frame_bits)
-        reserve_bits = _RESERVE * slack_bits
+        most_pictures = min(_MOST_SLACK_PICTURES, _DRAIN_SHARE * frames_to_key)
+        slack_bits = min(self.capacity_bits - self.frame_bits, most_pictures * self.frame_bits)
+        reserve_bits = (_RESERVE + self._opening_reserve) * slack_bits
+        self._opening_reserve *= _OPENING_MEMORY
         gain = _STIFFNESS / max(slack_bits, self.frame_bits / 8)
         misses = [
             step - gain * (bits - emptying_bits - reserve_bits)

@@ -14,6 +14,10 @@ from codec.encoding.rate import RateControl
 from codec.encoding.tracking import DamageTracker, Motion, Older
 from codec.frame import GREY
 
+_REFRESH_HARM = 7.0
+"""As a mean squared error, over the price of a bit: about ten times the error of coding."""
+_CHANGE_MEMORY = 0.7
+
 
 class Coder(Protocol):
     def prediction(self) -> tuple[NDArray[np.bool_], NDArray[np.int16]]: ...
@@ -32,6 +36,9 @@ class TrackingEncoder:
         self._rate = RateControl(settings)
         self._importance = Importance(math.prod(settings.size_in_macroblocks))
         self._tracker = DamageTracker(settings)
+        self._segment_octets = settings.segment_octets
+        self._change = 0.0
+        """The mean squared difference between one picture and the next, of late."""
         self._index = -1
         """Of the latest source frame."""
         self._last_index: int | None = None
@@ -45,6 +52,15 @@ class TrackingEncoder:
     def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
         self._tracker.report(index, macroblocks)
 
+    @property
+    def bearable_freeze_s(self) -> float:
+        pictures = _REFRESH_HARM * self._rate.bit_cost / max(self._change, 1e-3)
+        return pictures / float(self._settings.fps)
+
+    def resize_segments(self, octets: int, bitrate: int) -> None:
+        self._rate.set_bitrate(min(bitrate, self._settings.bitrate))
+        self._segment_octets = min(octets, self._settings.segment_octets)
+
     def refresh(self, macroblocks: Sequence[int]) -> None:
         self._tracker.request(macroblocks)
 
@@ -57,7 +73,11 @@ class TrackingEncoder:
         motion = Motion(*coder.prediction(), older)
         coder.accept()
         whole = coder.reconstruction(16 * columns, 16 * rows)
+        before = self.reconstruction[:height:3, ::3].astype(np.float32)
         self.reconstruction = coder.reconstruction(width, height) if (width | height) % 16 else whole
+        if self._settings.resends and self._last_index is not None:
+            change = float(np.square(before - self.reconstruction[:height:3, ::3]).mean())
+            self._change += (1 - _CHANGE_MEMORY) * (change - self._change)
         self._tracker.note_picture(self._index, whole[: 16 * rows], motion)
         self._last_index = self._index
         if key:

@@ -28,7 +28,7 @@ from codec.h264.slice_groups import MAX_GROUPS, MapType, SliceGroups, group_map
 
 _SCALE = QuantScale(lowest=10, highest=51, per_doubling=6, unit_bit_cost=0.7 / 16)
 _TYPICAL_QUANT = 30
-_MOST_REFERENCES = 12
+_MOST_REFERENCES = 14
 """Fewer than frame_num can count, and as many as pass while a report of damage is on its way."""
 _MAX_FRAMES_APART = (1 << header_writer.ORDER_BITS) // 4 - 1
 """Any further, and a decoder would take the order count to have gone backwards."""
@@ -44,11 +44,10 @@ class H264Encoder(TrackingEncoder):
         self._mb_width, self._mb_height = size = settings.size_in_macroblocks
         groups = group_map(SliceGroups(settings.slice_groups, MapType.DISPERSED), *size)
         order = coding_order(groups)
-        slice_octets = 0 if settings.slice_rows else max(settings.segment_octets - _START_OCTETS, 1)
         breaks = _slice_starts(groups, settings.slice_rows * self._mb_width)
         storable = int(settings.limit.stored_macroblocks) // len(order)
         self._references = max(min(storable, _MOST_REFERENCES), 1) if settings.tracking else 1
-        self._coder = PictureCoder(settings, order, breaks, slice_octets, self._references)
+        self._coder = PictureCoder(settings, order, breaks, self._references)
         self._plan = CarrierPlan(order, self._mb_width)
         self._analysis = Analysis(settings.width, settings.height)
         super().__init__(settings)
@@ -106,10 +105,11 @@ class H264Encoder(TrackingEncoder):
             intra=key,
             older_age=older_age,
         )
+        slice_octets = 0 if self._settings.slice_rows else max(self._segment_octets - _START_OCTETS, 1)
         opening = self.config + RECOVERY_POINT * (self._index > 0) if key else b"\0"
 
         def on_terms(terms: bytes) -> bytes:
-            slices = self._coder.code(key, terms, header, cargoes)
+            slices = self._coder.code(key, terms, header, cargoes, slice_octets)
             return opening + b"".join(START_CODE + escape(payload) for payload in slices)
 
         if quant is not None:

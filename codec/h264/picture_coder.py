@@ -42,7 +42,7 @@ MACROBLOCK_OCTETS = cython.declare(cython.int, 416)
 class PictureCoder:
     """`order` lists the macroblocks as they are coded, and a slice starts at each place in `breaks`.
 
-    A slice also ends before it would pass `slice_octets`, unless that is 0. It keeps so many `references`.
+    It keeps so many `references`.
     """
 
     order: list
@@ -70,7 +70,6 @@ class PictureCoder:
         settings: object,
         order: Sequence[int],
         breaks: Sequence[int],
-        slice_octets: int,
         references: int,
     ) -> None:
         width, height = settings.width, settings.height
@@ -82,7 +81,7 @@ class PictureCoder:
         self.surface = Surface(Frame(width, height))
         if sorted(order) != list(range(self.surface.canvas.mb_width * self.surface.canvas.mb_height)):
             raise ValueError("the coding order must hold each macroblock once")
-        self.order, self.breaks, self.slice_bits = list(order), [*breaks[1:], len(order)], 8 * slice_octets
+        self.order, self.breaks = list(order), [*breaks[1:], len(order)]
         self.bit_storage = bytearray(len(order) * cython.sizeof(cython.int))
         self.storage = bytearray(MACROBLOCK_OCTETS * (len(order) + 1))
 
@@ -107,13 +106,20 @@ class PictureCoder:
         self.pictures.older_age, self.draft.has_older, self.forced = older_age, older_age > 0, set(forced)
 
     def code(
-        self, intra: bool, terms: bytes, header: Callable[[int, int], str], cargoes: Sequence[bytes]
+        self,
+        intra: bool,
+        terms: bytes,
+        header: Callable[[int, int], str],
+        cargoes: Sequence[bytes],
+        slice_octets: int,
     ) -> list[bytes]:
         """The slices, not yet escaped. `header(first_mb, quant)` gives the binary digits that open one.
 
         Call `steer` first. Each row's worth of macroblocks in coding order carries what it can of its cargo.
+        A slice also ends before it would pass `slice_octets`, unless that is 0.
         """
         self.terms = open_terms(terms, len(self.order))
+        self.slice_bits = 8 * slice_octets
         self.pictures.source = self.source.planes
         self.draft.in_intra_slice = intra
         self.cargoes, self.embedded = list(cargoes), [0] * len(cargoes)

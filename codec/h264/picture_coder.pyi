@@ -12,7 +12,6 @@ class PictureCoder:
         settings: EncoderSettings,
         order: Sequence[int],
         breaks: Sequence[int],
-        slice_octets: int,
         references: int,
     ) -> None: ...
     def load(self, pixels: Pixels) -> None: ...
@@ -20,7 +19,12 @@ class PictureCoder:
         self, drift: Floats | None, forced: Sequence[int], older_age: int, older_drift: Floats | None
     ) -> None: ...
     def code(
-        self, intra: bool, terms: bytes, header: Callable[[int, int], str], cargoes: Sequence[bytes]
+        self,
+        intra: bool,
+        terms: bytes,
+        header: Callable[[int, int], str],
+        cargoes: Sequence[bytes],
+        slice_octets: int,
     ) -> list[bytes]: ...
     def macroblocks(self) -> list[tuple[int, int, list[tuple[int, int]]]]: ...
     def prediction(self) -> tuple[NDArray[np.bool_], NDArray[np.int16]]: ...

@@ -13,7 +13,7 @@ H264_CONSTRAINT_SET_3 = 0x10
 _HANDSET_LEVELS = (8, 9)
 """MPEG-4's 0 and 0b, and H.264's 1b. They came later, so we state one only for a peer that needs it."""
 _MPEG4_BUFFER_UNIT_BITS = 16_384
-_TRACKING_MACROBLOCKS = 12 * 99
+_TRACKING_MACROBLOCKS = 14 * 99
 """Pictures of QCIF for as long as a report of damage takes in a conversation."""
 
 
@@ -98,7 +98,7 @@ def encoder_limit(
 ) -> VideoLimit:
     """What an encoder must keep to, so that the stream suits one of the `declared` limits and its own header.
 
-    The level is the lowest that will do. For `tracking` errors it has room for older pictures, if the peer has.
+    The level is the lowest that will do. For `tracking` it has room for older pictures, if the peer has.
     """
     video = replace(video, limit=None)
     taking = [limit for limit in declared if limit.allows(video)] or [VideoLimit()]

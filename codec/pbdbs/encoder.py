@@ -46,5 +46,12 @@ class RefreshingPbdbsEncoder(PbdbsEncoder):
     def report_damage(self, index: int, macroblocks: Sequence[int] | None) -> None:
         self._refreshing.report_damage(index, macroblocks)
 
+    @property
+    def bearable_freeze_s(self) -> float:
+        return self._refreshing.bearable_freeze_s
+
+    def resize_segments(self, octets: int, bitrate: int) -> None:
+        """Every GOB is a segment, whatever its size."""
+
     def refresh(self, macroblocks: Sequence[int]) -> None:
         self._refreshing.refresh(macroblocks)

@@ -19,7 +19,9 @@ LIGHT_AMR_OCTETS = 16
 """Up to 5.9 kbit/s: with AL2, 900 octets a second against G.723.1's 867."""
 
 
-def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s: float = 1.0) -> int:
+def video_bitrate(
+    scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s: float = 1.0, max_sdu: int = 0
+) -> int:
     """The scenario's own figure if it has one. Otherwise what audio and the layers below leave."""
     if scenario.video.bitrate is not None:
         return scenario.video.bitrate
@@ -28,7 +30,9 @@ def video_bitrate(scenario: Scenario, audio_frame_octets: int = 0, audio_frame_s
     octets_per_s = scenario.bearer.bitrate / 8 * (1 - CONTROL_SHARE - ZERO_INSERTION * (h223.level == 0))
     if audio_frame_octets:
         octets_per_s -= _audio_octets_per_s(audio_frame_octets, audio_frame_s, framing)
-    sdu_octets = max(1.0, min(SDU_FILL * h223.max_sdu, octets_per_s / scenario.video.fps))
+    sdu_octets = max(
+        1.0, min(SDU_FILL * (max_sdu or scenario.largest_sdu), octets_per_s / scenario.video.fps)
+    )
     overhead = (h223.video_layer.overhead_octets + framing) / sdu_octets
     if sdu_octets > MAX_PAYLOAD_OCTETS:
         overhead += framing / MAX_PAYLOAD_OCTETS

@@ -16,9 +16,12 @@ from emu324.stored.summary import SentSummary
 from h223.control.feedback import Feedback, PictureWanted
 from h223.endpoint import Endpoint
 from h223.events import ChannelClosed, ChannelOpened
+from h223.retransmission import Reject
 from scenarios import Scenario
-from scenarios.schema import MIN_SDU_OCTETS
+from scenarios.schema import MIN_SDU_OCTETS, USUAL_SDU_OCTETS
 
+_NOTICING_S = 0.04
+"""From the end of an outage to the first whole SDU, which shows the peer what it lacks."""
 _ROUNDING_S = 1e-9
 
 
@@ -48,6 +51,7 @@ class Sender:
         self._line_bitrate = scenario.bearer.bitrate
         self._queued_bits = 0
         self._round_trip_s = 0.0
+        self._rejects: tuple[Reject, ...] = ()
         self._video_due_s = self._audio_due_s = math.inf
         # Into the media: where the tracks began, which is not 0 if the peer has had them changed.
         self._video_origin_s = self._audio_origin_s = 0.0
@@ -59,7 +63,7 @@ class Sender:
         self.audio_format = None if self._audio is None else self._audio.first[0]
         self.video = self._video_track(scenario)
         self.offering = Offering(scenario, cache, self.audio_format, self.video, outside)
-        self._video_terms = self.offering.video, scenario.h223.max_sdu
+        self._video_terms = self.offering.video, scenario.largest_sdu
 
     @property
     def finished(self) -> bool:
@@ -122,7 +126,10 @@ class Sender:
             return
         self._video_terms, self._has_missed_pictures = (video, max_sdu), False
         self.video.units.close()
-        scenario = self.offering.with_video(video).with_keys({"h223.max_sdu": max_sdu})
+        scenario = self.offering.with_video(video)
+        if max_sdu < scenario.largest_sdu:
+            octets = min(max_sdu, USUAL_SDU_OCTETS) if scenario.chooses_sdu_size else max_sdu
+            scenario = scenario.with_keys({"h223.max_sdu": octets})
         self.video = self._video_track(self._rest_of(scenario, media_s), video.limit)
         self._video_origin_s = self._video_due_s = media_s
 
@@ -165,11 +172,14 @@ class Sender:
         slowness = self.video.bitrate / limit if 0 < limit < self.video.bitrate else 1.0
         sees_queue = self._resends or self.video.units.first.tracks_errors or slowness > 1
         self._queued_bits = round(8 * endpoint.queued_video_octets * slowness) if sees_queue else 0
-        self._round_trip_s = endpoint.round_trip_s
+        self._round_trip_s, self._rejects = endpoint.round_trip_s, endpoint.take_rejects()
         unit = next(self.video.units, None)
         if unit is None or not limit:
             self._video_due_s = math.inf if unit is None else self._video_origin_s + unit.next_s
             return
+        if self._scenario.call.feedback:
+            oldest_s = self._round_trip_s + _NOTICING_S + unit.longest_resending_s
+            endpoint.limit_resending(oldest_s * self.video.bitrate / 8)
         sent, queued = self.sent, endpoint.queued_video_octets
         for sdus, is_intra in unit.pictures:
             if sdus:
@@ -190,4 +200,4 @@ class Sender:
     def _take_steering(self) -> Steering:
         feedback = tuple(self._feedback)
         self._feedback.clear()
-        return Steering(feedback, self._queued_bits, self._round_trip_s)
+        return Steering(feedback, self._queued_bits, self._round_trip_s, self._rejects)

@@ -182,7 +182,7 @@ def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> 
         accept_video=tuple(codec for codec in VIDEO_CODECS if codec not in unreadable),
         video_layer=scenario.h223.video_layer,
         srp=cast(SrpFlavour, scenario.h223.srp),
-        max_sdu=scenario.h223.max_sdu,
+        max_sdu=scenario.largest_sdu,
         setup_timeout_s=scenario.call.setup_timeout_s,
         optional_header=scenario.h223.optional_header,
         receive_bitrate=max(USUAL_RECEIVE_BITRATE, scenario.bearer.bitrate, scenario.video.bitrate or 0),

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Hashable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 from codec.catalogue import open_encoder
-from codec.encoder import NO_LIMIT, CodedPicture, EncoderSettings, Pixels
+from codec.encoder import NO_LIMIT, EncoderSettings, Pixels
 from codec.limits.video import VideoLimit
 from codec.media.looping import Source
 from codec.media.passthrough import open_passthrough
@@ -26,6 +27,7 @@ from emu324.call.errorfree import (
 from emu324.call.soundtrack import AudioFormat, frames_within
 from emu324.call.steering import SteeredEncoder, Steering
 from scenarios import Scenario
+from scenarios.schema import USUAL_SDU_OCTETS
 
 _OBJECT_OVERHEAD = 2.5
 """The memory that SDUs take as Python objects, over their octets."""
@@ -46,6 +48,8 @@ class AccessUnit:
     """When the next is due, from the start of media; infinite after the last."""
     tracks_errors: bool = False
     """Its encoder would act on a report of bad macroblocks."""
+    longest_resending_s: float = math.inf
+    """Of the video that is worth sending again at a stretch, as of now."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,11 +79,15 @@ def video_track(
     is steered its own way, so it reuses only what cannot be steered. `canned` video is for an outside peer,
     is never steered, and is encoded once for all calls. A `camera`, given the size, replaces the source.
     """
-    video, max_sdu = scenario.video, scenario.h223.max_sdu
+    video = scenario.video
     if video.passthrough:
         return _untouched(scenario, cache)
     codec = _codec(scenario)
-    bitrate = video_bitrate(scenario, audio.frame_octets, audio.frame_s) if audio else video_bitrate(scenario)
+    bitrate_at = partial(
+        video_bitrate, scenario, *((audio.frame_octets, audio.frame_s) if audio else (0, 1.0))
+    )
+    bitrate = bitrate_at(scenario.largest_sdu)
+    least_bitrate = bitrate_at(USUAL_SDU_OCTETS) if scenario.chooses_sdu_size else None
     settings = _encoder_settings(scenario, bitrate, limit)
     if canned:
         settings = replace(settings, tracking=False)
@@ -88,7 +96,7 @@ def video_track(
     def encode(steer: Callable[[], Steering]) -> Stream[AccessUnit]:
         encoder = open_encoder(codec, settings)
         decoder, scores = error_free_pictures(codec, encoder), ErrorFreeScores()
-        steered = SteeredEncoder(encoder, settings)
+        steered = SteeredEncoder(encoder, settings, bitrate_at if scenario.chooses_sdu_size else None)
         if camera is not None:
             frames = camera(settings.width, settings.height)
         else:
@@ -103,17 +111,25 @@ def video_track(
                 source_frames = [] if outside else scores.add(time_s, pixels, decoded, last=last)
                 next_s = math.inf if last else (index + 1) / video.fps
                 tracks_errors = steered.tracks_errors and not canned
-                yield _unit(codec, encoder.config, coded, max_sdu, source_frames, next_s, tracks_errors)
+                pictures = [(steered.packetise(codec, picture), picture.intra) for picture in coded]
+                resending_s = steered.longest_resending_s if tracks_errors else math.inf
+                yield _unit(encoder.config, pictures, source_frames, next_s, tracks_errors, resending_s)
 
     if canned:
         coded_octets = round(scenario.call.duration_s * bitrate / 8 * _OBJECT_OVERHEAD)
-        units = cache.stream(("canned", frames_key, codec, settings), coded_octets, lambda: encode(Steering))
+        units = cache.stream(
+            ("canned", frames_key, codec, settings, least_bitrate),
+            coded_octets,
+            lambda: encode(Steering),
+        )
     elif not (outside or scenario.call.feedback or scenario.h223.video_layer.retransmits):
         units = cache.stream((frames_key, codec, settings), 2 * octets, lambda: encode(Steering))
     elif outside or live:
         units = encode(steering)
     else:
-        units = cache.steered(("steered", frames_key, codec, settings), 2 * octets, encode, steering)
+        units = cache.steered(
+            ("steered", frames_key, codec, settings, least_bitrate), 2 * octets, encode, steering
+        )
     return VideoTrack(codec, (settings.width, settings.height), video.fps, bitrate, Source(units))
 
 
@@ -160,7 +176,7 @@ def _encoder_settings(scenario: Scenario, bitrate: int, limit: VideoLimit | None
         buffer_s=video.buffer_ms / 1000,
         quant=video.quant,
         keyframe_interval=keyframe_interval,
-        segment_octets=scenario.h223.max_sdu,
+        segment_octets=scenario.largest_sdu,
         slice_rows=video.slice_rows or usual_slice_rows,
         data_partitioning=video.data_partitioning,
         slice_groups=video.slice_groups,
@@ -168,6 +184,7 @@ def _encoder_settings(scenario: Scenario, bitrate: int, limit: VideoLimit | None
         b_pictures=video.b_pictures,
         pbdbs_split=video.pbdbs,
         tracking=scenario.call.feedback,
+        resends=scenario.h223.video_layer.retransmits,
         own=video.encoder == "own",
         limit=limit or NO_LIMIT,
     )
@@ -175,7 +192,7 @@ def _encoder_settings(scenario: Scenario, bitrate: int, limit: VideoLimit | None
 
 def _untouched(scenario: Scenario, cache: MediaCache) -> VideoTrack:
     assert scenario.video.source is not None
-    path, duration_s, max_sdu = Path(scenario.video.source), scenario.call.duration_s, scenario.h223.max_sdu
+    path, duration_s, max_sdu = Path(scenario.video.source), scenario.call.duration_s, scenario.largest_sdu
 
     def read() -> Stream[AccessUnit]:
         with closing(open_passthrough(path)) as source:
@@ -184,10 +201,8 @@ def _untouched(scenario: Scenario, cache: MediaCache) -> VideoTrack:
                 last = following.time_s >= duration_s
                 source_frames = as_own_source(decoder.decode([timed.picture], timed.time_s, last=last))
                 yield _unit(
-                    source.codec,
                     source.config,
-                    [timed.picture],
-                    max_sdu,
+                    [(packetise(source.codec, timed.picture.data, max_sdu), timed.picture.intra)],
                     source_frames,
                     math.inf if last else following.time_s,
                 )
@@ -201,14 +216,14 @@ def _untouched(scenario: Scenario, cache: MediaCache) -> VideoTrack:
 
 
 def _unit(
-    codec: str,
     config: bytes,
-    coded: list[CodedPicture],
-    max_sdu: int,
+    pictures: list[tuple[list[bytes], bool]],
     source_frames: SourceFrames,
     next_s: float,
     tracks_errors: bool = False,
+    resending_s: float = math.inf,
 ) -> AccessUnit:
-    pictures = [(packetise(codec, picture.data, max_sdu), picture.intra) for picture in coded]
     sdus = [sdu for own, _ in pictures for sdu in own]
-    return AccessUnit(config, sdus, sum(map(len, sdus)), pictures, source_frames, next_s, tracks_errors)
+    return AccessUnit(
+        config, sdus, sum(map(len, sdus)), pictures, source_frames, next_s, tracks_errors, resending_s
+    )

@@ -56,7 +56,7 @@ def feedback_names(events):
 
 @pytest.mark.parametrize("codec", CODECS)
 def test_a_retransmission_that_comes_late_still_undoes_all_the_damage(codec):
-    stream, frames, events = talk(hit({"video.codec": codec}))
+    stream, frames, events = talk(hit({"video.codec": codec, "h223.max_sdu": 100}))
     damaged = np.flatnonzero(losses_db(frames))
     assert 0 < len(damaged) == damaged[-1] - damaged[0] + 1 <= 4
     assert stream.video.late == 0
@@ -189,6 +189,7 @@ def test_every_kind_of_feedback_is_read(name, kind, expected):
 
 class Recorder:
     config = b""
+    bearable_freeze_s = 0.0
 
     def __init__(self):
         self.calls = []
@@ -201,6 +202,9 @@ class Recorder:
 
     def report_damage(self, index, macroblocks):
         self.calls.append((index, macroblocks))
+
+    def resize_segments(self, octets, bitrate):
+        self.calls.append(octets)
 
     def refresh(self, macroblocks):
         self.calls.append(macroblocks)

@@ -8,6 +8,7 @@ from receiver.pictures import ReceiverSettings
 from receiver.video import VideoReceiver
 
 STREAMS = [("h263", {}), ("mpeg4", {}), ("h264", {}), ("h264", {"embedding": True}), ("pbdbs", {})]
+STREAMS += [("avs", {}), ("avs", {"b_pictures": 2})]
 # `best` keeps what a run ahead has taught it of bit errors, on purpose, so here its line has none.
 METHODS = [("best", 0), ("kong", 3e-4), ("yang", 3e-4), ("jiang", 3e-4)]
 
@@ -16,9 +17,12 @@ METHODS = [("best", 0), ("kong", 3e-4), ("yang", 3e-4), ("jiang", 3e-4)]
 @pytest.mark.parametrize(("codec", "settings"), STREAMS, ids=str)
 def test_going_back_and_decoding_again_equals_having_had_the_data_in_time(codec, settings, method, ber):
     sdus = mishandled(sent(codec, start=PAN, **settings), 1, ber)
+    # On this stream, the code statistics learnt in a run ahead change a verdict of `location`.
+    without = frozenset(["location"] * ("b_pictures" in settings))
 
     def run(chance_of_running_ahead):
-        receiver, random = VideoReceiver(codec, ReceiverSettings(method, 300)), np.random.default_rng(2)
+        receiver = VideoReceiver(codec, ReceiverSettings(method, 300, without))
+        random = np.random.default_rng(2)
         pictures, ahead = [], []
         for index, sdu in enumerate(sdus):
             if random.random() < chance_of_running_ahead:

@@ -30,7 +30,7 @@ def encode_slices(
     terms: bytes,
     fixed: cython.bint,
 ) -> bytes:
-    """May be repeated until `commit`. `source` has the decoder's size. `fixed`: all terms have one quantiser."""
+    """May be repeated until `commit`. `source` has the decoder's size, and `fixed` terms one quantiser."""
     decoder.begin_picture(header)
     coder = cython.declare(Coder)
     coder.picture = cython.address(decoder.picture)
