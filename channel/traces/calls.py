@@ -10,7 +10,7 @@ from channel.traces.files import Capture
 from channel.traces.hops import compare
 from channel.traces.legs import Call, Leg, find_calls
 from channel.traces.opening import SLACK_S
-from channel.traces.pairing import mirrored
+from channel.traces.pairing import is_opposite, runs_beside
 from channel.traces.sightings import Sighting
 from channel.traces.signalling.dialogs import Dialog
 from channel.traces.signalling.log import SignallingLog
@@ -40,7 +40,7 @@ class CallFinder:
 
     def calls(self, bearers: Sequence[Bearer]) -> list[TraceCall]:
         """Those with H.223 come first, so that their numbers do not depend on the others."""
-        found, calls = find_calls(bearers, self._signalling, self._bitrate), []
+        found, calls = find_calls(bearers, self._others, self._signalling, self._bitrate), []
         shift_s, reached_s, reached_packet = 0.0, 0.0, 0
         for number, call in enumerate(found, 1):
             ahead_s = set_clocks(call)
@@ -156,14 +156,8 @@ class CallFinder:
         answers = [
             other
             for other in self._others
-            if other.first_packet < bearer.last_packet
-            and other.last_packet > bearer.first_packet
-            and other.octets > bearer.octets / 4
-            and bearer.sightings[0].peer_call_number in (0, other.flow.call_number)
-            and (
-                mirrored(bearer.flow, other.flow) > 0
-                or (not call.legs[1:] and self._answers(other, call, leg))
-            )
+            if is_opposite(bearer, other, ports=1)
+            or (not call.legs[1:] and runs_beside(bearer, other) and self._answers(other, call, leg))
         ]
         if (peer := max(answers, key=lambda other: other.octets, default=None)) is None or peer.is_cut:
             return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from channel.traces.bearers import Bearer
 from channel.traces.hops import compare
 from channel.traces.pairing import Claims, overlap, pair_directions
+from channel.traces.sightings import Sighting
 from channel.traces.signalling.dialogs import Dialog
 from channel.traces.signalling.log import Claim, SignallingLog, loose_claim
 
@@ -42,10 +43,15 @@ class Call:
         return [bearer for leg in self.legs for bearer in leg.bearers]
 
 
-def find_calls(bearers: Sequence[Bearer], signalling: SignallingLog, bitrate: int) -> list[Call]:
+def find_calls(
+    bearers: Sequence[Bearer], unreadable: Sequence[Sighting], signalling: SignallingLog, bitrate: int
+) -> list[Call]:
     claims = {bearer: _claims(bearer, signalling) for bearer in bearers}
     legs = [
-        Leg(*pair) for pair in sorted(pair_directions(bearers, claims), key=lambda pair: pair[0].first_packet)
+        Leg(*pair)
+        for pair in sorted(
+            pair_directions(bearers, claims, unreadable), key=lambda pair: pair[0].first_packet
+        )
     ]
     claimed = {claim.dialog for each in claims.values() for claim in each}
     unclaimed = [each for each in signalling.dialogs if not each.is_registration and each not in claimed]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from channel.traces.bearers import Bearer
 from channel.traces.flows import Flow
+from channel.traces.sightings import Sighting
 from channel.traces.signalling.log import Claim
 
 SAME_START_S = 2.0
@@ -45,8 +46,10 @@ _EVIDENCE: tuple[Callable[[_Pair], object], ...] = (
 """For directions that are not plainly each other's mirror; the surest first."""
 
 
-def pair_directions(bearers: Sequence[Bearer], claims: Claims) -> Iterator[tuple[Bearer, ...]]:
-    """Each pair, the first to send first, and then each that has no opposite."""
+def pair_directions(
+    bearers: Sequence[Bearer], claims: Claims, unreadable: Sequence[Sighting]
+) -> Iterator[tuple[Bearer, ...]]:
+    """Each pair, the first to send first, and then each that has no opposite, or an unreadable one."""
     single = dict.fromkeys(bearers)
 
     def take(pairs: Iterable[_Pair]) -> Iterator[tuple[Bearer, ...]]:
@@ -61,6 +64,9 @@ def pair_directions(bearers: Sequence[Bearer], claims: Claims) -> Iterator[tuple
             by_ends.setdefault(frozenset(each.flow.ends), {})[bearer] = None
     alike = (_pair(*two, claims) for group in by_ends.values() for two in combinations(group, 2))
     yield from take(pair for pair in alike if pair.mirrored_ports == 2 and overlap(*pair[:2]))
+    for bearer in [each for each in single if any(is_opposite(each, flow, ports=2) for flow in unreadable)]:
+        del single[bearer]
+        yield (bearer,)
     others = [
         _pair(*two, claims) for two in combinations(single, 2) if not _is_same_way(two[0].flow, two[1].flow)
     ]
@@ -97,6 +103,20 @@ def mirrored(one: Flow, other: Flow) -> int:
         return -1
     ports = (source == its_destination) + (destination == its_source)
     return ports if one.carriage == "RTP" or ports == 2 else -1
+
+
+def is_opposite(bearer: Bearer, flow: Sighting, ports: int) -> bool:
+    """For a flow without H.223, of which that many ports mirror the bearer's."""
+    return (
+        runs_beside(bearer, flow)
+        and bearer.sightings[0].peer_call_number in (0, flow.flow.call_number)
+        and mirrored(bearer.flow, flow.flow) >= ports
+    )
+
+
+def runs_beside(bearer: Bearer, flow: Sighting) -> bool:
+    is_meanwhile = flow.first_packet < bearer.last_packet and flow.last_packet > bearer.first_packet
+    return is_meanwhile and flow.octets > bearer.octets / 4
 
 
 def overlap(one: Bearer, other: Bearer) -> bool:

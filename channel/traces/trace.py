@@ -80,8 +80,12 @@ class TraceHop:
     def box(self) -> str:
         assert self.before.bearer is not None
         assert self.after.bearer is not None
-        hosts = self.before.bearer.flow.ends[1].host_name, self.after.bearer.flow.ends[0].host_name
-        return " to ".join(dict.fromkeys(hosts))
+        (sender, entry), (leaving, receiver) = self.before.bearer.flow.ends, self.after.bearer.flow.ends
+        # A NAT has an address on only one of its sides.
+        own = [near for near, far in ((entry, receiver), (leaving, sender)) if near.host != far.host] or [
+            entry
+        ]
+        return " and ".join(dict.fromkeys(each.host_name for each in own))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,9 +1,10 @@
 """A call is its signalling, not a pair of ports: moves, odd pairs of addresses, and legs around a relay."""
 
+import re
 from random import Random
 
 import pytest
-from support import recordings
+from support import recordings, scripted
 from support.capturing import faults
 from support.recordings import (
     A_RTP,
@@ -219,6 +220,28 @@ def test_legs_from_two_probes(varied, check, offset_s):
     trace, findings = check(in_time(map(probed, relayed(varied, delay_s=0.012))))
     assert (len(trace.calls), faults(findings)) == (1, [])
     assert [hop.measured.delay_s for hop in trace.calls[0].hops] == pytest.approx([0.012, 0.012], abs=1e-4)
+
+
+def test_a_relay_that_stops_passing_one_direction_on(varied, check):
+    (found,) = faults(check(relayed(varied, lambda each: [each] * (each.time_s < 2)))[1])
+    assert (found.kind, found.stream) == ("relay", "leg2-a-to-b")
+    assert float(re.search(r"pass on the last (.*) s", found.text)[1]) == pytest.approx(
+        varied[-1].time_s - 2, abs=0.1
+    )
+
+
+def test_a_relay_that_transcodes_is_blamed_and_no_terminal(check):
+    def passed_on(packet):
+        spoilt = bytes((value * 7 + 3) % 251 for value in packet.body[12:])
+        return packet._replace(body=packet.body[:12] + spoilt) if packet.source[0] == RELAY else packet
+
+    media = recordings.media(scripted.capture(*scripted.ends(), duration_s=1))
+    trace, findings = check(with_sip(list(map(passed_on, relayed(media)))))
+    assert names(trace) == ["a-to-b", "leg2-b-to-a"]
+    assert [(each.kind, each.stream) for each in faults(findings)] == [
+        ("transcoded-bearer", "b-to-a"),
+        ("transcoded-bearer", "leg2-a-to-b"),
+    ]
 
 
 def test_one_direction_through_a_relay_is_not_taken_for_two(varied, check):

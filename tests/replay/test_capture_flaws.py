@@ -143,6 +143,13 @@ def test_the_real_segment_whose_repeat_follows_its_answer(shared, check):
     assert sorted(each.kind for each in findings) == ["capture-loss", "no-hang-up", "no-hang-up"]
 
 
+def test_the_real_fast_update_whose_repeat_follows_its_key_picture(shared, check):
+    packets = capturing.real_calls(shared)["iax.pcap"]
+    kinds = [each.kind for each in check(packets[:2822] + packets[2823:])[1]]
+    assert "one-way-audio" in kinds
+    assert "fast-update-ignored" not in kinds
+
+
 def test_a_direction_whose_recording_stops_has_not_failed_unless_its_signalling_goes_on(media, check):
     cut = [each for each in media if each.source == A_RTP or each.time_s < 3]
     assert told(check(with_sip(cut))[1]) == [("no-hang-up", "warning")]

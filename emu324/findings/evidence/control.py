@@ -16,6 +16,7 @@ MAX_KEPT = 1000
 MAX_CAPABILITY_SETS = 16
 STORM_REQUESTS, STORM_S = 5, 5.0
 """A key picture takes half a second of the line or more, so at this rate little else gets through."""
+RESPONSE_DUE_S = 1.5
 CROSSING_S = 0.1
 """The two directions are heard apart, so their order is sure only beyond this."""
 
@@ -32,6 +33,8 @@ class Command:
     sends: int = 1
     longest_pause_s: float = 0.0
     answered: Moment | None = None
+    is_repeat: bool = False
+    """Its response was heard first, so what we heard was not its first copy."""
     names: list[str] = field(default_factory=list)
     """Of the messages that it completed."""
 
@@ -119,6 +122,8 @@ class ControlLog:
             early = self._spare_answers.pop(frame.sequence, None) or self._spare_answers.pop(None, None)
             if early is not None and moment.at_s - early.at_s < CROSSING_S:
                 command.answered = moment
+            elif early is not None:
+                command.is_repeat = moment.at_s - early.at_s < RESPONSE_DUE_S
             if len(self.commands) < MAX_KEPT:
                 self.commands.append(command)
         else:

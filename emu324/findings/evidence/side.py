@@ -5,7 +5,7 @@ import math
 from channel.blocks import Arrival, Gap
 from channel.traces.flows import CapturedBlock
 from emu324.findings.blame import HIDING, STALLING, Lapses
-from emu324.findings.evidence.control import ControlLog, is_fast_update
+from emu324.findings.evidence.control import RESPONSE_DUE_S, ControlLog, is_fast_update
 from emu324.findings.evidence.line import LineLog
 from emu324.findings.evidence.media import ChannelLog
 from emu324.findings.evidence.moments import Moment
@@ -19,7 +19,6 @@ from h223.sdu import SduReceived
 MAX_CHANNEL_LOGS = 64
 MARK_EVERY_S = 1.0
 UNKNOWN_SHARE = 0.05
-RESPONSE_DUE_S = 1.5
 
 
 class Side:
@@ -175,5 +174,10 @@ class Side:
             self._lose_video()
         elif is_fast_update(message) and self.peer is not None:
             log = self.peer._open.get(message.body["channel"])
+            command, now_s = self.control.latest, self._now.at_s
+            # The key picture may have answered a first copy that we did not hear.
+            is_first = (
+                command and not command.is_repeat and not self.lapses.hide(now_s - RESPONSE_DUE_S, now_s)
+            )
             if log is not None and log.video is not None:
-                log.video.want_key_picture(self._now, self.control.latest)
+                log.video.want_key_picture(self._now, command if is_first else None)

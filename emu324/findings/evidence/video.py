@@ -47,8 +47,10 @@ class VideoLog:
         self._lags_s: deque[float] = deque(maxlen=LAG_PICTURES)
 
     def want_key_picture(self, moment: Moment, command: Command | None) -> None:
-        assert command is not None
-        self._wanted, self._was_asked = self._wanted or (moment, command), True
+        """Without its command, the request is not held against the sender."""
+        self._was_asked = True
+        if self._wanted is None and command is not None:
+            self._wanted = moment, command
 
     def lose(self) -> None:
         """Damage may hide any picture, and a header next to it may have passed its CRC by chance."""

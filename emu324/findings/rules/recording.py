@@ -78,12 +78,14 @@ def relays(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
         measured, after = hop.measured, hop.after
         assert after.bearer is not None
         missed = sum(sum(each.measured.passed_gaps.values()) for each in call.hops) / len(call.hops)
+        recorded_s = max(each.end_s for each in call.streams if each.leg == after.leg)
         is_harmful = (
             measured.lost * (measured.lost > CAPTURE_EXPLAINS * missed) + measured.added
             >= HARMFUL_LOSS * measured.octets
             or measured.changed > 0
             or measured.added_jitter_s >= HARMFUL_JITTER_S
             or measured.delay_s >= HARMFUL_DELAY_S
+            or (measured.unforwarded_s >= 2 * DEAD_S and recorded_s - after.end_s >= 2 * DEAD_S)
         )
         near, far = sorted((hop.before.leg, after.leg))
         text = f"Legs {near} and {far} are one call: the relay at {hop.box} {listed(list(_deeds(hop)))}"
