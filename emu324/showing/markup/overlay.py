@@ -49,8 +49,15 @@ def marked_blocks(
     reasons: Mapping[int, str] | None,
     method: str,
     healing: NDArray[np.uint8] | None = None,
+    size: tuple[int, int] | None = None,
 ) -> list[MarkedBlock]:
-    """The macroblocks that are not intact, and then the intact ones that have healed, in raster order."""
+    """The macroblocks that are not intact, and then the intact ones that have healed, in raster order.
+
+    There are none if the picture is shown at another `size` than it was coded, as they would be misplaced.
+    """
+    grid = healing if verdicts is None else verdicts
+    if size is not None and grid is not None and grid.shape != tuple(-(-side // 16) for side in size[::-1]):
+        return []
     blocks = [] if verdicts is None else _damaged_blocks(verdicts, reasons, method)
     if healing is not None:
         damaged = {(block.row, block.column) for block in blocks}

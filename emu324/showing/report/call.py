@@ -156,11 +156,9 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
     video, sdus, channel, audio = stream.video, stream.sdus, stream.channel, stream.audio
     tiles = []
     if video.psnr_y is not None:
-        clean = (
-            "against unimpaired"
-            if video.psnr_y_clean is None
-            else f"{video.psnr_y_clean:.1f} dB without errors"
-        )
+        clean = "against unimpaired" if video.fps is None else "against the source"
+        if video.psnr_y_clean is not None:
+            clean = f"{video.psnr_y_clean:.1f} dB without errors"
         tiles.append(Tile("Luma PSNR", f"{video.psnr_y:.1f} dB", clean))
     if video.false_colour is not None:
         chroma = f"of frames; Cb {video.psnr_u or 0:.1f}, Cr {video.psnr_v or 0:.1f} dB"
@@ -168,6 +166,9 @@ def _tiles(stream: StreamSummary) -> list[Tile]:
     if video.delay_ms is not None:
         tiles.append(Tile("Delay", f"{video.delay_ms:,.0f} ms", "until due on screen"))
     tiles.append(Tile("Pictures", f"{video.pictures:,}", f"{video.late:,} late"))
+    if video.fps is not None:
+        skipped = f"{video.skipped_s:.1f} s skipped" if video.skipped_s else "a second"
+        tiles.append(Tile("Frame rate", f"{video.fps:.1f}", skipped))
     if video.freeze_s is not None:
         longest = f"longest {video.longest_freeze_s or 0:.1f} s" if video.freezes else "no freeze"
         tiles.append(Tile("Frozen", f"{video.freeze_s:.1f} s", longest))
@@ -227,4 +228,6 @@ def _quality(streams: Sequence[StreamSummary]) -> str:
         sentences.insert(0, f"The picture scored {fmean(psnr for psnr, _ in scores):.1f} dB{cost}.")
     if longest_s := max(video.longest_freeze_s or 0 for video in videos):
         sentences.append(f"The longest freeze lasted {longest_s:.1f} s.")
+    reasons = (media.unscored for stream in streams for media in (stream.video, stream.audio) if media)
+    sentences += [f"{reason[0].upper()}{reason[1:]}." for reason in reasons if reason]
     return " ".join(sentences)

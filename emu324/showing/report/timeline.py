@@ -99,7 +99,7 @@ def _still(moment: Moment, arrays: Mapping[str, Any], method: str) -> Still:
     source, baseline = (name and picture_address(arrays[name]) for name in (moment.source, moment.baseline))
     verdicts = arrays[moment.verdicts] if moment.verdicts and not moment.frozen else None
     healing = arrays[moment.healing] if moment.healing and not moment.frozen else None
-    blocks = marked_blocks(verdicts, moment.reasons, method, healing)[:_MOST_MARKS]
+    blocks = marked_blocks(verdicts, moment.reasons, method, healing, picture_size(pixels))[:_MOST_MARKS]
     tally = Counter(block.mark.label for block in blocks).most_common()
     width, height = picture_size(pixels)
     return Still(moment, width, height, picture_address(pixels), source, baseline, blocks, tally)

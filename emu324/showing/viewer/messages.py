@@ -75,8 +75,8 @@ def pack_frame(frame: FrameShown, method: str) -> bytes:
         for name, pixels in offered.items()
         if pixels is not None and pixels.shape == frame.pixels.shape
     }
-    blocks = [] if frame.frozen else marked_blocks(frame.verdicts, frame.reasons, method, frame.healing)
-    width, height = picture_size(frame.pixels)
+    width, height = size = picture_size(frame.pixels)
+    blocks = [] if frame.frozen else marked_blocks(frame.verdicts, frame.reasons, method, frame.healing, size)
     header = {
         "stream": frame.stream,
         "index": frame.index,
