@@ -6,10 +6,11 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from support.calls import call
+from support.calls import call, read_summary, started
 from support.devices import imitated
 
 from channel.traces.writer import CallPcapWriter
+from emu324 import run_soak
 from emu324.call.recording import read_recording
 from emu324.cli import main
 from emu324.device.roles import Role
@@ -157,3 +158,17 @@ def test_bad_input_is_refused_before_anyone_is_called(words, problem, own_captur
     assert main(["terminal", "--listen", "tcp://127.0.0.1:0", *(w.format(own_capture) for w in words)]) == 2
     printed = capsys.readouterr()
     assert problem in printed.err and "Listening" not in printed.out
+
+
+@pytest.mark.lab
+def test_a_soak_plays_the_capture_in_every_call(own_capture, tmp_path):
+    with started(
+        "terminal", "--listen", "tcp://127.0.0.1:0", "--calls", 2, "--set", "h223.level=1"
+    ) as device:
+        address = next(word for word in device.stdout.readline().split() if word.startswith("tcp://"))
+        rows = run_soak(
+            calls=2, connect=address.rstrip(",;"), like=own_capture, stream=2, jobs=1, out=tmp_path
+        )
+    assert [row["call_s"] < 2 and row["setup_s"] > 0 for row in rows] == [True, True]
+    remarks = read_summary(tmp_path)["device"]["remarks"]
+    assert remarks["unlike the recording: the peer brought the call down from level 2 to 1"] == 2
