@@ -28,6 +28,10 @@ OWN_REQUESTS = (
 )
 
 
+def in_lab(name):
+    return pytest.param(name, marks=pytest.mark.lab)
+
+
 def of_type(events, kind):
     return [event for event in events if type(event) is kind]
 
@@ -52,7 +56,7 @@ def own_capture(tmp_path_factory):
     return folder / "call.pcap"
 
 
-@pytest.mark.parametrize("name", [*HANDSETS, *GATEWAYS])
+@pytest.mark.parametrize("name", ["rtp_a", "tcp1_a", "rtp_b", *map(in_lab, ["iax1_a", "tcp2_a", "tcp1_b"])])
 def test_the_far_end_gets_a_real_terminal_s_table_channels_and_media(name, shared):
     expected = json.loads((shared / "captures/expected.json").read_text())[name]
     codec = "mpeg4" if name.startswith("rtp") else "h263"
@@ -74,7 +78,7 @@ def test_the_far_end_gets_a_real_terminal_s_table_channels_and_media(name, share
         assert hashlib.sha256(b"".join(each.payload for each in sdus)).hexdigest() == channel["es_sha256"]
 
 
-@pytest.mark.parametrize("name", ["iax1_a", "rtp_a", "tcp1_a"])
+@pytest.mark.parametrize("name", [in_lab("iax1_a"), in_lab("rtp_a"), "tcp1_a"])
 def test_tshark_shows_the_handset_s_own_capability_set(name, shared, tshark, tmp_path):
     original = (
         shared / "captures" / json.loads((shared / "captures/expected.json").read_text())[name]["capture"]
