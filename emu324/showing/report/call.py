@@ -213,7 +213,7 @@ def _verdict(summary: Summary) -> Verdict:
 def _quality(streams: Sequence[StreamSummary]) -> str:
     counts = {
         "failed the CRC": sum(stream.sdus.crc_failed for stream in streams),
-        "recovered by sending again": sum(map(_resent, streams)),
+        "damaged or lost ones sent again whole": sum(map(_resent, streams)),
         "repaired": sum(stream.sdus.repaired for stream in streams),
         "missing": sum(stream.sdus.missing for stream in streams),
     }
