@@ -35,9 +35,7 @@ def scenario_of(name: str, clip: str | None, seed: int = 1) -> Scenario:
 
 
 def between_two_terminals(clips: list[str | None]) -> None:
-    print(
-        "| Line | Calls | True, dB | PSNR-Y, dB | SSIM-Y | Frozen, s | STOI | Delay, ms | Lip sync, ms |"
-    )
+    print("| Line | Calls | True, dB | PSNR-Y, dB | SSIM-Y | Frozen, s | STOI | Delay, ms | Lip sync, ms |")
     cache, costs = MediaCache(), []
     for name, seeds in LINES.items():
         errors, scores = [], []
