@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from emu324.errors import InputError
 
-MODULES = {"cluster": "distributed", "hdf5": "h5py", "scapy": "scapy", "speech": "pystoi"}
+MODULES = {"cluster": "distributed", "hdf5": "h5py", "scapy": "scapy"}
 """What each extra in pyproject.toml makes importable."""
 
 
@@ -12,12 +12,8 @@ class MissingExtraError(InputError, ImportError):
     """Bad input to a command, and a failed import to a script."""
 
 
-def has_extra(extra: str) -> bool:
-    return find_spec(MODULES[extra]) is not None
-
-
 def require_extra(extra: str, purpose: str) -> None:
-    if not has_extra(extra):
+    if find_spec(MODULES[extra]) is None:
         raise MissingExtraError(
             f"{purpose} needs the extra {extra!r}: install emu324[{extra}] "
             f"(pip install '.[{extra}]' in the source folder)"

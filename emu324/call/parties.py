@@ -12,7 +12,6 @@ from emu324.call.sender import Sender
 from emu324.call.soundtrack import spoken_sound
 from emu324.call.terminal import Terminal
 from emu324.call.video_track import AccessUnit
-from emu324.extras import has_extra, require_extra
 from emu324.metrics.frames import ScoredFrames
 from emu324.metrics.sound import ReferenceSpeech
 from emu324.metrics.stream import StreamMeter
@@ -80,9 +79,7 @@ def _reference_speech(
 ) -> ReferenceSpeech | None:
     if (form := sender.audio_format) is None:
         return None
-    if scenario.asks_for_stoi:
-        require_extra("speech", "scoring speech")
-    is_usual = scenario.audio.score is None and options.folder is not None and has_extra("speech")
+    is_usual = scenario.audio.score is None and options.folder is not None
     line_delay_s = scenario.channel.direction(name).longest_delay_s
     return ReferenceSpeech(
         partial(spoken_sound, scenario, form),

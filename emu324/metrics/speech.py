@@ -1,19 +1,17 @@
-"""STOI, the short-time objective intelligibility of the sound played, through pystoi."""
+"""The score of the sound played in a call between our own terminals."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from codec.media.speech import SAMPLE_RATE, Samples
+from emu324.metrics.stoi import SILENT_BELOW, stoi
 
 PIECE_SAMPLES = 30 * SAMPLE_RATE
 """A longer call is scored piece by piece, so that its memory stays flat."""
 LEAST_SPEECH_SPANS = 40
 """STOI compares stretches of 384 ms."""
 _SPAN = SAMPLE_RATE // 100
-_SILENT_BELOW = 0.01
-"""STOI leaves out what is 40 dB below the loudest."""
 
 
 class SpeechScore:
@@ -21,10 +19,7 @@ class SpeechScore:
 
     def __init__(self, source: Iterator[Samples]) -> None:
         """`source` gives what was spoken, in blocks of any size and without end."""
-        # SciPy takes a second to import, which must not fall in the middle of a live call.
-        from pystoi import stoi
-
-        self._stoi, self._source = stoi, source
+        self._source = source
         self._spoken: Samples = np.zeros(0, np.int16)
         # The half piece to spare keeps the last piece from being too short to score.
         self._played = np.zeros(3 * PIECE_SAMPLES // 2, np.int16)
@@ -58,11 +53,7 @@ class SpeechScore:
         played, self._played = self._played[:count], np.pad(self._played[count:], (0, count))
         self._start += count
         levels = spoken[: count // _SPAN * _SPAN].reshape(-1, _SPAN).std(axis=1)
-        weight = int(np.count_nonzero(levels > _SILENT_BELOW * levels.max(initial=0)))
-        if weight >= LEAST_SPEECH_SPANS:
-            with warnings.catch_warnings(record=True) as too_short:
-                warnings.simplefilter("always", RuntimeWarning)
-                score = float(self._stoi(spoken.astype(float), played.astype(float), SAMPLE_RATE))
-            if not too_short:
-                self._sum += weight * score
-                self._weight += weight
+        weight = int(np.count_nonzero(levels > SILENT_BELOW * levels.max(initial=0)))
+        if weight >= LEAST_SPEECH_SPANS and (score := stoi(spoken, played)) is not None:
+            self._sum += weight * score
+            self._weight += weight

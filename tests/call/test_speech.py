@@ -108,6 +108,15 @@ def test_the_score_is_pystois_on_the_sound_played(talk, speech):
     assert audio.stoi == pytest.approx(stoi(speech[: len(played)], played, 8000), abs=0.002)
 
 
+@pytest.mark.parametrize(("samples", "noise"), [(50_001, 3000), (8192, 100), (20_480, 0)])
+def test_our_stoi_is_pystois_to_rounding(speech, samples, noise):
+    spoken = speech[:samples]
+    heard = (spoken + np.random.default_rng(1).normal(0, noise, samples)).astype(np.int16)
+    heard[samples // 3 : samples // 2] = 0
+    assert scoring.stoi(spoken, heard) == pytest.approx(stoi(1.0 * spoken, 1.0 * heard, 8000), abs=1e-9)
+    assert scoring.stoi(spoken[:3000], heard[:3000]) is scoring.stoi(spoken[:9], heard[:9]) is None
+
+
 def test_a_long_call_is_scored_in_pieces_and_missing_sound_counts(speech, monkeypatch):
     monkeypatch.setattr(scoring, "PIECE_SAMPLES", 24_000)
 
@@ -122,13 +131,10 @@ def test_a_long_call_is_scored_in_pieces_and_missing_sound_counts(speech, monkey
     assert scoring.SpeechScore(iter(np.zeros((100, 160), np.int16))).finish(16_000) is None
 
 
-def test_stoi_is_measured_when_asked_and_can_be_expected(monkeypatch):
+def test_stoi_is_measured_when_asked_and_can_be_expected():
     assert audio_of(CHEAP_VIDEO).stoi is None
     assert call(CHEAP_VIDEO | {"expect.min_stoi": 0.7}).fault is None
     assert "min_stoi is 0.99" in call(CHEAP_VIDEO | {"expect.min_stoi": 0.99, "channel.loss": 0.1}).fault
-    monkeypatch.setattr("emu324.extras.find_spec", lambda name: None)
-    with pytest.raises(ValueError, match=r"install emu324\[speech\]"):
-        call(CHEAP_VIDEO | {"audio.score": True})
 
 
 def test_a_soak_keeps_its_codec_when_it_resumes_with_another_library(
