@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-import av
-
 from codec.media.foreign import open_ffmpeg_decoder
 from codec.media.packets import padded_packet
+from codec.media.pyav import av
 from receiver.pictures import PictureDecoded
 
 I420_FORMATS = ("yuv420p", "yuvj420p")

@@ -19,7 +19,8 @@ from pydantic import (
 from channel.blocks import BLOCK_S, DEFAULT_BITRATE
 from channel.models.quantities import Milliseconds, Rate, Seconds, within
 from channel.models.settings import OFF, ChannelSettings
-from codec.media.source import PICTURE_SIZES, is_camera
+from codec.limits.video import SIZES
+from codec.media.camera import is_camera
 from codec.media.speech import AmrSettings
 from h223.channels import MAX_SDU_OCTETS
 from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
@@ -49,7 +50,7 @@ MAX_SEED = 2**53 - 1
 """The largest that every JSON reader keeps exact."""
 
 _LAYERS = {"al2": AL2_SEQUENCED, "al2-plain": AL2, "al3": AL3_SEQUENCED, "al3-plain": AL3}
-_SIZE_ALIASES = {f"{width}x{height}": name for name, (width, height) in PICTURE_SIZES.items()}
+_SIZE_ALIASES = {f"{width}x{height}": name for name, (width, height) in SIZES.items()}
 _QUANT_RANGES = {"h263": (1, 31), "mpeg4": (1, 31), "h264": (0, 51), "avs": (0, 63)}
 _CODEC_OF_KEY = {
     "pbdbs": "h263",
@@ -94,7 +95,7 @@ class Video(_Table):
     codec: Annotated[str, one_of(tuple(_QUANT_RANGES), {"avc": "h264", "avs1": "avs"})] = "h263"
     encoder: Annotated[str, one_of(("own", "ffmpeg"))] = "own"
     source: _Source = None
-    size: Annotated[str, one_of(tuple(PICTURE_SIZES), _SIZE_ALIASES | {"subqcif": "sqcif"})] = "qcif"
+    size: Annotated[str, one_of(tuple(SIZES), _SIZE_ALIASES | {"subqcif": "sqcif"})] = "qcif"
     fps: Annotated[float, within(1, 30), ratio] = 15.0
     bitrate: Annotated[Annotated[int, within(4000, 2_048_000), bit_rate] | None, or_absent] = None
     buffer_ms: Annotated[float, within(100, 10_000)] = 500.0

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, ValidationInfo
 
 from channel.models.settings import OFF
 from codec.media.amr import MODES_KBPS
-from codec.media.source import is_camera
+from codec.media.camera import is_camera
 from receiver.methods import method_names
 from scenarios.errors import suggestion
 

@@ -7,13 +7,9 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import av
-from av.device import enumerate_input_devices
-
 from codec.encoder import Pixels
 from codec.errors import MediaError
-from codec.media.files import read_frames
-from codec.media.fitting import Fitter
+from codec.media.pyav import av
 
 _NAME = re.compile(r"camera(?::(?P<device>.+))?|(?P<node>/dev/(?:video\d+|v4l/.+))")
 # AVFoundation insists on a rate that the camera has, and its default of 29.97 is rare.
@@ -38,6 +34,10 @@ def find_camera(name: str | Path, platform: str = sys.platform) -> tuple[str, st
 
 def camera_pictures(input_format: str, device: str, width: int, height: int) -> Generator[Pixels, None, None]:
     """The newest picture each time one is asked for, without waiting; the last stays if the camera goes."""
+    # These bring PyAV, which every scenario would otherwise wait for, to ask `is_camera`.
+    from codec.media.files import read_frames
+    from codec.media.fitting import Fitter
+
     try:
         container = av.open(device, format=input_format, options=_OPTIONS.get(input_format, {}))
     except (av.FFmpegError, ValueError) as error:
@@ -60,13 +60,13 @@ def camera_pictures(input_format: str, device: str, width: int, height: int) -> 
 class _Reader:
     """Reads at the camera's own pace, so that a slow camera never stalls the call."""
 
-    def __init__(self, first: av.VideoFrame, frames: Iterator[av.VideoFrame]) -> None:
+    def __init__(self, first: "av.VideoFrame", frames: "Iterator[av.VideoFrame]") -> None:
         self.newest = first
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._read, args=(frames,), daemon=True)
         self._thread.start()
 
-    def _read(self, frames: Iterator[av.VideoFrame]) -> None:
+    def _read(self, frames: "Iterator[av.VideoFrame]") -> None:
         for frame in frames:
             self.newest = frame
             if self._stopping.is_set():
@@ -80,5 +80,5 @@ class _Reader:
 
 def _directshow_name(number: int) -> str:
     with suppress(av.FFmpegError, ValueError, IndexError):
-        return [d.name for d in enumerate_input_devices("dshow") if "video" in d.media_types][number]
+        return [d.name for d in av.enumerate_input_devices("dshow") if "video" in d.media_types][number]
     raise MediaError(f"there is no camera {number}")

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import av
 import numpy as np
-from av.video.codeccontext import VideoCodecContext
 
 from codec.encoder import Pixels
+from codec.media.pyav import av
 
 FFMPEG_NAMES = {"h263": "h263", "pbdbs": "h263", "mpeg4": "mpeg4", "h264": "h264", "avs": "cavs"}
 MAX_SIDE = 2048
@@ -28,9 +27,9 @@ class ForeignPicture(NamedTuple):
     damaged: bool
 
 
-def open_ffmpeg_decoder(codec: str, **options: str) -> VideoCodecContext:
+def open_ffmpeg_decoder(codec: str, **options: str) -> "av.VideoCodecContext":
     context = av.CodecContext.create(FFMPEG_NAMES[codec], "r")
-    assert isinstance(context, VideoCodecContext)
+    assert isinstance(context, av.VideoCodecContext)
     # Without these flags it shows nothing until a key picture has arrived whole.
     context.thread_count, context.options = 1, {"flags": "+output_corrupt", "flags2": "+showall", **options}
     return context
@@ -87,7 +86,7 @@ def announces_b_vops(octets: bytes) -> bool:
     return int(bits[1:9], 2) > 1 and bits[control] + bits[control + 3] == "10"
 
 
-def _i420(frame: av.VideoFrame) -> Pixels:
+def _i420(frame: "av.VideoFrame") -> Pixels:
     """A flat array where a side is odd, as from our own decoders."""
     planes = [
         np.frombuffer(bytes(plane), np.uint8)

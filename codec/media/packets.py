@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import av
+from codec.media.pyav import av
 
 
 def padded_packet(data: bytes) -> "av.Packet[Any]":

@@ -11,6 +11,7 @@ import av
 
 from codec.encoder import Pixels
 from codec.errors import MediaError
+from codec.limits.video import SIZES
 from codec.media.camera import camera_pictures, find_camera, is_camera
 from codec.media.display import Display
 from codec.media.files import SIZE_LIMIT, open_media, video_stream
@@ -23,7 +24,7 @@ from codec.media.timing import timed_frames
 
 __all__ = ["PICTURE_SIZES", "VideoSource", "is_camera", "open_source", "picture_lap_s"]
 
-PICTURE_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "cif": (352, 288)}
+PICTURE_SIZES = SIZES
 VideoSource = Source[Pixels]
 T = TypeVar("T")
 

@@ -5,13 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, cast
 
-import av
 import numpy as np
-from av.audio.codeccontext import AudioCodecContext
 from numpy.typing import NDArray
 
 from codec.media import amr, opencore
 from codec.media.packets import padded_packet
+from codec.media.pyav import av
 
 SAMPLE_RATE = 8000
 Samples = NDArray[np.int16]
@@ -74,7 +73,7 @@ class AmrSettings:
     silence_suppression: bool = False
 
 
-def sound_frame(samples: Samples) -> av.AudioFrame:
+def sound_frame(samples: Samples) -> "av.AudioFrame":
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples)[None], format="s16", layout="mono")
     frame.sample_rate = SAMPLE_RATE
     return frame
@@ -91,7 +90,7 @@ def encode_speech(
         encoder = opencore.Encoder(mode, silence_suppression=settings.silence_suppression)
         yield from (encoder.encode(samples.tobytes()) for samples in frames)
         return
-    context = cast(AudioCodecContext, av.CodecContext.create(codec.ffmpeg_name, "w"))
+    context = cast("av.AudioCodecContext", av.CodecContext.create(codec.ffmpeg_name, "w"))
     context.sample_rate, context.layout, context.format = SAMPLE_RATE, "mono", "s16"
     context.bit_rate = _G723_BITRATE
     for samples in frames:
@@ -137,7 +136,7 @@ class FfmpegDecoder:
 
     def __init__(self, codec: SpeechCodec) -> None:
         self._codec = codec
-        self._context = cast(AudioCodecContext, av.CodecContext.create(codec.ffmpeg_name, "r"))
+        self._context = cast("av.AudioCodecContext", av.CodecContext.create(codec.ffmpeg_name, "r"))
         self._context.sample_rate, self._context.layout = SAMPLE_RATE, "mono"
         self._erasures = 0
 

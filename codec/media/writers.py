@@ -9,13 +9,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self, cast
 
-import av
 import numpy as np
-from av.video.stream import VideoStream
 
 from codec.encoder import Pixels
 from codec.errors import MediaError
 from codec.media.conversion import video_frame
+from codec.media.pyav import av
 from codec.media.speech import SAMPLE_RATE, Samples, sound_frame
 from codec.pixels import picture_size
 
@@ -132,14 +131,14 @@ class Mp4Writer(_Writer):
         super().__init__(path)
         self._container = av.open(self._file, "w", format="mp4")
         if "libx264" in av.codecs_available:
-            name, options = "libx264", {"crf": "16", "preset": "ultrafast"}
+            name, options = "libx264", {"qp": "22", "preset": "ultrafast"}
         else:
             name, options = "mpeg4", {"qmin": "2", "qmax": "2"}
-        self._video = cast(VideoStream, self._container.add_stream(name, Fraction(fps), options))
+        self._video = cast("av.VideoStream", self._container.add_stream(name, Fraction(fps), options))
         encoder = self._video.codec_context
         encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
-        # Whole pictures on other threads, while this one draws the next.
-        encoder.thread_type = "FRAME"
+        # Whole pictures on other threads, while this one draws the next. The file depends on their number.
+        encoder.thread_type, encoder.thread_count = "FRAME", 3
         # At this rate the fast coder is also the more faithful.
         aac = {"aac_coder": "fast"}
         self._audio = self._container.add_stream("aac", SAMPLE_RATE, aac, layout="mono") if sound else None

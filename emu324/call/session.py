@@ -20,8 +20,6 @@ from emu324.call.parties import open_terminals
 from emu324.call.terminal import Terminal, setup_failure
 from emu324.controls import ChangeChannel, Controls, FireBurst, SwitchMethod, SwitchRecovery
 from emu324.events import Progressed
-from emu324.findings.call import CallCheck
-from emu324.findings.rules.verdicts import Circumstances
 from emu324.stored.summary import StreamSummary, Summary
 from h223.settings import RETRANSMISSION_WAIT_S
 from scenarios import Scenario
@@ -47,8 +45,11 @@ class Session:
         self._hang_up_s = math.inf
         self._hung_up = False
         self._started_wall_s = perf_counter()
-        is_checked = options.checked or scenario.expect.limits_findings
-        self._check = CallCheck(bitrate=scenario.bearer.bitrate) if is_checked else None
+        self._check = None
+        if options.checked or scenario.expect.limits_findings:
+            from emu324.findings.call import CallCheck
+
+            self._check = CallCheck(bitrate=scenario.bearer.bitrate)
         with ExitStack() as resources:
             self._a, self._b = open_terminals(scenario, options, resources, live=live)
             self._capture = None
@@ -127,6 +128,8 @@ class Session:
             interventions=self._interventions,
         )
         if self._check is not None:
+            from emu324.findings.rules.verdicts import Circumstances
+
             self._check.flush(self.now_s)
             has_failed = bool(self._a.setup_failure or self._b.setup_failure)
             summary.findings = self._check.findings(Circumstances(self.now_s, has_failed))

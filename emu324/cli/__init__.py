@@ -13,7 +13,7 @@ import typer
 
 from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
 from emu324.errors import RunError, is_bad_input
-from emu324.garbage import rare_collections
+from emu324.garbage import rare_collections, take_over_process
 from emu324.version import VERSION
 from receiver.errors import StageError
 
@@ -54,15 +54,17 @@ def _about(
     """Emulate 3G-324M video calls over a lossy H.223 bearer."""
 
 
-@rare_collections()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status. Only a bug in the product gives a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name in another script must not stop a run on a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        take_over_process()
     try:
-        return int(app(arguments or ["--help"], prog_name="emu324", standalone_mode=False) or 0)
+        with rare_collections():
+            return int(app(arguments or ["--help"], prog_name="emu324", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return EXIT_INTERRUPTED
     except typer.TyperException as error:
