@@ -18,7 +18,6 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 PAGES = ("README.md", "docs/tutorial.md")
 BLOCK_TIMEOUT_S = 300
 NEEDS_AN_EXTRA = {
-    "speech": "emu324 call --fast --duration 1 --set audio.score=true",
     "cluster": "emu324 soak --calls 1 --scheduler tcp://127.0.0.1:8786 --out cluster",
     "scapy": "python -c 'import emu324.packets'",
 }
