@@ -30,10 +30,12 @@ class DatagramWriter:
 
     def write(self, source: Place, target: Place, payload: bytes, time_s: float) -> None:
         """The two hosts are IP addresses of one family."""
+        if ":" not in source[0]:
+            self._write_record(_udp_over_ipv4(source, target, len(payload)) + payload, time_s)
+            return
         hosts = _packed(source[0]) + _packed(target[0])
         udp = source[1], target[1], _UDP_HEADER.size + len(payload)
-        # Only IPv6 insists on UDP's checksum.
-        checksum = 0 if len(hosts) == 8 else _covering(hosts, _UDP, _UDP_HEADER.pack(*udp, 0) + payload)
+        checksum = _covering(hosts, _UDP, _UDP_HEADER.pack(*udp, 0) + payload)
         self._write_packet(hosts, _UDP, _UDP_HEADER.pack(*udp, checksum) + payload, time_s)
 
     def write_segment(self, source: Place, target: Place, payload: bytes, time_s: float) -> None:
@@ -45,17 +47,27 @@ class DatagramWriter:
         self._write_packet(hosts, _TCP, _TCP_HEADER.pack(*tcp, checksum) + payload, time_s)
 
     def _write_packet(self, hosts: bytes, protocol: int, payload: bytes, time_s: float) -> None:
-        if len(hosts) == 8:
-            fields = _IPV4_NO_OPTIONS, _IPV4_HEADER.size + len(payload), _TIME_TO_LIVE, protocol
-            head = _IPV4_HEADER.pack(*fields, _checksum(_IPV4_HEADER.pack(*fields, 0, hosts)), hosts)
-        else:
-            head = _IPV6_HEADER.pack(_IPV6, len(payload), protocol, _TIME_TO_LIVE, hosts)
+        self._write_record(_ip_header(hosts, protocol, len(payload)) + payload, time_s)
+
+    def _write_record(self, packet: bytes, time_s: float) -> None:
         self.packets += 1
-        packet = (head + payload)[:_SNAPSHOT_OCTETS]
+        kept = packet[:_SNAPSHOT_OCTETS]
         seconds, microseconds = divmod(round(time_s * 1_000_000), 1_000_000)
-        self._file.write(
-            _RECORD_HEADER.pack(seconds, microseconds, len(packet), len(head + payload)) + packet
-        )
+        self._file.write(_RECORD_HEADER.pack(seconds, microseconds, len(kept), len(packet)) + kept)
+
+
+def _ip_header(hosts: bytes, protocol: int, octets: int) -> bytes:
+    if len(hosts) != 8:
+        return _IPV6_HEADER.pack(_IPV6, octets, protocol, _TIME_TO_LIVE, hosts)
+    fields = _IPV4_NO_OPTIONS, _IPV4_HEADER.size + octets, _TIME_TO_LIVE, protocol
+    return _IPV4_HEADER.pack(*fields, _checksum(_IPV4_HEADER.pack(*fields, 0, hosts)), hosts)
+
+
+@lru_cache(maxsize=1024)
+def _udp_over_ipv4(source: Place, target: Place, octets: int) -> bytes:
+    """Only IPv6 insists on UDP's checksum, so all the packets of a bearer have the same two headers."""
+    udp = _UDP_HEADER.pack(source[1], target[1], _UDP_HEADER.size + octets, 0)
+    return _ip_header(_packed(source[0]) + _packed(target[0]), _UDP, len(udp) + octets) + udp
 
 
 @lru_cache(maxsize=16)

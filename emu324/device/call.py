@@ -35,6 +35,8 @@ from scenarios import Scenario
 
 FAR_END_LINGER_S = 5.0
 """Time for our own caller to hang up first, however late its set-up ended."""
+LONGEST_TURN_S = 0.1
+"""A call that is behind catches up by this much before it lets the others run."""
 
 
 class DeviceCall:
@@ -188,24 +190,28 @@ class DeviceCall:
     async def _converse(self, bearer: LegBearer, pcap: CallPcapWriter | None) -> None:
         terminal, ending, controls, blocks = self.terminal, self._ending, self._options.controls, 0
         pacer = self._pacer = Pacer()
+        looked_s = read_until_s = 0.0
         while not (
-            ending.is_over(self._now_s, controls.stopped) or (bearer.closed and not self._arrivals.holds_any)
+            ending.is_over(self._now_s, controls.stopped) or (not self._arrivals.holds_any and bearer.closed)
         ):
             if controls.pending:
                 self._obey_controls()
             sent = self._send(bearer)
             for block in sent:
-                block.time_s = self._now_s + pacer.lag_s
+                block.time_s = looked_s
             blocks += 1
             now_s = self._now_s = blocks * BLOCK_S
-            await pacer.wait_until(now_s)
-            arrivals = self._arrivals.take(bearer.receive(now_s), now_s, pacer.lag_s, is_last=bearer.closed)
+            # A late look has found the next blocks' packets too, so catching up costs less than keeping time.
+            if now_s > read_until_s:
+                await pacer.wait_until(now_s)
+                looked_s = now_s + pacer.lag_s
+                read_until_s = min(looked_s, now_s + LONGEST_TURN_S)
+                self._arrivals.add(bearer.receive(now_s), now_s, pacer.lag_s, is_last=bearer.closed)
+            arrivals = self._arrivals.take(now_s)
             self._witness.hear(sent, arrivals, now_s)
             if pcap is not None:
                 pcap.write(self._answers, sent)
-                pcap.write(
-                    not self._answers, [replace(each, time_s=now_s + pacer.lag_s) for each in arrivals]
-                )
+                pcap.write(not self._answers, [replace(each, time_s=looked_s) for each in arrivals])
             ending.note(now_s, bool(arrivals), bearer.is_held)
             self._receive(
                 arrivals if self._impairment is None else self._impairment.incoming.receive(arrivals, now_s)

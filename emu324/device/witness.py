@@ -30,12 +30,9 @@ class ArrivalClock:
     def holds_any(self) -> bool:
         return bool(self._dated)
 
-    def take(
-        self, arrivals: list[Arrival], now_s: float, lag_s: float, *, is_last: bool = False
-    ) -> list[Arrival]:
-        """Takes what a look at `now_s`, made `lag_s` late, has found. Returns what had come by `now_s`.
+    def add(self, arrivals: list[Arrival], now_s: float, lag_s: float, *, is_last: bool = False) -> None:
+        """What a look at `now_s`, made `lag_s` late, has found.
 
-        So while we catch up, our receiver gets the packets as it would have if we had kept time.
         The last octets of a connection have waited for the rest of their block, for who knows how long.
         """
         earliest_s, latest_s, dated = -math.inf if is_last else self._since_s, now_s + lag_s, self._dated
@@ -51,7 +48,10 @@ class ArrivalClock:
         # While we are behind, packets may be waiting that the next look finds.
         if lag_s < BLOCK_S:
             self._since_s = now_s
-        due = []
+
+    def take(self, now_s: float) -> list[Arrival]:
+        """What had come by then. So while we catch up, our receiver gets it as if we had kept time."""
+        due, dated = [], self._dated
         while dated and dated[0].time_s < now_s + BLOCK_S:
             due.append(dated.popleft())
         return due

@@ -74,7 +74,8 @@ def spread_ms(looks, closes=False):
     clock, delays_s, blocks = ArrivalClock(64_000, 0.1), [], 0
     for number, (lag_s, found) in enumerate(looks, 1):
         arrivals = [Block(0, bytes(160), 0) if each else Gap(0, 1, 160, 0) for each in found]
-        for arrival in clock.take(arrivals, number * BLOCK_S, lag_s, is_last=closes and number == len(looks)):
+        clock.add(arrivals, number * BLOCK_S, lag_s, is_last=closes and number == len(looks))
+        for arrival in clock.take(number * BLOCK_S):
             blocks += 1
             delays_s.append(arrival.time_s - blocks * BLOCK_S)
     assert blocks == sum(len(found) for _, found in looks)
