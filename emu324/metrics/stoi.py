@@ -25,7 +25,7 @@ _WINDOW = np.hanning(_FRAME + 2)[1:-1]
 _BAND_EDGES = np.round(THIRD_OCTAVES_HZ * _TRANSFORM / _RATE).astype(int)
 _CEILING = 1 + 10 ** (15 / 20)
 """Distortion more than 15 dB above the speech is no worse than that."""
-_TINY = 1e-15
+_TINY = 1e-9
 _UP, _DOWN = 5, 4
 """From 8 kHz to the measure's own rate."""
 _FILTER_REACH, _FILTER_BETA = 182, 0.1102 * (60 - 8.7)
