@@ -8,7 +8,8 @@ from emu324.clash import refuse_name_clashes
 if TYPE_CHECKING:
     from codec.decoder import Mode
     from emu324.api.batches import compare, run_soak
-    from emu324.api.calls import LiveCall, run_call
+    from emu324.api.calls import run_call
+    from emu324.api.live_call import LiveCall
     from emu324.api.replays import run_replay
     from emu324.call.cache import MediaCache
     from emu324.controls import Controls
@@ -61,6 +62,7 @@ _HOMES = (
     "emu324.api.calls",
     "emu324.api.replays",
     "emu324.api.batches",
+    "emu324.api.live_call",
 )
 
 refuse_name_clashes()

@@ -1,34 +1,11 @@
 """Python's cycle collector, at a pace that suits a run."""
 
-import atexit
 import gc
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _THRESHOLDS = (20_000, 1, 1)
 """Above what a batch of blocks keeps alive. Old objects are looked at about as often as by default."""
-
-
-def take_over_process() -> None:
-    """For a command or a worker, before it imports much. A user's own program is left as it is.
-
-    What imports make lives to the end, so the collector is spared it: looking it over would take a tenth of
-    a second at the start, as long again at the exit, and be a stall in a live call.
-    """
-    modules = 0
-
-    def set_aside_after_imports(phase: str, _: object) -> None:
-        nonlocal modules
-        if phase == "start" and len(sys.modules) != modules:
-            modules = len(sys.modules)
-            gc.freeze()
-
-    gc.callbacks.append(set_aside_after_imports)
-    atexit.register(gc.freeze)
-    # Our matrices are small, and idle threads spin on the cores that the calls need.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emu324.api.calls import as_scenario
+from emu324.api import as_scenario
 from emu324.controls import Controls
 from emu324.errors import InputError
 from emu324.showing.report import write_report

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from channel.traces.survey import Trace, survey
+from emu324.api import as_scenario
 from emu324.call.options import RunOptions
 from emu324.controls import Controls
 from emu324.events import Listener
@@ -16,7 +17,7 @@ from emu324.replay.session import replay
 from emu324.showing.report import illustrated
 from emu324.stored.folder import results_folder
 from emu324.stored.replay import ReplaySummary
-from scenarios import Scenario, load_scenario
+from scenarios import Scenario
 
 if TYPE_CHECKING:
     from scapy.packet import Packet
@@ -44,7 +45,7 @@ def run_replay(
     Bad input raises a ValueError. If the scenario's channel is not clean, or is to be `adjustable` by the
     controls, the streams go through it, and are scored against their own untouched decode.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario or "clean")
+    scenario = as_scenario(scenario or "clean")
     with (
         results_folder(out, force=force, keep=keep) as folder,
         _as_files(trace, folder, Path(out or ""), scenario.bearer.bitrate) as files,

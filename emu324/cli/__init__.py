@@ -13,7 +13,8 @@ import typer
 
 from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
 from emu324.errors import RunError, is_bad_input
-from emu324.garbage import rare_collections, take_over_process
+from emu324.garbage import rare_collections
+from emu324.start_up import take_over_process
 from emu324.version import VERSION
 from receiver.errors import StageError
 

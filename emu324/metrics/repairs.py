@@ -25,7 +25,7 @@ class RepairAudit:
 
     def note_damaged(self, sdu: SduReceived) -> None:
         """One that AL3 holds may be given again and again."""
-        if not self._sent_count or (sdu.layer.retransmits and sdu in self._damaged):
+        if not self._sent_count or (sdu.layer.retransmits and sdu in reversed(self._damaged)):
             return
         self._damaged.append(sdu)
         candidates: Iterable[bytes] = reversed(self._sent)

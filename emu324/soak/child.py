@@ -4,7 +4,7 @@ Each line of its input has a scenario, and the file that holds its method if tha
 in lines of JSON: a number now and then, for the seconds of the bearer done so far, and then the record.
 """
 
-from emu324.garbage import take_over_process
+from emu324.start_up import take_over_process
 
 if __name__ == "__main__":
     take_over_process()

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-from h223.control.schema import decoding_errors, message_type
+from h223.control.asn1 import part
+from h223.control.schema import checkers, decoding_errors, message_type
 
 KINDS = ("request", "response", "command", "indication")
 UNKNOWN = "unknown"
@@ -47,7 +48,7 @@ def names() -> list[str]:
 
 
 def prepare() -> None:
-    """Compiles the schema now. It takes half a second, by which a live call would otherwise start late."""
+    """Compiles the schema now. A live call would otherwise start late."""
     message_type()
 
 
@@ -67,8 +68,8 @@ def encode_checked(name: str, body: Any) -> bytes:
     """For a body that is not our own: a wrong type or a value out of range raises a ValueError."""
     schema, value = message_type(whole=True), (_kinds_by_name()[name], (name, body))
     try:
-        schema.check_types(value)
-        schema.check_constraints(value)
+        for checker in checkers():
+            checker.encode(value)
         return bytes(schema.encode(value))
     except decoding_errors() as error:
         raise ValueError(f"{name} cannot be encoded: {error}") from None
@@ -89,10 +90,8 @@ def decode(octets: bytes) -> Iterator[Message]:
 
 def _decode_first(octets: bytes) -> Message:
     # The public `decode` does not say where a message stopped.
-    from asn1tools.codecs.per import Decoder
-
     for schema in (message_type, partial(message_type, whole=True)):
-        decoder = Decoder(bytearray(octets))
+        decoder = part("codecs.per").Decoder(bytearray(octets))
         try:
             kind, choice = schema().type.decode(decoder)
         except decoding_errors():

@@ -11,31 +11,42 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
+from h223.control.asn1 import part
+
 
 @cache
 def message_type(whole: bool = False) -> Any:
     """The asn1tools type of a message. Unless `whole`, it leaves the types of h245_rare.asn unread."""
-    import asn1tools
+    message = _compiled("per", whole)
+    _mend_extensions(message.type)
+    return message
 
+
+@cache
+def checkers() -> list[Any]:
+    """Encoding a message with each of these checks it: its types, and then its ranges."""
+    return [_compiled(codec, whole=True) for codec in ("type_checker", "constraints_checker")]
+
+
+def _compiled(codec: str, whole: bool) -> Any:
     common, rare = (
         files(__package__).joinpath(name).read_text(encoding="ascii")
         for name in ("h245.asn", "h245_rare.asn")
     )
     if not whole:
         rare = "".join(f"{name} Unread\n" for name in re.findall(r"(?m)^\w+ ::=", rare))
-    message = asn1tools.compile_dict(_parsed(common.replace("\nEND", f"\n{rare}END")), "per").types["Message"]
-    _mend_extensions(message.type)
-    return message
+    schema = _parsed(common.replace("\nEND", f"\n{rare}END"))
+    return part(f"codecs.{codec}").compile_dict(schema)["H245"]["Message"]
 
 
 def _parsed(text: str) -> Any:
     """Parsing takes half a second of every command, so the result is kept beside this module's bytecode."""
-    import asn1tools
-
-    digest = hashlib.sha256(f"{asn1tools.__version__} {text}".encode()).hexdigest()
+    digest = hashlib.sha256(f"{part('version').__version__} {text}".encode()).hexdigest()
     path = Path(cache_from_source(__file__)).with_suffix(f".{digest[:16]}.asn")
     with suppress(OSError, EOFError, ValueError, TypeError):
         return marshal.loads(path.read_bytes())
+    import asn1tools
+
     parsed = asn1tools.parse_string(text)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -46,9 +57,7 @@ def _parsed(text: str) -> Any:
 
 
 def decoding_errors() -> tuple[type[Exception], ...]:
-    from asn1tools import Error
-
-    return Error, ValueError, LookupError, NotImplementedError, RecursionError
+    return part("errors").Error, ValueError, LookupError, NotImplementedError, RecursionError
 
 
 def _mend_extensions(root: Any) -> None:
@@ -57,21 +66,19 @@ def _mend_extensions(root: Any) -> None:
     It ignores the length of a sequence's extension, so one that we read only in part derails it. And it
     writes an empty extension as no octets instead of one, after which OpenCORE misreads the frame.
     """
-    from asn1tools.codecs.per import Choice, MembersType, Null, Type
-
-    seen, waiting = set(), [root]
+    per, seen, waiting = part("codecs.per"), set(), [root]
     while waiting:
         item = waiting.pop()
         if isinstance(item, list | dict):
             waiting += item.values() if isinstance(item, dict) else item
-        elif isinstance(item, Type) and id(item) not in seen:
+        elif isinstance(item, per.Type) and id(item) not in seen:
             seen.add(id(item))
             waiting += vars(item).values()
-            if isinstance(item, MembersType) and item.additions:
+            if isinstance(item, per.MembersType) and item.additions:
                 item.decode_additions = partial(_read_extensions, item.additions)
-            elif isinstance(item, Choice):
+            elif isinstance(item, per.Choice):
                 for member in (item.additions_index_to_member or {}).values():
-                    if isinstance(member, Null):
+                    if isinstance(member, per.Null):
                         member.encode = lambda _, encoder: encoder.append_bytes(b"\0")
 
 
