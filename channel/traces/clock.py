@@ -24,8 +24,9 @@ STRAY_BLOCKS = 3
 """So few before a step are themselves what is wrong."""
 MAX_STEPS = 2000
 
-StepKind = Literal["clock", "wild", "pause", "line"]
-"""The capture's clock, for good or for a few packets; the sender's silence; or none of those."""
+StepKind = Literal["clock", "wild", "return", "stray", "pause", "line"]
+"""The capture's clock: for good, into a few wild times, back from them, or away from wild first ones.
+Then the sender's silence; and none of those."""
 
 
 class Sample(NamedTuple):
@@ -55,13 +56,8 @@ def find_steps(samples: Iterable[Sample], probes_apart_s: float = 0.0) -> list[S
         sample = ahead[0]
         if before is not None and abs(jump_s := sample.delay_s - before.delay_s) >= MIN_STEP_S:
             step, last = Step(before, sample, jump_s, "line", count), steps[-1] if steps else None
-            if (
-                last
-                and last.kind != "pause"
-                and _returns(last, step)
-                and (len(steps) < 2 or not _is_pair(*steps[-2:]))
-            ):
-                last.kind, step.kind, step.size_s = "wild", "wild", -last.size_s
+            if last is not None and _returns(last, step):
+                last.kind, step.kind, step.size_s = "wild", "return", -last.size_s
             elif _runs_back(before, sample) or (probes_apart_s and _is_about(abs(jump_s), probes_apart_s)):
                 step.kind = "clock"
             else:
@@ -97,12 +93,10 @@ def _is_about(one_s: float, other_s: float) -> bool:
 
 
 def _returns(last: Step, step: Step) -> bool:
-    is_soon = last.kind != "line" and step.blocks_before - last.blocks_before <= LOOK_AHEAD
-    return (is_soon or _runs_back(step.before, step.after)) and _is_about(step.size_s, -last.size_s)
-
-
-def _is_pair(one: Step, other: Step) -> bool:
-    return one.kind == other.kind == "wild" and one.size_s == -other.size_s
+    """Whether the step undoes the last, and one of the two is surely the clock's."""
+    is_soon = last.kind == "clock" and step.blocks_before - last.blocks_before <= LOOK_AHEAD
+    is_back = last.kind in ("clock", "line") and _runs_back(step.before, step.after)
+    return (is_soon or is_back) and _is_about(step.size_s, -last.size_s)
 
 
 def _lasting_s(ahead: deque[Sample], floor_s: float, jump_s: float) -> float:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from channel.traces.bearers import Bearer
-from channel.traces.clock import STRAY_BLOCKS, Step, Witness, attribute, is_shared
+from channel.traces.clock import LONE_STEP_S, STRAY_BLOCKS, Step, Witness, attribute, is_shared
 from channel.traces.flows import CapturedBlock
 from channel.traces.legs import Call
-from channel.traces.signalling.dialogs import Dialog, Signal
+from channel.traces.signalling.dialogs import Dialog, Hold, Signal
 
 OddityKind = Literal["step", "wild", "offset", "coarse", "doubled", "pause"]
 
@@ -26,31 +26,8 @@ class Oddity(NamedTuple):
 
 def set_clocks(call: Call) -> dict[Bearer, float]:
     """Shifts the call's bearers. Returns by how much each was ahead of the other direction, if it was."""
-    bearers = call.bearers
-    holds = [hold for dialog in call.dialogs for hold in dialog.holds()]
-    for bearer in bearers:
-        for step in bearer.steps:
-            is_held = any(
-                start.packet < step.after.packet
-                and (end is None or step.before.packet < end.packet)
-                and step.size_s < 2 * ((end.time_s if end else math.inf) - start.time_s) + 1
-                for start, end in holds
-            )
-            step.kind = "pause" if step.kind == "line" and step.size_s > 0 and is_held else step.kind
-    for bearer in bearers:
-        others = [each for each in bearers if each is not bearer]
-        witnesses = [
-            Witness(each.steps, each.first_packet, each.last_packet, each.captured_end_s) for each in others
-        ]
-        for step in bearer.steps:
-            step.kind = (
-                attribute(step, bearer.captured_end_s, witnesses) if step.kind == "line" else step.kind
-            )
-    moved: dict[Bearer, list[Step]] = {bearer: [] for bearer in bearers}
-    for bearer in bearers:
-        for step in (each for each in bearer.steps if each.kind in ("clock", "wild")):
-            bearer.shift(-step.size_s, step.after.sequence)
-            _spread(step, bearer, moved)
+    _explain_steps(call)
+    _undo_steps(call.bearers)
     ahead_s = {}
     for leg in call.legs:
         there, back = leg.a_to_b, leg.b_to_a
@@ -61,52 +38,78 @@ def set_clocks(call: Call) -> dict[Bearer, float]:
     return ahead_s
 
 
-def _spread(step: Step, bearer: Bearer, moved: dict[Bearer, list[Step]]) -> None:
-    """A step holds for the streams that start after it too, unless it only ends a wild start."""
-    if step.kind != "clock":
-        return
-    others = [each for each in moved if each is not bearer]
-    is_alone = not any(is_shared(step, other) for each in others for other in each.steps)
-    if is_alone and step.blocks_before <= STRAY_BLOCKS:
-        step.kind = "wild"
-        bearer.shift(step.size_s)
-        return
-    for later in (each for each in others if each.first_packet > step.before.packet):
-        if not any(is_shared(step, other) for other in moved[later]):
-            moved[later].append(step)
-            later.shift(-step.size_s)
+def _explain_steps(call: Call) -> None:
+    """Those that their own stream could not: by the signalling, and then by the other streams."""
+    holds = [hold for dialog in call.dialogs for hold in dialog.holds()]
+    unexplained = [(bearer, step) for bearer in call.bearers for step in bearer.steps if step.kind == "line"]
+    for _, step in unexplained:
+        if any(_is_held(step, hold) for hold in holds):
+            step.kind = "pause"
+    for bearer, step in unexplained:
+        if step.kind == "line":
+            others = (each for each in call.bearers if each is not bearer)
+            witnesses = [
+                Witness(each.steps, each.first_packet, each.last_packet, each.captured_end_s)
+                for each in others
+            ]
+            step.kind = attribute(step, bearer.captured_end_s, witnesses)
+
+
+def _is_held(step: Step, hold: Hold) -> bool:
+    start, end = hold
+    if step.size_s < 0 or step.after.packet < start.packet:
+        return False
+    return end is None or (
+        step.before.packet < end.packet and step.size_s < end.time_s - start.time_s + LONE_STEP_S
+    )
+
+
+def _undo_steps(bearers: list[Bearer]) -> None:
+    inherited: dict[Bearer, list[Step]] = {bearer: [] for bearer in bearers}
+    for bearer in bearers:
+        others = [each for each in bearers if each is not bearer]
+        for step in bearer.steps:
+            if step.kind in ("clock", "wild", "return"):
+                bearer.shift(-step.size_s, step.after.sequence)
+            if step.kind != "clock":
+                continue
+            is_alone = not any(is_shared(step, theirs) for each in others for theirs in each.steps)
+            if is_alone and step.blocks_before <= STRAY_BLOCKS:
+                step.kind = "stray"
+                bearer.shift(step.size_s)
+                continue
+            # A stream that starts after a step is wholly on the stepped clock.
+            for later in (each for each in others if each.first_packet > step.before.packet):
+                if not any(is_shared(step, known) for known in inherited[later]):
+                    inherited[later].append(step)
+                    later.shift(-step.size_s)
 
 
 def oddities(bearer: Bearer, ahead_s: float) -> Iterator[Oddity]:
-    wholes: dict[OddityKind, float] = {
-        "offset": ahead_s,
-        "coarse": bearer.tick_s,
-        "doubled": bearer.probes_apart_s,
-    }
-    for kind, size_s in wholes.items():
-        if size_s and (bearer.timed or kind == "coarse"):
-            yield Oddity(kind, bearer.start_s, bearer.start_s, bearer.first_packet, size_s)
-    for after_s, packet, size_s in () if bearer.timed else bearer.skips:
-        yield Oddity("pause", bearer.start_s + after_s, bearer.start_s + after_s + size_s, packet, size_s)
-    is_returning = False
+    start_s = bearer.start_s
+    if not bearer.timed:
+        if bearer.tick_s:
+            yield Oddity("coarse", start_s, start_s, bearer.first_packet, bearer.tick_s)
+        for after_s, packet, size_s in bearer.skips:
+            yield Oddity("pause", start_s + after_s, start_s + after_s + size_s, packet, size_s)
+        return
+    if ahead_s:
+        yield Oddity("offset", start_s, start_s, bearer.first_packet, ahead_s)
+    if bearer.probes_apart_s:
+        yield Oddity("doubled", start_s, start_s, bearer.first_packet, bearer.probes_apart_s)
     for step in bearer.steps:
-        before_s, after_s = sorted((bearer.time_of(step.before), bearer.time_of(step.after)))
-        if step.kind == "pause" or (step.kind == "clock" and not bearer.probes_apart_s):
+        from_s, to_s = sorted((bearer.time_of(step.before), bearer.time_of(step.after)))
+        if step.kind == "pause":
+            yield Oddity("pause", from_s, to_s, step.after.packet, step.size_s)
+        elif bearer.probes_apart_s:
+            # Its steps are only from one probe's copies to the other's.
+            continue
+        elif step.kind in ("clock", "wild"):
             yield Oddity(
-                "step" if step.kind == "clock" else "pause", before_s, after_s, step.after.packet, step.size_s
+                "step" if step.kind == "clock" else "wild", from_s, to_s, step.after.packet, step.size_s
             )
-        elif step.kind == "wild" and not bearer.probes_apart_s:
-            is_stray = (
-                step.blocks_before <= STRAY_BLOCKS
-                and not is_returning
-                and not any(
-                    other.kind == "wild" and other.size_s == -step.size_s for other in bearer.steps[:2]
-                )
-            )
-            if not is_returning:
-                sample, size_s = (step.before, -step.size_s) if is_stray else (step.after, step.size_s)
-                yield Oddity("wild", before_s, after_s, sample.packet, size_s)
-            is_returning = not (is_returning or is_stray)
+        elif step.kind == "stray":
+            yield Oddity("wild", from_s, to_s, step.before.packet, -step.size_s)
 
 
 def dated(dialog: Dialog, call: Call, *, is_same_a: bool) -> Dialog:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from channel.blocks import DIRECTIONS
 from channel.traces.bearers import Bearer
 from channel.traces.flows import Flow
 from channel.traces.hops import Hop
@@ -60,6 +61,10 @@ class TraceStream:
     def timed(self) -> bool:
         """Whether its packets' times can be used. If not, time is counted from its octets."""
         return self.bearer is not None and self.bearer.timed
+
+    @property
+    def from_a(self) -> bool:
+        return self.direction == DIRECTIONS[0]
 
     @property
     def end_s(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from channel.traces.trace import TraceCall
 from emu324.findings.evidence.side import Side
-from emu324.findings.rules.signalling import party
+from emu324.findings.rules.verdicts import party
 
 
 def how_it_ended(call: TraceCall, sides: Sequence[Side]) -> tuple[str | None, str | None]:

@@ -74,7 +74,7 @@ class RecordedCheck:
         return folded(verdicts)
 
     def _signalled_s(self, stream: TraceStream) -> float:
-        sender = stream.flow and (stream.direction == DIRECTIONS[0], stream.flow.ends[0].host)
+        sender = stream.flow and (stream.from_a, stream.flow.ends[0].host)
         signals = (signal for dialog in self._call.dialogs for signal in dialog.signals)
         return max(
             (each.time_s for each in signals if (each.from_a, each.source.host) == sender), default=0.0

@@ -1,5 +1,6 @@
 """What a replay adds to summary.json: where each stream came from, what its H.245 said, and its call."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from channel.blocks import DIRECTIONS
@@ -144,14 +145,9 @@ class ReplaySummary(Summary):
     """One for each of `streams`."""
     calls: list[TracedCall] = field(default_factory=list)
 
-    def ladder(self, call: int) -> list[MessageArrived]:
-        """Its signalling, and each direction's H.245 where that is nearest to its sender."""
-        rungs = [rung for each in self.calls if each.number == call for rung in each.signalling]
-        for direction, nearest in zip(DIRECTIONS, (0, -1), strict=True):
-            legs = [
-                each
-                for each in self.traced
-                if each.origin.call == call and each.origin.name.endswith(direction)
-            ]
-            rungs += legs[nearest].h245 if legs else []
+    def ladder(self, call: TracedCall, h245: Iterable[MessageArrived]) -> list[MessageArrived]:
+        """Its signalling, and each direction's H.245 from the leg that is nearest to its sender."""
+        names = [each.origin.name for each in self.traced if each.origin.call == call.number]
+        there, back = ([name for name in names if name.endswith(direction)] for direction in DIRECTIONS)
+        rungs = [*call.signalling, *(each for each in h245 if each.stream in there[:1] + back[-1:])]
         return sorted(rungs, key=lambda rung: rung.bearer_s)

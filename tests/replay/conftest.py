@@ -19,5 +19,11 @@ def own_calls(tmp_path_factory):
 
 
 @pytest.fixture
+def no_films(monkeypatch):
+    """They take most of the time of a run that is kept, and the report's tests watch them."""
+    monkeypatch.setattr("emu324.showing.report.film.write_films", lambda *_: None)
+
+
+@pytest.fixture
 def check(tmp_path):
     return lambda packets: capturing.checked(packets, tmp_path / "trace.pcap")

@@ -25,6 +25,7 @@ def replay(path, stream=None, **keys):
 
 
 @pytest.mark.parametrize("capture", ["iax.pcap", "rtp.pcap", "tcp.pcap"])
+@pytest.mark.usefixtures("no_films")
 def test_every_stream_is_as_expected(shared, tmp_path, capture):
     assert main(["replay", str(shared / "captures" / capture), "--out", str(tmp_path), "--keep"]) == 0
     summary = read_summary(tmp_path)
@@ -70,7 +71,7 @@ def test_a_capture_with_its_set_up_cut_off(shared, tmp_path, capture, skipped, c
         )
     summary = replay(path)
     for stream, traced, least in zip(summary.streams, summary.traced, pictures, strict=True):
-        assert all(channel.inferred for channel in traced.channels.values())
+        assert {channel.inferred for channel in traced.channels.values()} == {True}
         assert stream.video.codec == codec
         assert stream.video.pictures >= least
 

@@ -47,6 +47,7 @@ def decoded(monkeypatch):
         {"channel.ber": 2e-4, "h223.level": 1, "bearer.bitrate": "128k"},
     ],
 )
+@pytest.mark.usefixtures("no_films")
 def test_a_call_s_capture_gives_the_pictures_that_the_call_decoded(tmp_path, decoded, keys):
     call = run_call(scenario({"call.duration_s": 2, **keys}), out=tmp_path / "call", keep=True)
     in_call = sorted(decoded.values())
@@ -61,6 +62,7 @@ def test_a_call_s_capture_gives_the_pictures_that_the_call_decoded(tmp_path, dec
             assert first == second
 
 
+@pytest.mark.usefixtures("no_films")
 def test_stock_tshark_dissects_a_replay_s_own_capture(capture, tmp_path, tshark):
     summary = run_replay(capture, out=tmp_path, keep=True)
     fields = ["-e", "h263.psc", "-e", "h223.al2.crc.status", "-e", "_ws.malformed"]
@@ -110,7 +112,7 @@ def test_a_dead_line_leaves_every_frame_frozen(capture, keys):
     summary = run_replay(capture, scenario(keys), stream=1, listener=frames.append)
     frames = [frame for frame in frames if isinstance(frame, FrameShown)]
     assert len(frames) == run_replay(capture).streams[0].video.pictures
-    assert all(frame.frozen for frame in frames)
+    assert {frame.frozen for frame in frames} == {True}
     assert (summary.status, summary.streams[0].video.pictures) == ("completed", 0)
 
 
@@ -118,11 +120,12 @@ def test_errors_in_the_recorded_set_up_do_not_cost_the_call(capture):
     timeline = [{"at_s": 0, "duration_s": 0.1, "loss": 1}]
     summary = run_replay(capture, scenario({"channel.timeline": timeline}), stream=1)
     assert summary.traced[0].h245 == run_replay(capture).traced[0].h245
-    assert not any(channel.inferred for channel in summary.traced[0].channels.values())
+    assert [channel.inferred for channel in summary.traced[0].channels.values()] == [False, False]
     assert summary.streams[0].video.pictures > 25
 
 
 @pytest.mark.parametrize("keys", [{}, {"video.codec": "avs", "video.b_pictures": 2}])
+@pytest.mark.usefixtures("no_films")
 def test_an_outage_is_held_against_the_pictures_that_it_took(tmp_path, keys):
     call = {"call.duration_s": 4, "call.one_way": True, "video.keyframe_interval_s": 1, **keys}
     run_call(scenario(call), out=tmp_path, keep=True)
@@ -131,9 +134,10 @@ def test_an_outage_is_held_against_the_pictures_that_it_took(tmp_path, keys):
         tmp_path / "call.pcap", scenario({"channel.timeline": timeline}), stream=1, listener=events.append
     )
     frames = [event for event in events if isinstance(event, FrameShown)]
-    assert all(frame.frozen for frame in frames if 1.6 < frame.bearer_s < 1.8)
-    assert all(frame.psnr_y == IDENTICAL_DB for frame in frames if not 1.1 < frame.bearer_s < 3.2)
-    assert 3 <= sum(frame.frozen for frame in frames) <= 9
+    assert {frame.frozen for frame in frames if 1.6 < frame.bearer_s < 1.8} == {True}
+    assert {frame.psnr_y for frame in frames if not 1.1 < frame.bearer_s < 3.2} == {IDENTICAL_DB}
+    # Six pictures are sent in that time, and the two B pictures on either side may need one of them.
+    assert 3 <= sum(frame.frozen for frame in frames) <= 10
 
 
 def test_controls_change_the_channel_and_stop_the_replay(capture):
@@ -148,7 +152,7 @@ def test_controls_change_the_channel_and_stop_the_replay(capture):
     summary = run_replay(capture, adjustable=True, baseline=True, listener=listener, controls=controls)
     assert summary.status == "interrupted"
     assert summary.call_s < 1.5
-    assert all(stream.channel.bits_flipped > 300 for stream in summary.streams)
+    assert [stream.channel.bits_flipped > 300 for stream in summary.streams] == [True, True]
 
 
 def test_real_time_keeps_the_pace_and_skips_the_wait_between_calls(tmp_path, monkeypatch):

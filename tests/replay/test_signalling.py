@@ -87,7 +87,7 @@ FAILURES = [
     (
         "no-answer",
         "warning",
-        "180 Ringing and was not answered; A gave up after 20.0 s with CANCEL",
+        "180 Ringing and was not answered; A gave up with CANCEL after 20.0 s",
         [
             INVITE,
             sip(0.1, "180 Ringing"),
@@ -97,7 +97,7 @@ FAILURES = [
         ],
     ),
     ("no-answer", "warning", "RINGING", [NEW, iax2(0.1, 4, 3, by_b=True), iax2(9, 6, 5)]),
-    ("no-answer", "note", "the recording ends 100 ms later", [INVITE, sip(0.1, "180 Ringing")]),
+    ("no-answer", "note", "the recording ends after 100 ms", [INVITE, sip(0.1, "180 Ringing")]),
     ("partial-capture", "note", "that the recording lacks", [INVITE, sip(9, "ACK", "1 ACK")]),
     (
         "no-clearmode",
@@ -221,7 +221,7 @@ def test_who_hung_up(media, check):
         *cut,
         *goodbye(6.2, hop=(PROXY, B_SIP)),
     ]
-    routed = invitation(0, headers=["Record-Route: <sip:192.0.2.9;lr>"], hop=(PROXY, B_SIP))
+    routed = invitation(0, headers=["Record-Route: <sip:example.net;lr>"], hop=(PROXY, B_SIP))
     endings = [
         (
             "the proxy at 192.0.2.9:5060",

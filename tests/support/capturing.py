@@ -3,6 +3,7 @@
 import re
 from random import Random
 from typing import NamedTuple
+from unittest.mock import patch
 
 from channel.traces.survey import survey
 from emu324 import load_scenario, run_call
@@ -26,7 +27,8 @@ def own_calls(folder, names, duration_s):
     calls = {}
     for name in names:
         keys = {"call.duration_s": duration_s, "audio.score": False, "video.size": "sqcif", **OWN_CALLS[name]}
-        run_call(load_scenario("clean").with_keys(keys), out=folder / name, keep=True)
+        with patch("emu324.showing.report.film.write_films"):
+            run_call(load_scenario("clean").with_keys(keys), out=folder / name, keep=True)
         media = recordings.media((folder / name / "call.pcap").read_bytes())
         calls |= {f"{name}, RTP": media, f"{name}, SIP": recordings.with_sip(media)}
         calls |= {f"{name}, TCP": recordings.over_tcp(media), f"{name}, IAX2": recordings.over_iax2(media)}

@@ -46,11 +46,7 @@ class Iax2Reader:
             return
         (name, act), (source, destination) = known, flow.ends
         sender, receiver = (source, frame.call), (destination, frame.peer_call)
-        dialog, is_a = self._latest(sender) or (None, True)
-        if (peers := self._latest(receiver) if frame.peer_call else None) and not (
-            dialog and dialog.first_packet > peers[0].first_packet
-        ):
-            dialog, is_a = peers[0], not peers[1]
+        dialog, is_a = self._known(sender, receiver)
         if dialog is None or (name == "NEW" and self._is_another_call(dialog, frame)):
             if len(self.dialogs) >= MAX_DIALOGS:
                 return
@@ -59,8 +55,8 @@ class Iax2Reader:
         if name == "NEW":
             self._news.setdefault(dialog, frame)
         for party, role in ((sender, is_a), (receiver, not is_a))[: 1 + bool(frame.peer_call)]:
-            if self._latest(party) != (dialog, role):
-                self.parties.setdefault(party, []).append((dialog, role))
+            if (dialog, role) not in (calls := self.parties.setdefault(party, []))[-1:]:
+                calls.append((dialog, role))
         if act == "release" and dialog.first("call") and not dialog.first("answer", "refusal"):
             act = "cancel" if is_a else "refusal"
         detail = ", ".join(_words(frame.data)) if frame.kind == SIGNALLING else ""
@@ -68,13 +64,16 @@ class Iax2Reader:
         signal.has_credentials = name == "AUTHREP"
         dialog.add(signal, (name, frame.timestamp))
 
+    def _known(self, sender: Party, receiver: Party) -> tuple[Dialog | None, bool]:
+        """The later of the two ends' calls, as numbers are used again; and whether the sender is its A."""
+        known = [*self.parties.get(sender, [])[-1:]]
+        known += [(dialog, not is_a) for dialog, is_a in self.parties.get(receiver, [])[-1:]]
+        return max(known, key=lambda each: each[0].first_packet, default=(None, True))
+
     def _is_another_call(self, dialog: Dialog, new: FullFrame) -> bool:
         """A NEW is sent again with a call token, and may be captured twice, or after its answer."""
         is_answered = dialog.first("answer") is not None and new != self._news.get(dialog, new)
         return not new.is_repeat and (is_answered or dialog.first("refusal", "release", "cancel") is not None)
-
-    def _latest(self, party: Party) -> tuple[Dialog, bool] | None:
-        return self.parties[party][-1] if party in self.parties else None
 
 
 def _words(elements: bytes) -> Iterator[str]:

@@ -8,6 +8,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import ip_address
+from typing import NamedTuple
 
 from channel.sip.framing import Framer
 from channel.sip.messages import MAX_MESSAGE_OCTETS, parameter, shown
@@ -23,8 +24,9 @@ _MAY_START = re.compile(rb"[\r\n]{0,8}(?:SIP/|INVI|REGI|ACK |BYE |CANC|[A-Z]{3,1
 _START = re.compile(rb"[\r\n]{0,8}(?:SIP/2\.0 ([1-6]\d\d)\b ?([^\r\n]*)|([A-Z]{3,16}) (\S+) SIP/2\.0\r?\n)")
 _HEADER = re.compile(r"\n([\w-]+)[ \t]*:([^\r\n]*)")
 _FOLD, _BLANK_LINE = re.compile(r"\r?\n[ \t]+"), re.compile(rb"\r?\n\r?\n")
-_VIA = re.compile(rb"[:,][ \t]*SIP/2\.0/", re.IGNORECASE)
-_LONG_NAMES = {"i": "call-id", "f": "from", "t": "to"}
+_SENT_BY = re.compile(r"SIP/2\.0/\w+ +([^\s;,]+)", re.IGNORECASE)
+_LONG_NAMES = {"i": "call-id", "f": "from", "t": "to", "v": "via"}
+_ENDINGS: dict[str, Act] = {"BYE": "release", "CANCEL": "cancel"}
 _OPENERS = ("INVITE", "REGISTER", "ACK", "BYE", "UPDATE")
 """The later ones stand in where the capture lacks the start."""
 _BEARER_FORMATS = ("CLEARMODE", "X-CCD", "CCD", "G.NX64", "VND.3GPP.IUFP")
@@ -32,13 +34,32 @@ _BEARER_FORMATS = ("CLEARMODE", "X-CCD", "CCD", "G.NX64", "VND.3GPP.IUFP")
 _CHALLENGES, _NO_HOSTS = (401, 407), ("0.0.0.0", "::")
 
 
+class _Message(NamedTuple):
+    code: int
+    """0 in a request."""
+    method: str
+    number: str
+    words: str
+    """A response's phrase, or a request's target."""
+    headers: dict[str, str]
+    body: bytes
+
+    def tag(self, header: str) -> str:
+        return parameter(self.headers.get(header, ""), "tag")
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it asks for a call or a registration, from outside any dialog."""
+        return not self.code and self.method in ("INVITE", "REGISTER") and not self.tag("to")
+
+
 @dataclass(slots=True)
 class _Call:
     dialog: Dialog
     callers_tag: str
-    requests: dict[tuple[bool, str], Signal] = field(default_factory=dict)
-    """By their sender and CSeq."""
-    is_routed: bool = False
+    requests: dict[tuple[bool, str, str], Signal] = field(default_factory=dict)
+    """By whether the caller made them, and their CSeq."""
+    route: str = ""
 
 
 @dataclass(slots=True)
@@ -69,76 +90,87 @@ class SipReader:
             return
         if len(connection.early) >= MAX_EARLY_SEGMENTS:
             connection.early.clear()
-        seen = (connection.expected - sequence) % (1 << 32)
-        connection.early[connection.expected if seen < len(octets) else sequence] = octets[
-            seen * (seen < len(octets)) :
-        ]
+        if (seen := (connection.expected - sequence) % (1 << 32)) < len(octets):
+            sequence, octets = connection.expected, octets[seen:]
+        connection.early[sequence] = octets
         while (more := connection.early.pop(connection.expected, None)) is not None:
             connection.expected = (connection.expected + len(more)) % (1 << 32)
             for message in connection.framer.feed(more):
                 self.take(flow, message, time_s, packet)
 
-    def take(self, flow: Flow, message: bytes, time_s: float, packet: int) -> None:
-        if (start := _START.match(message)) is None:
+    def take(self, flow: Flow, octets: bytes, time_s: float, packet: int) -> None:
+        if (message := _read(octets)) is None or (call := self._call(message)) is None:
             return
-        head, *rest = _BLANK_LINE.split(message[start.start(start.lastindex or 0) : MAX_MESSAGE_OCTETS], 1)
-        headers, code = _headers(head), int(start[1] or 0)
-        number, _, method = " ".join(headers.get("cseq", "").split()).partition(" ")
-        method = method if code else start[3].decode()
-        is_new = not code and method in ("INVITE", "REGISTER") and not parameter(headers.get("to", ""), "tag")
-        if (call := self._call(headers, method, is_new=is_new)) is None:
-            return
-        call.is_routed |= "record-route" in headers
-        by_caller = parameter(headers.get("from", ""), "tag") == call.callers_tag
-        request, said = call.requests.get((by_caller, f"{number} {method}")), (start[2] or start[4] or b"")
-        signal = Signal(time_s, packet, *flow.ends, by_caller != bool(code), "other", method)
-        if code:
-            signal.name = f"{code} {shown(said.decode(errors='replace'))}".strip()
-            is_first = (
-                request.act == "call" if request else method == "INVITE" and not call.dialog.first("answer")
-            )
-            signal.act = _outcome(code) if is_first else "other"
-            words = [] if is_first and method == "INVITE" else [f"to {shown(method)}"]
+        call.route = call.route or message.headers.get("record-route", "")
+        by_caller = message.tag("from") == call.callers_tag
+        signal = Signal(time_s, packet, *flow.ends, by_caller != bool(message.code), "other", message.method)
+        transaction = by_caller, message.number, message.method
+        request = call.requests.get(transaction) if message.code else None
+        if message.code:
+            words = _as_response(signal, message, request, call)
         else:
-            acts: dict[str, Act] = {"BYE": "release", "CANCEL": "cancel"}
-            signal.act = "call" if is_new else acts.get(method, "other")
-            signal.has_credentials = "authorization" in headers or "proxy-authorization" in headers
-            # An end's request to a proxy has a Route, and one that a proxy passes on has a second Via.
-            is_first_hop = len(_VIA.findall(head)) == 1 and "route" not in headers
-            signal.is_proxys = method == "BYE" and call.is_routed and is_first_hop
-            words = [
-                shown(said.decode(errors="replace")) + ", with credentials" * signal.has_credentials
-            ] * is_new
+            words = _as_request(signal, message, call)
             if len(call.requests) < MAX_SIGNALS:
-                call.requests.setdefault((by_caller, f"{number} {method}"), signal)
-        words += [shown(headers[name]) for name in ("reason", "warning") if name in headers]
-        if code < 300 and (streams := read_streams(rest[0] if rest else b"")):
+                call.requests.setdefault(transaction, signal)
+        words += [shown(message.headers[name]) for name in ("reason", "warning") if name in message.headers]
+        asked_to_hold = request is not None and bool(request.holds)
+        if message.code < 300 and (streams := read_streams(message.body)):
             words.append(_describe(signal, streams))
             # A hold by an empty address has an ordinary answer.
-            signal.holds = signal.holds or bool(code and request and request.holds)
-        elif code >= 300 and request is not None and request.holds:
+            signal.holds = signal.holds or asked_to_hold
+        elif message.code >= 300 and asked_to_hold:
             signal.holds = False
         signal.detail = ", ".join(words)
-        call.dialog.add(signal, (signal.from_a, number, method, code))
+        call.dialog.add(signal, (*transaction, message.code))
 
-    def _call(self, headers: dict[str, str], method: str, *, is_new: bool) -> _Call | None:
-        identity, tag = headers.get("call-id", ""), parameter(headers.get("from", ""), "tag")
+    def _call(self, message: _Message) -> _Call | None:
+        identity = message.headers.get("call-id", "")
         call = self._calls.get(identity)
         # Some senders give every call one Call-ID.
-        is_over = call is not None and is_new and call.dialog.first("call") and call.dialog.first("release")
-        if (call is None or is_over) and method in _OPENERS and len(self.dialogs) < MAX_DIALOGS:
-            call = self._calls[identity] = _Call(Dialog("SIP", is_registration=method == "REGISTER"), tag)
-            self.dialogs.append(call.dialog)
+        is_another = call is None or (
+            message.is_new and call.dialog.first("call") and call.dialog.first("release")
+        )
+        if is_another and message.method in _OPENERS and len(self.dialogs) < MAX_DIALOGS:
+            dialog = Dialog("SIP", is_registration=message.method == "REGISTER")
+            call = self._calls[identity] = _Call(dialog, message.tag("from"))
+            self.dialogs.append(dialog)
         return call
 
 
-def _headers(head: bytes) -> dict[str, str]:
-    """The first of each name."""
-    found = reversed(_HEADER.findall(_FOLD.sub(" ", head.decode(errors="replace"))))
-    return {
-        _LONG_NAMES.get(name.lower(), name.lower()): value.strip()[:MAX_HEADER_CHARACTERS]
-        for name, value in found
-    }
+def _read(octets: bytes) -> _Message | None:
+    if (start := _START.match(octets)) is None:
+        return None
+    head, *body = _BLANK_LINE.split(octets[:MAX_MESSAGE_OCTETS].lstrip(b"\r\n"), 1)
+    headers: dict[str, str] = {}
+    for name, value in _HEADER.findall(_FOLD.sub(" ", head.decode(errors="replace"))):
+        name = _LONG_NAMES.get(name.lower(), name.lower())
+        headers[name] = ", ".join(filter(None, (headers.get(name), value.strip())))[:MAX_HEADER_CHARACTERS]
+    code, phrase, method, target = (shown((part or b"").decode(errors="replace")) for part in start.groups())
+    number, _, answered = " ".join(headers.get("cseq", "").split()).partition(" ")
+    return _Message(
+        int(code or 0), method or shown(answered), number, phrase or target, headers, b"".join(body)
+    )
+
+
+def _as_request(signal: Signal, message: _Message, call: _Call) -> list[str]:
+    """Fills the signal in, and returns words for the ladder; as does the next."""
+    headers = message.headers
+    signal.act = "call" if message.is_new else _ENDINGS.get(message.method, "other")
+    signal.has_credentials = "authorization" in headers or "proxy-authorization" in headers
+    # What a proxy passes on has a second Via, and what it makes has only its own.
+    senders = _SENT_BY.findall(headers.get("via", ""))
+    signal.is_proxys = (
+        len(senders) == 1 and senders[0].removesuffix(":5060") in call.route and "route" not in headers
+    )
+    return [message.words, *["with credentials"] * signal.has_credentials] if message.is_new else []
+
+
+def _as_response(signal: Signal, message: _Message, request: Signal | None, call: _Call) -> list[str]:
+    is_invite = message.method == "INVITE"
+    is_of_attempt = request.act == "call" if request else is_invite and not call.dialog.first("answer")
+    signal.name = f"{message.code} {message.words}".strip()
+    signal.act = _outcome(message.code) if is_of_attempt else "other"
+    return [] if is_of_attempt and is_invite else [f"to {message.method}"]
 
 
 def _outcome(code: int) -> Act:

@@ -8,6 +8,7 @@ from emu324.findings.rules import (
     media,
     pictures,
     recording,
+    sessions,
     setup,
     signalling,
 )
@@ -22,5 +23,5 @@ RULES: tuple[Rule, ...] = (
     *bearer.RULES,
     *ending.RULES,
 )
-CALL_RULES = (*signalling.RULES, *recording.RULES)
+CALL_RULES = (*signalling.RULES, *sessions.RULES, *recording.RULES)
 """These take a recorded call as a whole, with the sides of all its legs."""

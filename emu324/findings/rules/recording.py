@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from channel.blocks import DIRECTIONS
 from channel.traces.timeline import Oddity
-from channel.traces.trace import TraceCall, TraceHop, TraceStream
+from channel.traces.trace import TraceCall, TraceHop
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules.bearer import DEAD_S, HARMFUL_JITTER_S, HARMFUL_LOSS
-from emu324.findings.rules.signalling import party
-from emu324.findings.rules.verdicts import Verdict, counted, lasting, listed, percentage, times, up_to
+from emu324.findings.rules.verdicts import Verdict, counted, lasting, listed, party, percentage, times, up_to
 from emu324.stored.finding import Severity
 
 HARMFUL_PAUSES = 6
@@ -29,10 +27,6 @@ _CLOCK_FAULTS = {
 }
 
 
-def _sender(stream: TraceStream) -> str:
-    return party(stream.direction == DIRECTIONS[0])
-
-
 def clock_faults(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
     steps: list[Oddity] = []
     for stream in call.streams:
@@ -42,7 +36,7 @@ def clock_faults(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
                 continue
             way, when = ("forward", "late") if oddity.size_s > 0 else ("back", "early")
             what = _CLOCK_FAULTS[oddity.kind].format(
-                name=_sender(stream), size=lasting(abs(oddity.size_s)), way=way, when=when
+                name=party(stream.from_a), size=lasting(abs(oddity.size_s)), way=way, when=when
             )
             text = f"{what}, so the replay's times are corrected"
             yield Verdict("capture-clock", "note", stream.name, Moment(oddity.to_s, oddity.packet), text)
@@ -66,7 +60,7 @@ def pauses(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
             is_numbered = stream.flow.carriage != "IAX2"
             why = "as on hold or where silence is suppressed" if is_numbered else "or that much is missing"
             text = (
-                f"{_sender(stream)}'s bearer pauses {times(count)}, for {up_to(count)}"
+                f"{party(stream.from_a)}'s bearer pauses {times(count)}, for {up_to(count)}"
                 f"{lasting(max(each.size_s for each in unexplained))}, {why}; H.223 itself never does"
             )
             severity: Severity = "warning" if count >= HARMFUL_PAUSES and is_numbered else "note"
@@ -94,7 +88,7 @@ def relays(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
 
 
 def _deeds(hop: TraceHop) -> Iterator[str]:
-    measured, whose = hop.measured, f"{_sender(hop.before)}'s"
+    measured, whose = hop.measured, f"{party(hop.before.from_a)}'s"
     harms = {"lost": measured.lost, "added": measured.added, "changed": measured.changed}
     for deed, octets in harms.items():
         if octets:

@@ -77,6 +77,10 @@ def heard_from_start(side: Side, circumstances: Circumstances) -> bool:
     return (circumstances.held_s is not None or has_peers_start) and not side.channels
 
 
+def party(from_a: bool) -> str:
+    return "A" if from_a else "B"
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 

@@ -58,7 +58,7 @@ def print_calls(console: Console, summary: ReplaySummary) -> None:
             console.print(plain(f"{call.name or 'The call'} has signalling, and no H.223."))
         elif (legs := len({traced.origin.leg for traced, _ in pairs})) > 1:
             console.print(f"These are {legs} legs of one call, from A's to B's.")
-        _print_ladder(console, summary.ladder(call.number))
+        _print_ladder(console, summary.ladder(call, (rung for traced, _ in pairs for rung in traced.h245)))
         if pairs and not any(traced.h245 for traced, _ in pairs):
             console.print("No H.245 was seen.\n")
         if call.ending:

@@ -15,7 +15,7 @@ from emu324.showing.figures import figure, run_title
 from emu324.showing.markup.charts import Chart
 from emu324.showing.markup.counters import layer_counts
 from emu324.showing.markup.rendering import source_label
-from emu324.showing.report.findings import call_of, place_findings
+from emu324.showing.report.findings import call_of, leg_of, place_findings
 from emu324.showing.report.sound import SoundView, sound_view
 from emu324.showing.report.timeline import Still, is_damaged, stills, timeline_charts
 from emu324.showing.report.verdict import Verdict
@@ -114,10 +114,10 @@ def _relay_table(hops: Sequence[Relayed]) -> tuple[list[str], list[list[str]]]:
 def _with_signalling(calls: list[dict[str, Any]], summary: ReplaySummary) -> list[dict[str, Any]]:
     shown, with_media = {call["name"]: call for call in calls}, {each.origin.call for each in summary.traced}
     without = [traced for traced in summary.calls if traced.number not in with_media][:MOST_STREAMS]
-    shown |= {traced.name: {"name": traced.name} for traced in without}
+    shown |= {traced.name: {"name": traced.name, "ladder": []} for traced in without}
     for traced in (each for each in summary.calls if each.name in shown):
         shown[traced.name] |= {
-            "ladder": summary.ladder(traced.number),
+            "ladder": summary.ladder(traced, shown[traced.name]["ladder"]),
             "traced": traced,
             "relayed": _relay_table(traced.relayed),
         }
@@ -131,7 +131,7 @@ def _call(name: str, streams: list[StreamSummary], history: RunHistory) -> dict[
     names |= {each.name for each in belongs}
     return {
         "name": name,
-        "layers": layer_counts(streams),
+        "layers": [layer_counts(list(leg)) for _, leg in groupby(streams, lambda each: leg_of(each.name))],
         "ladder": [message for message in history.ladder if message.stream in names or not name],
         "omitted": sum(each.messages_omitted for each in belongs),
     }
@@ -194,7 +194,7 @@ def _verdict(summary: Summary) -> Verdict:
     if summary.failure:
         return Verdict(False, "Failed", summary.failure)
     if not summary.streams:
-        return Verdict(False, "No call was set up", next((each.text for each in summary.findings), ""))
+        return Verdict(False, "The capture has signalling, and no H.223", "")
     if not any(stream.video.pictures for stream in summary.streams):
         refusal = next((stream.video.refusal for stream in summary.streams if stream.video.refusal), "")
         return Verdict(False, "No picture was received", refusal)

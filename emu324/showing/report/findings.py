@@ -26,6 +26,10 @@ def call_of(stream: str) -> str:
     return re.sub(r"-?(leg\d+-)?(a-to-b|b-to-a)$", "", stream)
 
 
+def leg_of(stream: str) -> str:
+    return stream.removesuffix("a-to-b").removesuffix("b-to-a")
+
+
 def place_findings(
     findings: Sequence[Finding], calls: Sequence[dict[str, Any]]
 ) -> list[tuple[Finding, str | None]]:
@@ -39,5 +43,6 @@ def place_findings(
             call["ladder"].append(Marker(finding, f"finding-{number}"))
     for call in calls:
         # A message is dated by the end of its block, and a finding about it belongs below it.
-        call["ladder"].sort(key=lambda rung: rung.bearer_s + BLOCK_S * isinstance(rung, Marker))
+        later_s = BLOCK_S if "layers" in call else 0.0
+        call["ladder"].sort(key=lambda rung: rung.bearer_s + later_s * isinstance(rung, Marker))
     return listed
