@@ -3,25 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple
 
 from channel.traces.bearers import Bearer
 from channel.traces.clock import LONE_STEP_S, STRAY_BLOCKS, Step, Witness, attribute, is_shared
 from channel.traces.flows import CapturedBlock
 from channel.traces.legs import Call
 from channel.traces.signalling.dialogs import Dialog, Hold, Signal
-
-OddityKind = Literal["step", "wild", "offset", "coarse", "doubled", "pause"]
-
-
-class Oddity(NamedTuple):
-    """Something about a stream's times that the line did not cause."""
-
-    kind: OddityKind
-    from_s: float
-    to_s: float
-    packet: int
-    size_s: float
+from channel.traces.trace import Oddity
 
 
 def set_clocks(call: Call) -> dict[Bearer, float]:

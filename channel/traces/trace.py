@@ -1,18 +1,35 @@
 """What a survey finds in a trace: its calls, and their streams."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from channel.blocks import DIRECTIONS
-from channel.traces.bearers import Bearer
 from channel.traces.flows import Flow
-from channel.traces.hops import Hop
-from channel.traces.ordering import Formats
 from channel.traces.signalling.dialogs import Dialog
-from channel.traces.timeline import Oddity
-from channel.traces.unpacking import TraceFile
-from h223.alignment import Alignment
+
+if TYPE_CHECKING:
+    # Every call's findings import these records, and need none of the reading behind them.
+    from channel.traces.bearers import Bearer
+    from channel.traces.hops import Hop
+    from channel.traces.ordering import Formats
+    from channel.traces.unpacking import TraceFile
+    from h223.alignment import Alignment
+
+OddityKind = Literal["step", "wild", "offset", "coarse", "doubled", "pause"]
+
+
+class Oddity(NamedTuple):
+    """Something about a stream's times that the line did not cause."""
+
+    kind: OddityKind
+    from_s: float
+    to_s: float
+    packet: int
+    size_s: float
 
 
 @dataclass(frozen=True, slots=True)

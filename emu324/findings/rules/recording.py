@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from channel.traces.timeline import Oddity
-from channel.traces.trace import TraceCall, TraceHop
+from channel.traces.trace import Oddity, TraceCall, TraceHop
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
 from emu324.findings.rules.bearer import DEAD_S, HARMFUL_JITTER_S, HARMFUL_LOSS

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from channel.traces.flows import Endpoint
-from channel.traces.sightings import Sighting
 from channel.traces.signalling.dialogs import Dialog, Signal
 from channel.traces.trace import TraceCall, TraceStream
 from emu324.findings.evidence.moments import Moment
@@ -12,6 +12,9 @@ from emu324.findings.evidence.side import Side
 from emu324.findings.rules.signalling import MEDIA_DUE_S, at, streams_of
 from emu324.findings.rules.verdicts import Verdict, lasting, listed, party
 from emu324.stored.finding import Severity
+
+if TYPE_CHECKING:
+    from channel.traces.sightings import Sighting
 
 
 def missing_media(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
@@ -106,7 +109,7 @@ def _misdirected(call: TraceCall, sides: Sequence[Side], stream: TraceStream, wa
     return Verdict("media-misdirected", "warning" if works else "error", stream.name, moment, text)
 
 
-def _last_flow(stream: TraceStream) -> Sighting:
+def _last_flow(stream: TraceStream) -> "Sighting":
     assert stream.bearer is not None
     return max(stream.bearer.sightings, key=lambda flow: flow.last_packet)
 
