@@ -117,8 +117,11 @@ class VideoReceiver:
         """Pictures then bring their macroblocks' vectors."""
         self._lasting.pipeline.keeps_motion = True
 
-    def pending_due_s(self) -> float:
-        return self._state.collector.pending_due_s()
+    def next_due_s(self, after_s: float) -> float:
+        """Of the first later picture that is still arriving, or is held for its turn; else infinite."""
+        held = self._state.display.held
+        dues_s = self._state.collector.pending_due_s(), math.inf if held is None else held.due_s
+        return min((due_s for due_s in dues_s if due_s > after_s), default=math.inf)
 
     def _decode(self, ready: Iterable[Ready], now_s: float) -> list[PictureDecoded]:
         pictures, display = [], self._state.display

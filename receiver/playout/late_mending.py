@@ -120,7 +120,7 @@ class LateMending:
 
     def _decode_more(self, horizon_s: float) -> bool:
         receiver, has_sdus = self._receiver, self._taken < len(self._held)
-        if not has_sdus and (self._is_spent or not self._last_due_s < receiver.pending_due_s() < horizon_s):
+        if not has_sdus and (self._is_spent or receiver.next_due_s(self._last_due_s) >= horizon_s):
             return False
         if not receiver.is_ahead:
             receiver.run_ahead()

@@ -32,8 +32,8 @@ def test_a_long_outage_is_skipped_and_healed_before_the_peer_reports_it():
     assert stream.sent.longest_queue_s <= 0.2
     assert stream.wire.retransmission.recovered < 3 < stream.wire.retransmission.requested
     losses_db = np.array([frame.psnr_y_clean - frame.psnr_y for frame in frames])
-    # The outage, a round trip, and two pictures to refresh.
-    healed = np.flatnonzero(losses_db)[0] + 9 + 4 + 2
+    # The queue, the outage, a round trip and two pictures to refresh. A report takes a round trip more.
+    healed = np.flatnonzero(losses_db)[0] + 2 + 9 + 4 + 2
     assert losses_db[healed] < losses_db.max() / 2
 
 
