@@ -7,6 +7,7 @@ from typing import Any
 from h223.alignment import MisalignmentWatch
 from h223.channels import Media
 from h223.control import ladder, messages
+from h223.control.capabilities import RATE_UNIT
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted, feedback_command
 from h223.control.srp import WNSRP_COMMAND, WNSRP_RESPONSE, SrpLink
 from h223.counts import WireCounts
@@ -73,6 +74,7 @@ class Endpoint:
         else:
             channels = ImitatingNegotiator(settings, self._incoming, self._outgoing, self._send, original)
             self._session = ImitatingSession(*parts, channels, original)
+        self._channels = channels
         self._detector: LevelDetector | None = LevelDetector(
             range(settings.level + 1), stuffing_suffices=True
         )
@@ -106,6 +108,11 @@ class Endpoint:
     @property
     def peer_tracks_errors(self) -> bool:
         return self._session.peer is not None and self._session.peer.tracks_errors
+
+    @property
+    def peer_video(self) -> list[int]:
+        """The numbers of its open video channels."""
+        return [each.number for each in self._incoming.channels.values() if each.media == "video"]
 
     @property
     def round_trip_s(self) -> float:
@@ -185,9 +192,26 @@ class Endpoint:
     def send_feedback(self, feedback: PictureWanted | GobsWanted | BadMacroblocks, now_s: float) -> None:
         """Of the peer's video. `BadMacroblocks` is only for a peer that `peer_tracks_errors`."""
         self._incoming.now_s = now_s
-        for channel in self._incoming.channels.values():
-            if channel.media == "video":
-                self._send("miscellaneousCommand", feedback_command(channel.number, feedback))
+        for channel in self.peer_video:
+            self._send("miscellaneousCommand", feedback_command(channel, feedback))
+
+    def restrict_video(self, bitrate: int | None, now_s: float) -> None:
+        """Flow control of the peer's video. None lifts it."""
+        self._incoming.now_s = now_s
+        limit = ("noRestriction", None) if bitrate is None else ("maximumBitRate", bitrate // RATE_UNIT)
+        for channel in self.peer_video:
+            self._send("flowControlCommand", {"scope": ("channel", channel), "restriction": limit})
+
+    def request_video_close(self, now_s: float, *, reopen: bool) -> None:
+        self._incoming.now_s = now_s
+        reason = "reopen" if reopen else "normal", None
+        for channel in self.peer_video:
+            self._send("requestChannelClose", {"channel": channel, "reason": reason})
+
+    def reopen_video(self, now_s: float) -> None:
+        """Closes our own channel, and asks for it again."""
+        self._incoming.now_s = now_s
+        self._channels.reopen_video()
 
     def send_user_input(self, text: str, now_s: float) -> None:
         octets = text.encode(errors="replace")
@@ -235,6 +259,7 @@ class Endpoint:
             self._mux.signs = self._link.listening
 
     def _frame_as(self, level: int, optional_header: bool) -> None:
+        optional_header |= self._settings.insists_on_header and level == 2
         if (level, optional_header) != (self.level, self.optional_header):
             self.level, self.optional_header = level, optional_header
             self._mux.switch_level(level, optional_header)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from codec.limits.video import PICTURE_CLOCK_HZ, SIZES
 from h223.channels import AUDIO_CODECS, MAX_SDU_OCTETS, VIDEO_CODECS
 from h223.errors import WireError
 from h223.formats import VideoFormat, VideoLimit, fit
@@ -13,6 +14,8 @@ SrpFlavour = Literal["srp", "nsrp", "wnsrp"]
 
 RETRANSMISSION_WAIT_S = 0.5
 """A mobile call's round trip, with room for the request and the SDU to wait their turn."""
+TERMINAL_TYPES = {"auto": 128, "master": 255, "slave": 0}
+"""By the role wanted. The higher type is master, and H.324 gives terminals 128."""
 USUAL_RECEIVE_BITRATE = 384_000
 """The fastest circuit that 3G has."""
 
@@ -52,6 +55,12 @@ class EndpointSettings:
     """The most video that we offer to take."""
     audio_frame_octets: int | None = None
     """Of the first of `send_audio`, where that is not its codec's usual size."""
+    receive_size: tuple[int, int] = SIZES["cif"]
+    receive_frame_rate: float = PICTURE_CLOCK_HZ
+    receive_sdu: int = MAX_SDU_OCTETS
+    insists_on_header: bool = False
+    """Whether to keep the optional header though the peer starts without it."""
+    terminal_type: int = TERMINAL_TYPES["auto"]
 
     def __post_init__(self) -> None:
         if self.level not in (0, 1, 2):

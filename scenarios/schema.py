@@ -26,6 +26,7 @@ from h223.channels import MAX_SDU_OCTETS
 from h223.sdu import AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer
 from receiver.methods import BEST_STAGES
 from receiver.pictures import ReceiverSettings
+from scenarios.control import H245, Requests
 from scenarios.errors import ScenarioError, explain
 from scenarios.faults import Faults
 from scenarios.keys import assign
@@ -150,6 +151,7 @@ class H223(_Table):
     adaptation: Annotated[str, one_of(tuple(_LAYERS))] = "al2"
     srp: Annotated[str, one_of(("srp", "nsrp", "wnsrp"))] = "nsrp"
     optional_header: bool = False
+    insist_on_header: bool = False
 
     @property
     def video_layer(self) -> Layer:
@@ -224,10 +226,12 @@ class Scenario(_Table):
     video: Video = Video()
     audio: Audio = Audio()
     h223: H223 = H223()
+    h245: H245 = H245()
     channel: TwoWayChannel = TwoWayChannel()
     receiver: Receiver = Receiver()
     expect: Expectations = Expectations()
     faults: Faults = ()
+    requests: Requests = ()
 
     @model_validator(mode="before")
     @classmethod

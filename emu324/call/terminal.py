@@ -6,18 +6,20 @@ from typing import cast
 
 from channel.blocks import Arrival, Block, block_octets
 from channel.line import ChannelCounts
+from codec.limits.video import SIZES
 from emu324.call.concessions import concession
+from emu324.call.requests import RequestScript
 from emu324.call.sender import Sender
 from emu324.faults.script import FaultScript
 from emu324.metrics.stream import StreamMeter
 from emu324.stored.summary import StreamSummary
 from h223 import events
 from h223.alignment import WRONG_BIT_ORDER
-from h223.channels import VIDEO_CODECS
+from h223.channels import AUDIO_CODECS, VIDEO_CODECS
 from h223.departures import Hook
 from h223.endpoint import Endpoint
 from h223.sdu import SduReceived
-from h223.settings import USUAL_RECEIVE_BITRATE, EndpointSettings, SrpFlavour
+from h223.settings import TERMINAL_TYPES, USUAL_RECEIVE_BITRATE, EndpointSettings, SrpFlavour
 from scenarios import Scenario
 
 BATCH_BLOCKS = 100
@@ -41,7 +43,9 @@ class Terminal:
         The results are the same, and it is faster, as each layer's code then stays in the processor's cache.
         """
         self.sender, self.meter, self.receiver = sender, meter, meter.receiver
-        faults = FaultScript(scenario, "a" if meter.name.endswith("b-to-a") else "b", meter.note_message)
+        side = "a" if meter.name.endswith("b-to-a") else "b"
+        faults = FaultScript(scenario, side, meter.note_message)
+        self._requests = RequestScript(scenario, side)
         meter.history.faults = faults.log
         settings = replace(_endpoint_settings(scenario, seed, sender), tie_break=tie_break)
         self.endpoint = self._open_endpoint(settings, faults.hook)
@@ -72,6 +76,8 @@ class Terminal:
 
     def transmit(self, now_s: float) -> bytes:
         """The block that goes on the line from `now_s`."""
+        if self._requests.waiting and self.setup_s is not None:
+            self._requests.ask(self.endpoint, now_s - self.setup_s, now_s)
         if self.sender is not None:
             self.sender.feed(self.endpoint, now_s)
         return self.endpoint.transmit(self._block_octets, now_s)
@@ -100,6 +106,7 @@ class Terminal:
     def finish(self, now_s: float, *, cut_short: bool, mid_sdu: bool = False) -> None:
         """`mid_sdu`: the peer may still have been sending, so an SDU without its end is no damage."""
         self._catch_up()
+        self.notes += self._requests.notes()
         if not cut_short:
             last = self.endpoint.flush(now_s)
             if mid_sdu:
@@ -174,18 +181,26 @@ def _endpoint_settings(scenario: Scenario, seed: int, sender: Sender | None) -> 
     # FFmpeg cannot read PBDBS, so such a receiver is a standard peer and is sent plain H.263.
     # In any other call the capabilities must not depend on the method, or set-up would shift the errors.
     unreadable = ("pbdbs",) if scenario.receiver.method == "ffmpeg" and scenario.video.pbdbs != "off" else ()
+    declared = scenario.h245
     settings = EndpointSettings(
         level=scenario.h223.level,
         seed=seed,
         send_video=(),
         send_audio=(),
-        accept_video=tuple(codec for codec in VIDEO_CODECS if codec not in unreadable),
+        accept_video=tuple(codec for codec in VIDEO_CODECS if codec not in unreadable + declared.refuse),
+        accept_audio=tuple(codec for codec in AUDIO_CODECS if codec not in declared.refuse),
         video_layer=scenario.h223.video_layer,
         srp=cast(SrpFlavour, scenario.h223.srp),
         max_sdu=scenario.largest_sdu,
         setup_timeout_s=scenario.call.setup_timeout_s,
-        optional_header=scenario.h223.optional_header,
-        receive_bitrate=max(USUAL_RECEIVE_BITRATE, scenario.bearer.bitrate, scenario.video.bitrate or 0),
+        optional_header=scenario.h223.optional_header or scenario.h223.insist_on_header,
+        insists_on_header=scenario.h223.insist_on_header,
+        receive_bitrate=declared.max_bitrate
+        or max(USUAL_RECEIVE_BITRATE, scenario.bearer.bitrate, scenario.video.bitrate or 0),
+        receive_size=SIZES[declared.max_size],
+        receive_frame_rate=declared.max_fps,
+        receive_sdu=declared.max_sdu,
+        terminal_type=TERMINAL_TYPES[declared.role],
     )
     if sender is None:
         return settings

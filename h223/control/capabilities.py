@@ -7,7 +7,6 @@ from typing import Any
 
 from codec.limits.levels import LEVELS, level_of
 from codec.limits.video import LARGE_SIZES, PICTURE_CLOCK_HZ, SIZES, Size, VideoFormat, VideoLimit
-from h223.channels import MAX_SDU_OCTETS
 from h223.headers import MAX_PAYLOAD_OCTETS
 from h223.settings import EndpointSettings
 from h223.table import MAX_NESTING
@@ -124,14 +123,16 @@ def _sent_first(accepted: tuple[str, ...], sent: tuple[str, ...]) -> list[str]:
 
 
 def capability_set(settings: EndpointSettings, sequence_number: int) -> dict[str, Any]:
-    largest = VideoFormat("", SIZES["cif"], PICTURE_CLOCK_HZ, settings.receive_bitrate)
+    largest = VideoFormat("", settings.receive_size, settings.receive_frame_rate, settings.receive_bitrate)
+    ticks = math.ceil(PICTURE_CLOCK_HZ / largest.frame_rate)
+    intervals = {size: ticks for size in SIZES.values() if size <= largest.size}
     groups = [
         [
             ("receiveAudio", audio_type(codec))
             for codec in _sent_first(settings.accept_audio, settings.send_audio)
         ],
         [
-            ("receiveVideo", _video(replace(largest, codec=codec), dict.fromkeys(SIZES.values(), 1)))
+            ("receiveVideo", _video(replace(largest, codec=codec), intervals))
             for codec in _sent_first(settings.accept_video, settings.video_choices)
         ],
         [("receiveUserInput", ("basicString", None))],
@@ -173,8 +174,8 @@ def _multiplex_capability(settings: EndpointSettings) -> dict[str, Any]:
         "video": {"al1": True, "al2": True, "al3": True},
         "audio": {"al1": True, "al2": True, "al3": False},
         "data": {"al1": False, "al2": False, "al3": False},
-        "maxAl2Sdu": MAX_SDU_OCTETS,
-        "maxAl3Sdu": MAX_SDU_OCTETS,
+        "maxAl2Sdu": settings.receive_sdu,
+        "maxAl3Sdu": settings.receive_sdu,
         "maxJitter": _MAX_JITTER_MS,
         "table": (
             "enhanced",

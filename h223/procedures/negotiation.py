@@ -134,6 +134,12 @@ class Negotiator:
             self._unwanted.add(media)
             self._report(media, f"the peer asked us to close its channel (reason: {reason or 'unknown'})")
 
+    def reopen_video(self) -> None:
+        """The reverse of the peer's channel is not ours to close."""
+        if "video" in self._outgoing.senders and self._carrier is None:
+            self._close("video", "reopen")
+            self._open_what_is_missing()
+
     def answer_mode_request(self, body: dict[str, Any]) -> None:
         """Media that the chosen mode does not name go on as they are."""
         answer = {"sequenceNumber": body["sequenceNumber"]}

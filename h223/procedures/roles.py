@@ -4,18 +4,19 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-TERMINAL_TYPE = 128
+from h223.settings import EndpointSettings
+
 NUMBERS = 1 << 24
 MAX_ATTEMPTS = 8
 
 
 class RoleDetermination:
-    def __init__(self, seed: int, send: Callable[[str, Any], None], tie_break: int = 0) -> None:
+    def __init__(self, settings: EndpointSettings, send: Callable[[str, Any], None]) -> None:
         self.role: str | None = None
         """Ours, `master` or `slave`, once the peer has confirmed it."""
         self.failed = False
-        self.terminal_type = TERMINAL_TYPE
-        self._seed, self._tie_break = seed, tie_break
+        self.terminal_type = settings.terminal_type
+        self._seed, self._tie_break = settings.seed, settings.tie_break
         self._send = send
         self._attempts = 0
         self._number = 0

@@ -46,7 +46,7 @@ class ControlSession:
         self._send = send
         self._events = events
         self._counts = counts
-        self._roles = RoleDetermination(settings.seed, send, settings.tie_break)
+        self._roles = RoleDetermination(settings, send)
         self._channels = channels
         self._begun = False
         self._capabilities_sequence = 0

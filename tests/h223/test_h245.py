@@ -89,7 +89,7 @@ def test_roles_follow_the_rule_that_handsets_use(shared):
     }
     for name in STREAM_NAMES:
         peer, sent = name[:-1] + "ba"[name.endswith("b")], {}
-        roles = RoleDetermination(0, sent.__setitem__)
+        roles = RoleDetermination(EndpointSettings(), sent.__setitem__)
         roles._number = bodies[name, "masterSlaveDetermination"]["number"]
         roles.take_proposal(bodies[peer, "masterSlaveDetermination"], 0.0)
         assert sent["masterSlaveDeterminationAck"] == bodies[name, "masterSlaveDeterminationAck"]
