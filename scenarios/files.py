@@ -61,6 +61,14 @@ def load_scenario(name: str | Path = "clean") -> Scenario:
     return scenario
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """Another kind of file, read as forgivingly as a scenario."""
+    try:
+        return _parse_toml(_decode(_read(path))[0])
+    except RecursionError:
+        raise ScenarioError(_TOO_DEEP) from None
+
+
 def to_toml(scenario: Scenario, *, defaults: bool = False) -> str:
     """A file that loads as the same scenario. It leaves out keys at their defaults unless asked."""
     keys = scenario.to_keys() if defaults else _changed_keys(scenario, Scenario())

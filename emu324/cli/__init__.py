@@ -11,7 +11,19 @@ from typing import Annotated
 
 import typer
 
-from emu324.cli import call, channel, decode, pattern, replay, report, reproduce, scenarios, soak, terminal
+from emu324.cli import (
+    call,
+    channel,
+    decode,
+    pattern,
+    probe,
+    replay,
+    report,
+    reproduce,
+    scenarios,
+    soak,
+    terminal,
+)
 from emu324.errors import RunError, is_bad_input
 from emu324.garbage import rare_collections
 from emu324.start_up import take_over_process
@@ -34,6 +46,7 @@ app.command()(soak.compare)
 app.command()(reproduce.reproduce)
 app.command()(report.report)
 app.command()(terminal.terminal)
+app.command()(probe.probe)
 app.command()(channel.channel)
 app.command()(pattern.pattern)
 app.command()(decode.decode)

@@ -33,6 +33,7 @@ from h223.alignment import WRONG_BIT_ORDER
 from h223.events import SetupFailed
 from scenarios import Scenario
 
+BRISK_FAREWELL_S = 0.2
 FAR_END_LINGER_S = 5.0
 """Time for our own caller to hang up first, however late its set-up ended."""
 LONGEST_TURN_S = 0.1
@@ -45,7 +46,11 @@ class DeviceCall:
     Use it as a context manager, which closes its files.
     """
 
-    def __init__(self, scenario: Scenario, role: Role, options: RunOptions, *, answers: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, role: Role, options: RunOptions, *, answers: bool, brisk: bool = False
+    ) -> None:
+        """If `brisk`, it leaves soon after the peer has acknowledged our hanging up."""
+        self._farewell_s = BRISK_FAREWELL_S if brisk else math.inf
         self._scenario, self._role, self._options, self._answers = scenario, role, options, answers
         with ExitStack() as resources:
             self.terminal = open_terminal(
@@ -58,11 +63,11 @@ class DeviceCall:
         if self._buffer_ms is None:
             added_s = scenario.channel.direction(received).buffer_s if role.is_far_end else 0.0
             self._buffer_ms = DEFAULT_BUFFER_MS + 1000 * added_s
-        self._witness = Witness(received, scenario.bearer.bitrate)
+        self.witness = Witness(received, scenario.bearer.bitrate)
         self._arrivals = ArrivalClock(scenario.bearer.bitrate, self._buffer_ms / 1000)
         self._ending = Ending(
             self.terminal,
-            self._witness,
+            self.witness,
             timeout_s=scenario.call.silence_timeout_s,
             linger_s=FAR_END_LINGER_S if role.is_far_end else LINGER_S,
             added_delay_s=0.0 if self._impairment is None else self._impairment.round_trip_s,
@@ -139,7 +144,7 @@ class DeviceCall:
             ours = replace(ours, proven=["setup-stalled"])
         elif fault and summary.cause != signalling.cause:
             # A peer that we keep waiting for an acknowledgement cannot say that it is hanging up.
-            if summary.cause == "vanished" and not self._witness.peer_is_kept_waiting:
+            if summary.cause == "vanished" and not self.witness.peer_is_kept_waiting:
                 ours = replace(ours, proven=["no-hang-up", "unanswered-command"])
             summary.failure = ours.fair_failure(fault[1])
         if summary.cause == "vanished":
@@ -185,7 +190,7 @@ class DeviceCall:
             received=summary.streams,
             gave_up=(sent, refusal.step, refusal.reason) if refusal else None,
         )
-        return self._witness.findings(circumstances, self._now_s)
+        return self.witness.findings(circumstances, self._now_s)
 
     async def _converse(self, bearer: LegBearer, pcap: CallPcapWriter | None) -> None:
         terminal, ending, controls, blocks = self.terminal, self._ending, self._options.controls, 0
@@ -194,6 +199,8 @@ class DeviceCall:
         while not (
             ending.is_over(self._now_s, controls.stopped) or (not self._arrivals.holds_any and bearer.closed)
         ):
+            if self._now_s >= ending.hang_up_s + self._farewell_s and terminal.endpoint.control_idle:
+                break
             if controls.pending:
                 self._obey_controls()
             sent = self._send(bearer)
@@ -208,7 +215,7 @@ class DeviceCall:
                 read_until_s = min(looked_s, now_s + LONGEST_TURN_S)
                 self._arrivals.add(bearer.receive(now_s), now_s, pacer.lag_s, is_last=bearer.closed)
             arrivals = self._arrivals.take(now_s)
-            self._witness.hear(sent, arrivals, now_s)
+            self.witness.hear(sent, arrivals, now_s)
             if pcap is not None:
                 pcap.write(self._answers, sent)
                 pcap.write(not self._answers, [replace(each, time_s=looked_s) for each in arrivals])
@@ -224,7 +231,7 @@ class DeviceCall:
             self._receive(self._impairment.incoming.flush(self._now_s))
         if terminal.peer_hung_up:
             ending.is_over(self._now_s, False)
-        self._witness.catch_up()
+        self.witness.catch_up()
         ending.listen_for_hang_up(self._now_s, bearer.peer_hung_up)
         self._was_released = bearer.closed
         if pcap is not None:

@@ -2,12 +2,15 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 from channel.blocks import BLOCK_S, DIRECTIONS, Arrival, Block, Gap
 from emu324.findings.call import CallCheck
+from emu324.findings.evidence.side import Side
 from emu324.findings.rules.verdicts import Circumstances
 from emu324.stored.finding import Finding
+from h223.events import Event
 
 BATCH_BLOCKS = 20
 """Heard together they take far less time, as the code stays in the processor's cache."""
@@ -63,28 +66,29 @@ class ArrivalClock:
 class Witness:
     def __init__(self, received: str, bitrate: int) -> None:
         """`received` names the stream that the peer sends."""
+        self.on_events: Callable[[Side, list[Event]], None] | None = None
         self._check = CallCheck(bitrate=bitrate)
         self._backlog: list[tuple[list[Arrival], list[Arrival], float]] = []
-        self._ours = self._check.sides[1 - DIRECTIONS.index(received)]
-        self._peer = self._check.sides[DIRECTIONS.index(received)]
+        self.ours = self._check.sides[1 - DIRECTIONS.index(received)]
+        self.peer = self._check.sides[DIRECTIONS.index(received)]
 
     @property
     def heard_s(self) -> float:
         """When H.223 last came. A gateway goes on sending filler for a handset that has gone."""
-        return self._peer.line.framed_until.at_s
+        return self.peer.line.framed_until.at_s
 
     @property
     def has_heard_peer(self) -> bool:
-        return self._peer.line.framed_from is not None
+        return self.peer.line.framed_from is not None
 
     @property
     def peer_ended_session(self) -> bool:
-        return bool(self._peer.control.named("endSessionCommand"))
+        return bool(self.peer.control.named("endSessionCommand"))
 
     @property
     def peer_is_kept_waiting(self) -> bool:
         """It has been repeating its last command, and no acknowledgement of ours has reached the wire."""
-        command = self._peer.control.latest
+        command = self.peer.control.latest
         return command is not None and command.answered is None and command.sends > 1
 
     def hear(self, sent: list[Arrival], arrived: list[Arrival], now_s: float) -> None:
@@ -94,13 +98,12 @@ class Witness:
 
     def catch_up(self) -> None:
         """What it says of the peer is otherwise up to `BATCH_BLOCKS` old."""
-        ours, peer = self._ours, self._peer
         for sent, arrived, now_s in self._backlog:
             # Ours first, since what came may answer it.
-            for arrival in sent:
-                ours.receive(arrival, now_s)
-            for arrival in arrived:
-                peer.receive(arrival, now_s)
+            for side, arrivals in ((self.ours, sent), (self.peer, arrived)):
+                for arrival in arrivals:
+                    if (events := side.receive(arrival, now_s)) and self.on_events is not None:
+                        self.on_events(side, events)
         self._backlog.clear()
 
     def findings(self, circumstances: Circumstances, now_s: float) -> list[Finding]:

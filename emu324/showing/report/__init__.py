@@ -11,7 +11,7 @@ from emu324.stored.summary import Summary
 
 REPORT = "report.html"
 # Imported on use, as each brings its own slow libraries.
-_PAGES = {"call": "call", "replay": "call", "soak": "soak", "experiment": "experiment"}
+_PAGES = {"call": "call", "replay": "call", "soak": "soak", "experiment": "experiment", "probe": "probe"}
 
 AnySummary = TypeVar("AnySummary", bound=Summary)
 

@@ -1,0 +1,1 @@
+"""Short calls to a device, each judged by what it put on the wire."""
