@@ -148,6 +148,7 @@ class DeviceCall:
                 ours = replace(ours, proven=["no-hang-up", "unanswered-command"])
             summary.failure = ours.fair_failure(fault[1])
         if summary.cause == "vanished":
+            summary.call_s = max(0.0, terminal.media_s(self._ending.heard_s))
             self._ending.count_silence_as_lost(stream, now_s, block_octets(scenario.bearer.bitrate))
         if now_s:
             summary.findings = ours.fair_findings(self._findings(summary))

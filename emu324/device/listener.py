@@ -9,6 +9,7 @@ from typing import Protocol
 
 from channel.live.exchange import MAX_CALLS, Exchange, open_exchange
 from channel.live.leg import Leg
+from codec.media.source import is_camera
 from emu324.controls import Controls
 from emu324.cores import usable_cores
 from emu324.device.crew import HUNG_S, LIGHT_CALLS_PER_CORE, SCORED_CALLS_PER_CORE, Crew, open_crew
@@ -56,6 +57,8 @@ async def serve_calls(service: Service, clerk: Clerk, controls: Controls) -> Non
         raise InputError(f"--calls is a number of calls, or 0 for no end, not {service.calls}")
     if service.concurrent is not None and not 1 <= service.concurrent <= MAX_CALLS:
         raise InputError(f"--concurrent is 1 to {MAX_CALLS}, not {service.concurrent}")
+    if is_camera(service.scenario.video.source):
+        raise InputError("a camera can serve only one call, so it cannot go with --calls")
     most = min(service.calls or MAX_CALLS, service.concurrent or MAX_CALLS)
     processes = min(usable_cores(), MAX_PROCESSES, most)
     per_core = LIGHT_CALLS_PER_CORE if service.role.light else SCORED_CALLS_PER_CORE

@@ -3,6 +3,11 @@
 When its parent asks it to stop, or is gone, it hangs up every call and ends.
 """
 
+from emu324.start_up import take_over_process
+
+if __name__ == "__main__":
+    take_over_process()
+
 import asyncio
 import gc
 import pickle

@@ -142,9 +142,14 @@ def _fault(
         return near.cause or "failed", near.failure
     if far is None and device.ends == 2:
         return "not-delivered", "the call was answered, but never reached the address of --listen"
-    if far is not None and far.failure:
-        return far.cause or "failed", f"beyond the device, {far.failure}"
     duration_s = scenario.call.duration_s
+    if far is not None and far.failure:
+        # Our channel may have taken the caller's last words, and a bearer without signalling has no others.
+        missed_hang_up = (
+            far.cause == "vanished" and ours.has_added_errors and far.call_s >= duration_s - EARLY_S
+        )
+        if not missed_hang_up:
+            return far.cause or "failed", ours.fair_failure(f"beyond the device, {far.failure}")
     # On a bad line the peer's set-up can end seconds before ours, and it counts its duration from there.
     head_start_s = max(0.0, (near.setup_s or 0.0) - (near.first_picture_s or math.inf))
     if near.ended_by != "us" and near.call_s + head_start_s < duration_s - EARLY_S:

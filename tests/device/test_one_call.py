@@ -128,7 +128,7 @@ def test_a_peer_that_vanishes_fails_the_call_and_counts_as_loss(call, filler, du
     assert re.fullmatch(r"the peer vanished after 1\.[01] s, without hanging up", summary.failure)
     assert stream.audio.loss > 0.7
     assert (stream.channel.blocks_lost > 100) == (filler is None)
-    assert summary.bearer_s < 4.2
+    assert summary.call_s < 1 and summary.bearer_s < 4.2
 
 
 def test_a_connection_that_closes_in_mid_call_fails_it(call):

@@ -58,6 +58,17 @@ def test_a_call_through_the_device_has_to_arrive_and_has_the_worse_ends_figures(
     assert record.fault == "beyond the device, no picture came"
 
 
+@pytest.mark.parametrize(
+    ("lost", "heard_s", "cause"), [(9, 10, None), (9, 4, "vanished"), (0, 10, "vanished")]
+)
+def test_a_hang_up_that_our_channel_may_have_lost_is_no_drop_beyond_the_device(lost, heard_s, cause):
+    near = end(added={"a-to-b": ChannelCounts(blocks=500, blocks_lost=lost)})
+    assert (
+        device_record(Ends(near, end("a-to-b", **VANISHED, call_s=heard_s)), KEYS, THROUGH, 0.0).cause
+        == cause
+    )
+
+
 @pytest.mark.parametrize(("lost", "kinds"), [(0, ["bearer-loss", "size-exceeded"]), (9, ["size-exceeded"])])
 def test_the_far_end_does_not_hold_our_own_losses_against_the_device(lost, kinds):
     found = [Finding(kind, "warning", "a-to-b", 1, None, ".") for kind in ("bearer-loss", "size-exceeded")]
