@@ -1,44 +1,65 @@
-"""Whole commands as users type them, timed in turns with the first release's."""
+"""Whole commands as users type them, timed in turns with whatever else does the same job."""
 
-from collections.abc import Iterator
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.release import built_release, seconds_then_and_now
+from benchmarks.cost import Cost, cost_of
 from benchmarks.replay import generate
+from benchmarks.timing import DATA
 
-ROUNDS = 3
-REPLAYED_MINUTES = 20
+REPLAYED_MINUTES = 5
+QUICK_ROUNDS = 3
+"""For the replay of a few seconds of a call, which is nearly all start-up."""
+
+Words = Sequence[str | Path]
 
 
 @dataclass(frozen=True, slots=True)
 class Timed:
     work: str
-    bar: float
-    """How many times faster than the release it should be."""
-    before_s: float
-    now_s: float
+    ours: Cost
+    tshark: Cost | None
+    other: Cost | None
+    """Of another install of emu324."""
 
 
-def timed_commands() -> Iterator[Timed]:
-    """In processor time, a soak's worker included."""
-    with built_release() as release, TemporaryDirectory() as scratch:
-        capture, out = Path(scratch, "long.pcap"), ("--out", Path(scratch, "out"), "--force")
+def timed_commands(other: Path | None) -> Iterator[Timed]:
+    handset, clip = DATA / "captures" / "rtp.pcap", DATA / "clips" / "foreman_qcif.mkv"
+    with TemporaryDirectory() as scratch:
+        capture, out = Path(scratch, "long.pcap"), ("--out", Path(scratch, "out"))
         generate(capture, REPLAYED_MINUTES)
-        kept_call = "call", "--fast", "--keep", "--duration", "30", *out
-        commands: dict[str, tuple[float, tuple[str | Path, ...]]] = {
-            "soak bursty --calls 30 --jobs 1": (
-                1.5,
-                ("soak", "bursty", "--calls", "30", "--jobs", "1", *out),
-            ),
-            f"replay of {REPLAYED_MINUTES} minutes": (2, ("replay", capture)),
-            "call --fast --keep of 30 s": (2, kept_call),
-        }
-        for work, (bar, words) in commands.items():
-            yield Timed(work, bar, *seconds_then_and_now(release, *words, rounds=ROUNDS))
-        # As it is without the `speech` extra. The release has no speech score.
-        unscored = seconds_then_and_now(
-            release, *kept_call, rounds=ROUNDS, newer=("--set", "audio.score=false")
-        )
-        yield Timed("the same, with no speech score", 2, *unscored)
+        call = "call", "wcdma-edge", "--fast", "--duration", "60"
+        soak = "soak", "wcdma-edge", "--calls", "20", *(("--source", clip) if clip.exists() else ())
+        if handset.exists():
+            yield _timed("`replay` of a handset's short call", ("replay", handset), other, QUICK_ROUNDS)
+        yield _timed("`replay` of a two-way call of five minutes", ("replay", capture), other)
+        yield _timed("`call wcdma-edge --fast --duration 60`", call, other)
+        yield _timed("the same with `--keep`", (*call, "--keep", *out), other)
+        yield _timed("`soak wcdma-edge --calls 20`", (*soak, *out), other)
+
+
+def _timed(work: str, words: Words, other: Path | None, rounds: int = 1) -> Timed:
+    is_tsharks_job = words[0] == "replay" and shutil.which("tshark")
+    commands = (
+        (Path(sys.executable).with_name("emu324"), *words),
+        ("tshark", "-n", "-r", words[1]) if is_tsharks_job else None,
+        None if other is None else (other, *words),
+    )
+    turns = [[command and _cost_afresh(command) for command in commands] for _ in range(rounds)]
+    ours, tshark, others = (
+        min(filter(None, costs), key=lambda cost: cost.wall_s, default=None)
+        for costs in zip(*turns, strict=True)
+    )
+    assert ours is not None
+    return Timed(work, ours, tshark, others)
+
+
+def _cost_afresh(command: Words) -> Cost:
+    """A soak would otherwise find the last one's journal."""
+    if "--out" in command:
+        shutil.rmtree(command[command.index("--out") + 1], ignore_errors=True)
+    return cost_of(*command)

@@ -1,123 +1,78 @@
-"""The speed table of docs/speed.md: python -m benchmarks.speed
+"""Prints the tables of docs/figures/speed.md. It needs an idle machine, and about three minutes.
 
-Each figure is taken in turns with its peer, and the best of several passes counts. It uses the outside
-test data if EMU324_TEST_DATA names its folder, and otherwise the built-in scene and a call of our own.
+It uses the outside test data if EMU324_TEST_DATA names its folder, and otherwise the built-in scene.
 """
 
 import argparse
-import subprocess
-import sys
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from rich.console import Console
-
+from benchmarks import device
 from benchmarks.commands import timed_commands
-from benchmarks.demultiplexing import megabytes_per_second
-from benchmarks.timing import DATA, best_seconds, our_decode, pyav_decode, sent_pictures, soak_scenario
+from benchmarks.timing import best_seconds, our_decode, pyav_decode, sent_pictures, soak_scenario
 from codec.media.packets import padded_packet
 from emu324 import MediaCache, load_scenario, run_call
-from emu324.cores import usable_cores
-from emu324.showing.console.tables import plain_table
-from emu324.soak.plan import Plan
-from emu324.soak.run import SoakOptions, run_soak
 
-CODECS = ("h263", "mpeg4")
-SCALING_CALLS = 800
-"""Enough that starting the workers, which takes two seconds however many there are, is a small part."""
-SCALING_PASSES = 2
+CODECS = {"h263": "H.263", "mpeg4": "MPEG-4"}
+PASSES = 5
+DEVICE_CALL_S = 5.0
+PARTS = ("commands", "codecs", "device")
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
-    work: str
-    detail: str
-    measured: float
-    unit: str
-    bar: float
-    more_is_better: bool
-
-    @property
-    def holds(self) -> bool:
-        return self.measured >= self.bar if self.more_is_better else self.measured <= self.bar
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+    print()
 
 
-def decoding_rows(codec: str) -> Iterator[Row]:
+def command_rows(other: Path | None) -> Iterator[list[str]]:
+    for timed in timed_commands(other):
+        ours, tshark = timed.ours, "" if timed.tshark is None else f"{timed.tshark.wall_s:.1f} s"
+        row = [timed.work, f"{ours.wall_s:.1f} s", f"{ours.cpu_s:.1f} s", f"{ours.peak_mb:.0f} MB", tshark]
+        if theirs := timed.other:
+            row += [f"{theirs.wall_s:.1f} s", f"{theirs.cpu_s:.1f} s", f"{theirs.wall_s / ours.wall_s:.2f}"]
+        yield row
+
+
+def codec_column(codec: str) -> dict[str, str]:
     clean, cache = soak_scenario(codec), MediaCache()
     pictures = sent_pictures(clean, cache)
-    packets = list(map(padded_packet, pictures))
     edge = {f"channel.{key}": value for key, value in load_scenario("wcdma-edge").channel.given().items()}
-    channels = {"clean": ({}, 5), "wcdma-edge": (edge, 15), "BER 5e-4": ({"channel.ber": 5e-4}, 40)}
-    ours_s, arrays_s, bare_s, *calls_s = best_seconds(
+    channels = {"a clean channel": {}, "`wcdma-edge`'s channel": edge, "BER 5e-4": {"channel.ber": 5e-4}}
+    ours_s, pyav_s, *calls_s = best_seconds(
         partial(our_decode, codec, pictures),
-        partial(pyav_decode, codec, packets, to_arrays=True),
-        partial(pyav_decode, codec, packets, to_arrays=False),
-        *(partial(run_call, clean.with_keys(keys), cache=cache) for keys, _ in channels.values()),
+        partial(pyav_decode, codec, list(map(padded_packet, pictures)), to_arrays=True),
+        *(partial(run_call, clean.with_keys(keys), cache=cache) for keys in channels.values()),
+        passes=PASSES,
     )
-    rates = f"{len(pictures) / ours_s:.0f} against {len(pictures) / arrays_s:.0f} pictures/s"
-    yield Row(f"{codec} decode to arrays", rates, arrays_s / ours_s, "x PyAV's speed", 1, True)
-    for (channel, (_, bar)), call_s in zip(channels.items(), calls_s, strict=True):
-        direction_s = call_s / 2
-        real_time = clean.call.duration_s / direction_s
-        detail = f"{real_time:.0f} x real time, {direction_s / arrays_s:.1f} x decode to arrays"
-        yield Row(f"{codec} soak call, {channel}", detail, direction_s / bare_s, "x bare decode", bar, False)
+    return {
+        "pictures decoded a second": f"{round(len(pictures) / ours_s, -3):,.0f}",
+        "the same by PyAV": f"{round(len(pictures) / pyav_s, -3):,.0f}",
+    } | {
+        f"a call without feedback, on {name}": f"{clean.call.duration_s / call_s:.0f} times real time"
+        for name, call_s in zip(channels, calls_s, strict=True)
+    }
 
 
-def demultiplexing_row() -> Row:
-    captures, detail = sorted((DATA / "captures").glob("*.pcap")), "handset captures"
-    with TemporaryDirectory() as folder:
-        if not captures:
-            run_call("clean", out=folder, keep=True)
-            captures, detail = [Path(folder, "call.pcap")], "our own call"
-        return Row("demultiplexing to SDUs", detail, megabytes_per_second(captures), "MB/s", 60, True)
-
-
-def scaling_row() -> Row:
-    def soak(jobs: int) -> None:
-        with TemporaryDirectory() as folder:
-            run_soak(Plan(soak_scenario(), SCALING_CALLS, {}), Path(folder), SoakOptions(jobs))
-
-    walls_s = best_seconds(partial(soak, 1), partial(soak, 2), clock=time.perf_counter, passes=SCALING_PASSES)
-    detail = f"{SCALING_CALLS} calls in {walls_s[0]:.1f} and {walls_s[1]:.1f} s"
-    return Row("two workers against one", detail, walls_s[0] / walls_s[1], "x", 1.8, True)
-
-
-def help_row() -> Row:
-    ask = partial(subprocess.run, [sys.executable, "-m", "emu324", "--help"], capture_output=True, check=True)
-    (seconds,) = best_seconds(ask, clock=time.perf_counter)
-    return Row("emu324 --help", "", seconds, "s", 0.3, False)
-
-
-def command_rows() -> Iterator[Row]:
-    for timed in timed_commands():
-        detail = f"{timed.now_s:.1f} against {timed.before_s:.1f} CPU-s"
-        yield Row(timed.work, detail, timed.before_s / timed.now_s, "x 0.1.0's speed", timed.bar, True)
-
-
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--one-core", action="store_true", help="leave out the row that needs two idle cores")
-    parser.add_argument(
-        "--no-release", action="store_true", help="leave out the rows that build version 0.1.0"
-    )
-    arguments = parser.parse_args()
-    scales = not arguments.one_core and usable_cores() > 1
-    rows = [row for codec in CODECS for row in decoding_rows(codec)]
-    rows += [demultiplexing_row(), *([scaling_row()] if scales else []), help_row()]
-    rows += [] if arguments.no_release else command_rows()
-    table = plain_table("work", "measured", "bar", "holds", "")
-    for row in rows:
-        bar = f"{'>=' if row.more_is_better else '<='} {row.bar:g}"
-        table.add_row(
-            row.work, f"{row.measured:.2f} {row.unit}", bar, "yes" if row.holds else "NO", row.detail
-        )
-    Console(width=120).print(table)
-    return 0 if all(row.holds for row in rows) else 1
+    parser.add_argument("other", nargs="?", type=Path, help="another install's emu324, to time in turns")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    given = parser.parse_args()
+    if "commands" in given.only:
+        heads = ["Command", "Time", "Processor time", "Largest process", "tshark"]
+        heads += ["The other's time", "Its processor time", "Times as fast"] if given.other else []
+        print_table(heads, command_rows(given.other))
+    if "codecs" in given.only:
+        columns = list(map(codec_column, CODECS))
+        rows = ([work, *(column[work] for column in columns)] for work in columns[0])
+        print_table(["On one core", *CODECS.values()], rows)
+    if "device" in given.only:
+        for kind, calls in device.CALLS_AT_ONCE.items():
+            device.load(kind, calls, DEVICE_CALL_S)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
