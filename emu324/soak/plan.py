@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from channel.models.settings import SEEDED
+from codec.media.camera import is_camera
 from codec.media.images import files_of, names_images
-from codec.media.source import is_camera
 from emu324.call.outcome import repeat_command
 from emu324.call.soundtrack import with_codec_settled
 from emu324.errors import InputError

@@ -1,10 +1,9 @@
+import shutil
 import subprocess
 import sys
-
-import asn1tools
+from importlib.util import find_spec
 
 from emu324 import load_scenario, run_call
-from h223.control.asn1 import part
 
 
 def printed_by(script, *arguments):
@@ -36,26 +35,29 @@ print(any(each is vars(decimal) for each in gc.get_objects()), watch())
     assert printed_by(script) == "False None"
 
 
-def test_dataclasses_are_the_same_from_kept_bytecode_and_a_damaged_store_is_replaced(tmp_path):
-    script = """
-import dataclasses, pathlib, sys
-from emu324 import start_up
-start_up._keep_dataclass_methods(pathlib.Path(sys.argv[1]))
-compiled = []
-sys.addaudithook(lambda event, details: event == "compile" and compiled.append(details))
-@dataclasses.dataclass(frozen=True)
-class Pair:
-    first: int
-    second: int = int(sys.argv[2])
-print(bool(compiled), Pair(1), Pair(1) == Pair(1, 2))
+HANG_UP = """
+from h223.control import asn1, messages
+octets = messages.encode_checked("endSessionCommand", ("disconnect", None))
+try:
+    messages.encode_checked("endSessionCommand", ("disconnect", 1))
+except ValueError:
+    print(asn1.part("codecs.per").__name__, next(messages.decode(octets)).name)
 """
-    store = tmp_path / "methods"
-    assert printed_by(script, store, "2") == "True Pair(first=1, second=2) True"
-    assert printed_by(script, store, "3") == "False Pair(first=1, second=3) False"
-    store.write_bytes(store.read_bytes()[:50])
-    assert printed_by(script, store, "2") == "True Pair(first=1, second=2) True"
 
 
-def test_the_stand_in_for_the_asn1_parser_says_what_the_real_one_does():
-    assert part("parser").EXTENSION_MARKER is asn1tools.parser.EXTENSION_MARKER
-    assert part("codecs.per").__file__ == asn1tools.codecs.per.__file__
+def test_a_program_can_use_asn1tools_itself_after_we_have():
+    script = """
+import asn1tools
+assert asn1tools.parser.EXTENSION_MARKER is asn1.part("parser").EXTENSION_MARKER
+schema = asn1tools.compile_string("M DEFINITIONS ::= BEGIN N ::= INTEGER (0..255) END", "per")
+print(asn1.part("codecs.per") is asn1tools.codecs.per, schema.encode("N", 7).hex())
+"""
+    assert printed_by(HANG_UP + script) == "False 07"
+
+
+def test_asn1tools_is_imported_whole_if_its_codecs_want_more_of_it(tmp_path):
+    copy = shutil.copytree(find_spec("asn1tools").submodule_search_locations[0], tmp_path / "asn1tools")
+    with (copy / "codecs/per.py").open("a") as codec:
+        codec.write("\nfrom ..parser import parse_string\n")
+    script = "import sys; sys.path.insert(0, sys.argv[1])" + HANG_UP
+    assert printed_by(script, tmp_path) == "asn1tools.codecs.per endSessionCommand"
