@@ -20,6 +20,7 @@ class CountingReceiver(Receiver):
 
     def _open_video(self, channel: LogicalChannel, now_s: float) -> None:
         self.video_channel, self._video_number = channel, channel.number
+        self.video_numbers.add(channel.number)
         self._sequence = SequenceTracker(self.counts)
         self._headers = HeaderReader(channel.codec, channel.config) if channel.codec in VIDEO_CODECS else None
         if self._headers is None:

@@ -25,6 +25,7 @@ _SURELY_THE_DEVICES = ("refused", "no-clearmode", "other-pictures")
 """No lag of ours can bring these about."""
 _WHOSE: dict[str | None, str] = {"line": "device or network", "ours": "perhaps ours"}
 _OF_ANY_CALL = ("call_s", "answer_s", "max_lag_ms", "bits_flipped", "blocks_lost")
+_OF_A_DECODER = ("late", "repaired", "macroblocks_concealed")
 _NEED_A_SOURCE = ("psnr", "ssim", "false_colour", "delay_ms", "freeze", "recovery", "stoi")
 
 
@@ -71,6 +72,8 @@ class Device:
             raise InputError("a soak against a device has one bearer.bitrate, which cannot be swept")
         # A limit on a figure that is never measured would fail every call of the night.
         limited = {key for scenario in scenarios for key, limit in scenario.expect if limit is not None}
+        if self.role.light and (keys := limited & {"max_late", "max_receive_ms_p99"}):
+            raise InputError(f"--light decodes nothing, so it cannot go with expect.{min(keys)}")
         for key in sorted(limited) if self.role.peer_source is None else ():
             if any(word in key for word in _NEED_A_SOURCE):
                 raise InputError(f"expect.{key} needs --peer-source, or no call has that figure")
@@ -93,6 +96,8 @@ def device_record(ends: Ends, keys: dict[str, Any], device: Device, started_at: 
         record.fault = f"{record.fault}; we were up to {lag_ms:.0f} ms behind real time, which may be why"
     if record.fault and lag_ms >= RUINOUS_LAG_MS and record.cause not in _SURELY_THE_DEVICES:
         record.status, record.cause = "overloaded", "own-lag"
+    for name in _OF_A_DECODER if device.role.light else ():
+        record.figures.pop(name, None)
     if summary.setup_s is None:
         # Counts of nothing would pass for a clean call's in the means.
         record.figures = {name: record.figures[name] for name in _OF_ANY_CALL if name in record.figures}

@@ -299,6 +299,7 @@ def test_a_light_call_counts_what_a_full_one_does_and_asks_for_pictures_after_lo
     full, light = (call(Peer(), keys, impair=True, light=is_light).streams[0] for is_light in (False, True))
     assert abs(light.video.pictures - full.video.pictures) <= 2 and 1 <= light.video.intra_requests <= 2
     assert abs(light.sdus.missing - full.sdus.missing) <= 1 < light.sdus.missing
+    assert light.sdus.received == pytest.approx(full.sdus.received, rel=0.1)
     assert light.audio.missing == full.audio.missing > 0
     assert light.video.frames == 0 < full.video.frames
 

@@ -147,6 +147,7 @@ def test_a_stopped_soak_resumes_and_unless_killed_hangs_up_first(tmp_path, numbe
         ("--connect tcp://127.0.0.1:1 --set expect.min_psnr_y=30", "needs --peer-source"),
         ("--connect tcp://127.0.0.1:1 --sweep bearer.bitrate=64000,128000", "bearer.bitrate"),
         ("--connect tcp://127.0.0.1:1 --listen tcp://0 --scheduler unused", "--scheduler"),
+        ("--connect tcp://127.0.0.1:1 --light --set expect.max_late=0", "decodes nothing"),
         ("--connect nowhere", "not an address"),
     ],
 )

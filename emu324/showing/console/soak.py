@@ -41,7 +41,7 @@ def print_soak(console: Console, summary: SoakSummary) -> None:
     )
     memory = figure(summary.peak_memory_mb, ".0f", " MB")
     console.print(plain(f"{summary.scenario['name']}: {facts}, peak memory {memory}", "bold"), soft_wrap=True)
-    if summary.device is not None:
+    if summary.device is not None and summary.calls:
         _print_device(console, summary.device)
     # Two tables, so that each fits 80 columns.
     for columns in (_picture_columns(summary), _TIME_COLUMNS):
