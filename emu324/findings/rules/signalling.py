@@ -94,6 +94,9 @@ def _silence(call: TraceCall, dialog: Dialog, attempt: Signal, cancel: Signal | 
 def holds(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
     for dialog in call.dialogs[:1]:
         for start, end in (each for each in dialog.holds() if each.start.act == "other"):
+            # Two probes' clocks may put the messages of a hold out of order.
+            if end is not None and end.time_s - start.time_s < 0.001:
+                continue
             span = "and it was not resumed" if end is None else f"for {lasting(end.time_s - start.time_s)}"
             text = f"{party(start.from_a)} put the call on hold {span}, which counts against nobody"
             yield Verdict("call-held", "note", streams_of(call)[party(start.from_a)], at(start), text)
