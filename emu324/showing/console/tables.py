@@ -186,7 +186,9 @@ def print_summary(console: Console, summary: Summary) -> None:
     if summary.status != "completed":
         facts.append(summary.status)
     console.print(plain(f"{run_title(summary)}: {', '.join(facts)}", "bold"))
-    for start in range(0, len(summary.streams), STREAMS_PER_TABLE):
+    # A call that was never connected has nothing to count.
+    shown = 0 if summary.cause and not summary.bearer_s else len(summary.streams)
+    for start in range(0, shown, STREAMS_PER_TABLE):
         console.print(streams_table(summary.streams[start : start + STREAMS_PER_TABLE]))
     # A failed set-up has its own line, which says more.
     for stream in () if summary.failure and summary.setup_s is None else summary.streams:
