@@ -28,8 +28,8 @@ class Variation(BaseModel):
 
     key: str
     values: Annotated[tuple[Any, ...], Field(min_length=1, max_length=MAX_VALUES)]
-    required: Annotated[int, Field(ge=1)] = MAX_VALUES
-    """So many of the first values must pass. The rest only show how far the device goes."""
+    required: Annotated[int, Field(ge=1)] | None = None
+    """The values grow harder, so the calls end at the first that is no pass. This many must pass."""
     labels: tuple[str, ...] = ()
 
     @model_validator(mode="after")
@@ -50,6 +50,10 @@ class Check(BaseModel):
     vary: Variation | None = None
     judge: Judgement
     _folder: Path | None = PrivateAttr(None)
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.scenario and self.vary is None
 
     def scenarios(self, base: Scenario) -> list[tuple[str, Scenario]]:
         """One for each of its calls, with a label if there are several."""

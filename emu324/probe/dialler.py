@@ -18,7 +18,7 @@ from scenarios import Scenario
 CAPTURES = "captures"
 BUSY_S = 8.0
 """A device that takes one call at a time may need so long to be ready for the next."""
-REDIAL_S = 1.0
+FIRST_REDIAL_S = 0.2
 
 
 class Dialler:
@@ -39,20 +39,21 @@ class Dialler:
     async def reach(self, scenario: Scenario, name: str) -> Heard:
         """Dials again for a while if nothing is heard of the device."""
         clock = asyncio.get_running_loop().time
-        last_try_s = clock() + BUSY_S
+        last_try_s, pause_s = clock() + BUSY_S, FIRST_REDIAL_S
+        self.calls += 1
         while True:
             heard = await self._hold(scenario, name)
             if heard.was_reached or clock() >= last_try_s or self._options.controls.stopped:
                 return heard
-            await asyncio.sleep(REDIAL_S)
+            await asyncio.sleep(pause_s)
+            pause_s *= 1.5
 
     async def _hold(self, scenario: Scenario, name: str) -> Heard:
         role = Role(impair=scenario.channel != type(scenario.channel)())
-        media = scenario.video.source, scenario.video.codec, scenario.video.size, scenario.audio
+        media = scenario.video, scenario.audio, scenario.call.duration_s
         if media not in self._rehearsed:
             self._rehearsed.add(media)
             rehearse(scenario, Role(), self._cache)
-        self.calls += 1
         trace, capture, file = Trace(), None, None
         with (
             DeviceCall(scenario, role, self._options, answers=False, brisk=True) as call,

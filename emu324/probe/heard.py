@@ -144,7 +144,9 @@ class Heard:
         left = self.device.control.named("endSessionCommand") if self.summary.ended_by == "peer" else []
         if may_decline and left and left[0].moment.at_s - said[0].moment.at_s < PROMPT_S:
             raise CannotGoOn("unsupported", "it ended the session during set-up")
-        raise CannotGoOn("failed", self.summary.failure or "the call was not set up")
+        # The row names the errors that we added, and for the one direction that had them.
+        failure = (self.summary.failure or "the call was not set up").partition("; we had ")[0]
+        raise CannotGoOn("failed", failure)
 
     def require_video(self) -> None:
         self.require_setup()

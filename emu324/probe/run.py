@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel.live.leg import Leg
@@ -14,7 +14,7 @@ from emu324.findings.rules.verdicts import listed
 from emu324.probe.checks import SHORT_CALL, Check
 from emu324.probe.dialler import Dialler
 from emu324.probe.heard import Heard, Ruling
-from emu324.stored.probe import CheckRow, ProbeCall, ProbeSummary
+from emu324.stored.probe import CheckRow, ProbeCall, ProbeSummary, Result
 from scenarios import Scenario
 
 TIME_LIMIT_S = 165.0
@@ -22,6 +22,7 @@ TIME_LIMIT_S = 165.0
 PLAIN_CALL_S = 3.0
 SETUP_MARGIN_S = 4.0
 """Beyond twice the plain call's set-up, before a set-up counts as failed."""
+_WORST_FIRST: tuple[Result, ...] = ("failed", "unsupported", "skipped", "passed")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +67,7 @@ async def run_probe(
             else:
                 ruling = Ruling("skipped", over := f"the {plan.time_limit_s:g} s of --time-limit ran out")
                 summary.notes.append(f"{over}: raise it, or choose the rest with --checks")
-        last = calls[-1] if calls else None
+        last = next((each for each in calls[::-1] if each.result != "passed"), calls[-1] if calls else None)
         command, capture = (last.command, last.capture) if last else (None, None)
         summary.checks.append(
             CheckRow(check.name, *ruling, check.group, check.description, command, capture, calls)
@@ -89,22 +90,37 @@ class _Prober:
     async def judge(self, check: Check, calls: list[ProbeCall]) -> Ruling:
         """Adds each call that it judged to `calls`."""
         plain = self._plain = self._plain or await self._find_plain_call()
-        if not check.scenario and check.vary is None:
+        if check.is_plain:
             return await self._judge_call(check, plain.scenario, calls)
-        labels = []
+        labels, required = [], check.vary and check.vary.required
         for label, scenario in check.scenarios(self._base):
-            ruling = await self._judge_call(check, _after_setup(scenario, plain), calls)
+            if check.vary and not await self._allows(scenario.h245.role):
+                continue
             labels.append(label)
-            if ruling.result != "passed":
+            try:
+                ruling = await self._judge_call(check, _after_setup(scenario, plain), calls)
+            except _OverError:
+                if not (self._controls.stopped and required and len(labels) > required):
+                    raise
+                text = f"passed {listed(labels[:-1])}; the probe ended before the rest"
+                return Ruling("passed", text)
+            if required and ruling.result != "passed":
                 break
-        return ruling if check.vary is None else _over_values(labels, calls, check.vary.required)
+        return _over_values(labels, calls, required)
+
+    async def _allows(self, role: str) -> bool:
+        """A role that the device will not let us have has its own row, and need not spoil the others."""
+        if role in ("auto", self._base.h245.role):
+            return True
+        call = await self._shared(self._base.with_keys({"h245.role": role}), "role")
+        return call.is_set_up and call.our_role == role
 
     def last_ruling(self, check: Check, calls: list[ProbeCall]) -> Ruling | None:
         """If no plain call was ever set up, the check that asks for just that can still be judged."""
         first = self._first
         if self._plain is not None or first is None:
             return None
-        is_judged = check.judge.sets_up and not check.scenario and check.vary is None and first.was_reached
+        is_judged = check.judge.sets_up and check.is_plain and first.was_reached
         ruling = (
             check.judge.rule(first) if is_judged and not first.doubt else Ruling("skipped", _trouble(first))
         )
@@ -112,34 +128,26 @@ class _Prober:
         return ruling
 
     async def _judge_call(self, check: Check, scenario: Scenario, calls: list[ProbeCall]) -> Ruling:
-        key = scenario.model_dump_json()
-        call = self._held.get(key) or await self._hold(scenario, check.name)
+        call = await self._shared(scenario, check.name)
         ruling = check.judge.rule(call)
-        if (
-            ruling.result != "passed"
-            and call.doubt
-            and (ruling.result != "unsupported" or not call.is_set_up)
-        ):
-            is_declared = ruling.result == "unsupported" and call.device.control.capabilities
-            if not is_declared:
-                call = await self._hold(scenario, check.name)
-                ruling = check.judge.rule(call)
-        if ruling.result == "failed" and call.doubt:
-            ruling = Ruling("skipped", f"{call.doubt}, so this is in doubt: {ruling.text}")
+        if call.doubt and _accuses(call, ruling):
+            call = await self._hold(scenario, check.name)
+            ruling = check.judge.rule(call)
+        needs_control = not call.went_through and _accuses(call, ruling) and id(call) not in self._confirmed
         if not call.summary.bearer_s:
             ruling = Ruling("skipped", _trouble(call))
-        calls.append(_record(call, ruling))
-        has_declined = ruling.result == "unsupported" and call.device.control.capabilities
-        if not (
-            call.went_through or has_declined or ruling.result == "passed" or id(call) in self._confirmed
-        ):
-            calls[-1] = replace(calls[-1], result="skipped")
-            control = await self._reach(self._base, "control")
-            if not control.is_set_up:
+        elif call.doubt and _accuses(call, ruling):
+            ruling = Ruling("skipped", f"{call.doubt}, so this is in doubt: {ruling.text}")
+        calls.append(_record(call, Ruling("skipped", ruling.text)))
+        if needs_control or not (call.was_reached or id(call) in self._confirmed):
+            if not (control := await self._reach(self._base, "control")).is_set_up:
                 raise _OverError(f"the device stopped working at the check {check.name}: {_trouble(control)}")
-            calls[-1] = replace(calls[-1], result=ruling.result)
             self._confirmed.add(id(call))
+        calls[-1] = _record(call, ruling)
         return ruling
+
+    async def _shared(self, scenario: Scenario, name: str) -> Heard:
+        return self._held.get(scenario.model_dump_json()) or await self._hold(scenario, name)
 
     async def _hold(self, scenario: Scenario, name: str) -> Heard:
         call = self._held[scenario.model_dump_json()] = await self._reach(scenario, name)
@@ -173,13 +181,20 @@ class _Prober:
         return call
 
 
-def _over_values(labels: list[str], calls: list[ProbeCall], required: int) -> Ruling:
-    """Only the last call can be no pass."""
-    last = calls[-1]
-    if last.result == "passed" and len({each.text for each in calls}) == 1:
-        return Ruling("passed", f"{listed(labels)}: {last.text}")
-    earlier = f"passed {listed(labels[:-1])}; " if labels[:-1] else ""
-    return Ruling("passed" if len(calls) > required else last.result, f"{earlier}{labels[-1]}: {last.text}")
+def _accuses(call: Heard, ruling: Ruling) -> bool:
+    """A device that has not shown that it hears us has declined nothing."""
+    return ruling.result == "failed" or (ruling.result == "unsupported" and not call.device.hears_its_peer)
+
+
+def _over_values(labels: list[str], calls: list[ProbeCall], required: int | None) -> Ruling:
+    if not calls:
+        return Ruling("skipped", "it would not take the role that this needs")
+    results = {each.result for each in calls[:required]}
+    result = next(each for each in _WORST_FIRST if each in results)
+    if len({each.text for each in calls}) == 1:
+        return Ruling(result, f"{listed(labels)}: " * any(labels) + calls[0].text)
+    parts = [f"{label}: {call.text}" for label, call in zip(labels, calls, strict=True)]
+    return Ruling(result, "; ".join([f"passed {listed(labels[:-1])}", parts[-1]] if required else parts))
 
 
 def _other_ways(first: Heard) -> Iterator[dict[str, object]]:

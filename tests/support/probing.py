@@ -4,13 +4,14 @@ import asyncio
 import selectors
 from contextlib import ExitStack, asynccontextmanager
 from dataclasses import dataclass, field
+from unittest.mock import patch
 
 from channel.blocks import BLOCK_S, Block
 from channel.sip.outcome import Signalling
 from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
 from emu324.device.roles import Addresses, Role, open_terminal
-from emu324.probe.checks import choose_checks
+from emu324.probe.checks import SHORT_CALL, choose_checks
 from emu324.probe.run import Plan, run_probe
 from scenarios import Scenario
 
@@ -43,6 +44,8 @@ class Device:
     each_block: object = lambda bearer: None
     rest_s: float = 0.0
     """It is busy for so long after each call."""
+    is_thrifty: bool = True
+    """Both ends send fewer pictures, which is most of a test's time."""
     is_sip = False
     calls: int = 0
     free_s: float = 0.0
@@ -59,7 +62,11 @@ class Device:
             )
             return
         self.calls += 1
-        scenario = Scenario().with_keys({"receiver.method": "none", "audio.codec": "g723"} | self.keys)
+        scenario = Scenario().with_keys(
+            {"receiver.method": "none", "audio.codec": "g723"}
+            | {"video.fps": 10 if self.is_thrifty else 15}
+            | self.keys
+        )
         with ExitStack() as resources:
             terminal = open_terminal(
                 scenario,
@@ -75,9 +82,12 @@ class Device:
 
     def probe(self, *names, files=(), folder=None, **plan):
         addresses = Addresses("tcp://127.0.0.1:9")
-        checks = choose_checks(names, files, Plan(addresses, []).base)
-        with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-            return runner.run(run_probe(Plan(addresses, checks, **plan), self.place, CACHE, folder=folder))
+        base = Scenario().with_keys(SHORT_CALL | {"video.fps": 3 if self.is_thrifty else 15})
+        checks = choose_checks(names, files, base)
+        with patch("emu324.probe.dialler.rehearse"), asyncio.Runner(loop_factory=VirtualLoop) as runner:
+            return runner.run(
+                run_probe(Plan(addresses, checks, base, **plan), self.place, CACHE, folder=folder)
+            )
 
 
 class Bearer:

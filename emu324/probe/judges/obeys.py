@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from statistics import median
 
+from channel.blocks import BLOCK_S
 from emu324.findings.evidence.control import Said
 from emu324.findings.evidence.media import BURST_S, SHORTEST_WINDOW_S
 from emu324.findings.rules.verdicts import counted, lasting, listed
@@ -145,7 +146,7 @@ def round_trip(call: Heard, within_s: float) -> Ruling:
         answer.moment.at_s - call.taken_s(each) for each, answer in zip(requests, answers, strict=True)
     )
     return Ruling(
-        "passed", f"it answered {counted(len(requests), 'request')}, within {lasting(slowest_s)} of receipt"
+        "passed", f"it answered {counted(len(requests), 'request')} within {lasting(max(slowest_s, BLOCK_S))}"
     )
 
 

@@ -54,12 +54,13 @@ def optional_header(call: Heard, _: bool) -> Ruling:
 
 
 def srp(call: Heard, wanted: str) -> Ruling:
-    call.require_setup()
     used = [name.upper() for name, frame in RESPONSES.items() if frame in call.device.control.frame_types]
+    # Above level 0 a terminal may start with NSRP, whatever its peer declares.
+    if wanted == "srp" and "SRP" not in used and call.device.monitor.level != 0:
+        return Ruling("skipped", "it did not speak at level 0, where alone it has to start with SRP")
+    call.require_setup()
     if wanted.upper() in used:
         return Ruling("passed", f"it acknowledged with {listed(used)}")
-    if wanted == "srp":
-        return Ruling("failed", f"it acknowledged only with {listed(used)}, which we had not declared")
     return Ruling("unsupported", f"it acknowledged only with {listed(used)}")
 
 

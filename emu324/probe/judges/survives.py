@@ -3,7 +3,7 @@
 from collections import Counter
 
 from emu324.findings.rules.verdicts import counted, lasting
-from emu324.probe.heard import CannotGoOn, Heard, Ruling
+from emu324.probe.heard import PROMPT_S, CannotGoOn, Heard, Ruling
 
 RETURN_S = 1.0
 """After the harm, before its media count as being back."""
@@ -56,6 +56,8 @@ def goes_on(call: Heard, _: bool) -> Ruling:
     ]
     if not later:
         return Ruling("skipped", "we sent no command afterwards")
+    if call.summary.ended_by == "peer":
+        call.require_until(to_s + PROMPT_S)
     if not any(each.answered for each in later):
         return Ruling("failed", "it acknowledged no command of ours afterwards")
     for media in ("audio", "video"):
