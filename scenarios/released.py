@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from scenarios.schema import Scenario
+from scenarios.schema import USUAL_SDU_OCTETS, Scenario
 
 FORMER_DEFAULTS: dict[str, object] = {
     "channel.pattern_offset": 0,
@@ -38,6 +38,15 @@ def with_former_defaults(scenario: Scenario) -> Scenario:
         if stated[table][name] == usual[table][name]:
             changes[key] = former
     return scenario.with_keys(changes)
+
+
+def with_former_sdus(scenario: Scenario) -> Scenario:
+    """The bundled scenarios that leave the size of SDUs to the sender had the usual one in version 0.2.0."""
+    return (
+        scenario.with_keys({"h223.max_sdu": USUAL_SDU_OCTETS})
+        if scenario.h223.max_sdu == "auto"
+        else scenario
+    )
 
 
 def stated_as_then(summary: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _FIRST_FORMAT = 1
 """Its records name no version, and its identity is that of the plan as first released."""
 
 _SETTLED = f"status NOT IN {OUR_FAULTS}"
+_HAS_RECORDS_OF = "SELECT 1 FROM calls WHERE json_extract(record, '$.version') = ? LIMIT 1"
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS soak (format INTEGER NOT NULL, identity TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS sound (encoder TEXT NOT NULL);
@@ -119,6 +120,8 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
         plan = plan.as_first_released()
     elif stored_format != FORMAT:
         raise InputError(f"{folder} holds a journal in format {stored_format}, which needs a later version")
+    elif database.execute(_HAS_RECORDS_OF, ("0.2.0",)).fetchone():
+        plan = plan.with_former_sdus()
     if identity != plan.identity:
         raise InputError(
             f"{folder} holds a soak with a different scenario, seed, sweep, source, plugin or device; "

@@ -21,7 +21,7 @@ from emu324.soak.configurations import Configurations, check_configurations
 from emu324.stored.soak import CONFIGURATION_KEY
 from scenarios import Scenario, read_value
 from scenarios.keys import assign
-from scenarios.released import lasting_keys, with_former_defaults
+from scenarios.released import lasting_keys, with_former_defaults, with_former_sdus
 from scenarios.schema import MAX_SEED
 
 if TYPE_CHECKING:
@@ -101,6 +101,13 @@ class Plan:
             self.device,
         )
         plan._usual = with_former_defaults(self._usual)
+        return plan
+
+    def with_former_sdus(self) -> "Plan":
+        """What version 0.2.0 made of the same command."""
+        plan = copy(self)
+        plan.scenario = with_former_sdus(self.scenario)
+        plan.cases = [Case(case.keys, with_former_sdus(case.scenario)) for case in self.cases]
         return plan
 
     def with_encoder(self, encoder: str) -> "Plan":
