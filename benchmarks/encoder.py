@@ -1,4 +1,4 @@
-"""Our H.263 and MPEG-4 encoder beside FFmpeg's on a clean line, as in docs/encoder.md.
+"""Our H.263 and MPEG-4 encoder beside FFmpeg's on a clean line, as in docs/figures/encoder.md.
 
 python -m benchmarks.encoder [CLIP...]
 

@@ -1,4 +1,4 @@
-"""The figures of docs/codecs/h264.md, from the outside test data: python -m benchmarks.h264"""
+"""H.264's figures in docs/figures/codecs.md, from the outside test data: python -m benchmarks.h264"""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""`best` on PBDBS and on plain H.263, for docs/codecs/pbdbs.md: python -m benchmarks.pbdbs CLIP..."""
+"""`best` on PBDBS and on plain H.263, for docs/figures/codecs.md: python -m benchmarks.pbdbs CLIP..."""
 
 import argparse
 import sys
