@@ -113,7 +113,9 @@ def test_stored_commands_still_run():
     old, new = read_summary("replay"), read_summary("replay-again")
     assert field_names(old) <= field_names(new)
     assert_holds(new["streams"][0]["channel"], old["streams"][0]["channel"])
-    assert new["streams"][0]["sdus"]["received"] == old["streams"][0]["sdus"]["received"]
+    # 0.2.0 took second copies out of `sdus.received`; what it counted on the wire was right.
+    on_wire = max(channel["sdus"] for channel in old["streams"][0]["wire"]["channels"].values())
+    assert new["streams"][0]["sdus"]["received"] == on_wire
 
 
 def test_a_soak_resumes_with_its_rows_kept_and_says_that_it_mixes_versions(release, amr_library, capsys):
@@ -187,3 +189,11 @@ def test_a_plugin_still_runs_and_its_soak_resumes(amr_library):
     for new, old in zip(kept, old_rows, strict=True):
         assert_holds(new, old)
     assert (added["status"], added["version"]) == ("passed", VERSION)
+
+
+@only("0.2.0")
+def test_a_soak_goes_on_with_the_sdu_size_that_its_bundled_scenario_had(amr_library):
+    old_rows = rows("wcdma-soak")
+    assert main(["soak", "wcdma-edge", *SMALL, "--calls", "3", "--out", "wcdma-soak"]) == 0
+    assert_holds(rows("wcdma-soak")[1], old_rows[1])
+    assert read_summary("wcdma-soak")["scenario"]["h223"]["max_sdu"] == 100
