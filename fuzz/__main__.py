@@ -1,4 +1,4 @@
-"""Makes the sanitizer build and fuzzes it. Run from the project's root; see docs/testing.md."""
+"""Makes the sanitizer build and fuzzes it. Run from the project's root; see docs/fuzzing.md."""
 
 import argparse
 import os
@@ -8,16 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from fuzz.build import build
+from fuzz.build import build, build_counting
 from fuzz.mutants import mutants
-from fuzz.runs import FOLDER, Run, run_engine, search
-from fuzz.seeds import seeds
-from fuzz.targets import TARGET_NAMES
+from fuzz.runs import FOLDER, Run, coverage, run_engine, search
+from fuzz.table import TARGETS
 
-MAX_INPUT_OCTETS = 8192
-CHECK_MUTANTS = 400
-FEWER_MUTANTS = {"encoder": 100, "recovery": 30}
-"""These encode pictures, at up to a second an input under the sanitizers."""
+CORPUS = FOLDER / "corpus"
 SHOWN_LOG_LINES = 80
 
 
@@ -32,20 +28,21 @@ def _write(folder: Path, inputs: Iterable[bytes]) -> list[str]:
 
 def _search_arguments(target: str) -> list[str]:
     """The corpus is kept, so that each search goes on from the last."""
-    corpus = FOLDER / "corpus" / target
-    _write(corpus, seeds(target))
-    return [f"-max_len={MAX_INPUT_OCTETS}", "-entropic_scale_per_exec_time=1", str(corpus)]
+    _write(CORPUS / target, TARGETS[target].make_seeds())
+    return [f"-max_len={TARGETS[target].max_octets}", "-entropic_scale_per_exec_time=1", str(CORPUS / target)]
 
 
 def _check_arguments(target: str) -> list[str]:
-    folder, originals = FOLDER / "check" / target, list(seeds(target))
+    folder, originals = FOLDER / "check" / target, list(TARGETS[target].make_seeds())
     shutil.rmtree(folder, ignore_errors=True)
-    return _write(folder, [*originals, *mutants(originals, FEWER_MUTANTS.get(target, CHECK_MUTANTS))])
+    return _write(folder, [*originals, *mutants(originals, TARGETS[target].mutants)])
 
 
-def _report(run: Run) -> bool:
+def _report(run: Run, has_searched: bool) -> bool:
     verdict = "clean" if run.clean else f"FAULT, see {run.log}"
-    print(f"{run.target:9}{run.cpu_s:7.0f} CPU-s{run.executions:10} inputs  {verdict}", flush=True)
+    if has_searched and run.clean:
+        verdict += f", {run.executions / run.cpu_s:.0f} a second, {coverage(run.target, CORPUS / run.target)}"
+    print(f"{run.target:14}{run.cpu_s:5.0f} CPU-s{run.executions:10} inputs  {verdict}", flush=True)
     if not run.clean:
         print(*run.log.read_text(errors="replace").splitlines()[-SHOWN_LOG_LINES:], sep="\n")
     return run.clean
@@ -53,7 +50,7 @@ def _report(run: Run) -> bool:
 
 def _parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m fuzz", description=__doc__)
-    parser.add_argument("--targets", nargs="+", choices=TARGET_NAMES, default=TARGET_NAMES)
+    parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="targets to run at once")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--minutes", type=float, default=10, help="CPU time for each target")
@@ -71,10 +68,13 @@ def main() -> int:
     elif options.check:
         arguments = list(map(_check_arguments, options.targets))
     else:
+        build_counting()
         arguments = list(map(_search_arguments, options.targets))
         engine = partial(search, cpu_s=60 * options.minutes)
     with ThreadPoolExecutor(options.jobs) as pool:
-        verdicts = [_report(run) for run in pool.map(engine, options.targets, arguments)]
+        verdicts = [
+            _report(run, engine is not run_engine) for run in pool.map(engine, options.targets, arguments)
+        ]
     return 0 if all(verdicts) else 1
 
 

@@ -6,15 +6,15 @@ Both limits are in CPU time, so that a busy machine neither shortens a run nor l
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from time import process_time
 
 import atheris
 
-from fuzz.targets import load_target
+from fuzz.table import TARGETS, Target
+from setup import PACKAGES
 
-INSTRUMENTED = ("h223", "codec", "channel", "receiver", "emu324.findings")
 MAX_INPUT_CPU_S = 20
 """A usual input takes a few hundredths of a second here, and a picture of the largest size a few seconds."""
 
@@ -33,11 +33,18 @@ def _limited(target: Callable[[bytes], None], cpu_s: float) -> Callable[[bytes],
     return run
 
 
+def _instrumenting(target: Target) -> AbstractContextManager[object]:
+    """Only the code that the target is for, since instrumented Python is slow to load and to run."""
+    paths = (path for package in PACKAGES for path in Path(package).rglob("*.py"))
+    others = [".".join(path.with_suffix("").parts) for path in paths if not target.is_for(path.as_posix())]
+    return atheris.instrument_imports(include=PACKAGES, exclude=others)
+
+
 def main(name: str, cpu_s: str, *arguments: str) -> None:
     replays = any(Path(argument).is_file() for argument in arguments)
     # The hook stays on throughout, as decoders and libraries are imported on first use.
-    with nullcontext() if replays else atheris.instrument_imports(include=INSTRUMENTED):
-        atheris.Setup([name, *arguments], _limited(load_target(name), float(cpu_s)))
+    with nullcontext() if replays else _instrumenting(TARGETS[name]):
+        atheris.Setup([name, *arguments], _limited(TARGETS[name].load(), float(cpu_s)))
         atheris.Fuzz()
 
 

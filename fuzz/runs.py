@@ -1,4 +1,4 @@
-"""Starts the engine under the sanitizers' runtime, and reports how each run ended."""
+"""Starts the engine under the sanitizers' runtime, and reports how each run ended and what it reached."""
 
 import math
 import os
@@ -10,7 +10,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from fuzz.build import TREE
+from fuzz.build import COUNTING_TREE, TREE
 
 FOLDER = TREE.parent.resolve()
 LIMITS = ("-rss_limit_mb=2048", "-malloc_limit_mb=256", "-timeout=300")
@@ -61,3 +61,11 @@ def search(target: str, arguments: list[str], cpu_s: float) -> Run:
         used_s, executions = used_s + run.cpu_s, executions + run.executions
         if not run.clean or used_s >= cpu_s:
             return replace(run, cpu_s=used_s, executions=executions)
+
+
+def coverage(target: str, corpus: Path) -> str:
+    """The lines that were missed are listed beside the target's log."""
+    command = [sys.executable, "-m", "fuzz.coverage", target, corpus]
+    lines, *missed = subprocess.check_output(command, cwd=COUNTING_TREE, text=True).splitlines(keepends=True)
+    (FOLDER / f"{target}.missed").write_text("".join(missed))
+    return f"{1 - len(missed) / int(lines):.0%} of {int(lines)} lines"

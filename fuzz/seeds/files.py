@@ -1,33 +1,29 @@
-"""Traces and patterns in every format that we read."""
+"""Traces in every format that we read."""
 
 import gzip
 import struct
 import wave
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from io import BytesIO
 from itertools import product
-from typing import get_args
 
-import numpy as np
 from scapy.layers.inet import UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import CookedLinux, Dot1Q
 from scapy.packet import Packet
 from scapy.utils import PcapNgWriter
-from scipy.io import savemat
 
 from channel.blocks import Block
-from channel.models.pattern_options import PatternUnit, PlainFormat
-from channel.patterns.writing import PatternWriter
 from channel.rtp.packet import RtpPacket
+from channel.rtp.rtcp import Reporter
 from channel.traces.writer import CallPcapWriter
 from fuzz.records import Record, join
 from fuzz.targets.files import as_file
-from fuzz.targets.patterns import FORMATS
 from h223.alignment import mirror
 from tests.support import recordings, scripted, traffic, wrappings
 
 BLOCKS = 8
+SHORT_OCTETS = 16
 ETHERNET_LINK, COOKED_LINK = 1, 113
 
 
@@ -38,16 +34,23 @@ def trace_seeds() -> Iterator[bytes]:
     yield gzip.compress(mirror(b"".join(blocks)), mtime=0)
     yield _own_capture(blocks)
     yield gzip.compress(_own_capture(blocks), mtime=0)
-    for packets in _carriages(blocks):
-        yield _pcap(packets)
+    yield from _captures(blocks)
+    yield from map(recordings.pcap, _flawed_calls())
+    yield from map(_scripted_call, ("h263", "mpeg4", "h264"))
+
+
+def capture_seeds() -> Iterator[bytes]:
+    return _captures([block[:SHORT_OCTETS] for block in traffic.bearer_blocks(count=BLOCKS)])
+
+
+def _captures(blocks: list[bytes]) -> Iterator[bytes]:
+    yield from map(_pcap, _carriages(blocks))
     rtp = traffic.rtp(blocks, first=65532)
-    yield _pcap(rtp, snap=150, nano=True, endianness=">")
+    yield _pcap(rtp, snap=len(rtp[0]) * 3 // 4, nano=True, endianness=">")
     yield _pcap([traffic.ETHERNET / Dot1Q() / packet for packet in rtp], link_type=ETHERNET_LINK)
     yield _pcap([CookedLinux() / packet for packet in rtp], link_type=COOKED_LINK)
     yield _pcapng([traffic.ETHERNET / packet for packet in rtp])
     yield from _wrapped(blocks)
-    yield from map(recordings.pcap, _flawed_calls())
-    yield from map(_scripted_call, ("h263", "mpeg4", "h264"))
 
 
 def _flawed_calls() -> Iterator[list[recordings.Packet]]:
@@ -72,8 +75,12 @@ def _scripted_call(codec: str) -> bytes:
 
 
 def rtp_seeds() -> Iterator[bytes]:
-    for packets in _sources(traffic.bearer_blocks(count=3 * BLOCKS)):
-        yield join(*(Record(packet.to_bytes(), (20,)) for packet in packets))
+    reporter = Reporter("far", 8000)
+    for packets in _sources([block[:SHORT_OCTETS] for block in traffic.bearer_blocks(count=BLOCKS // 2 + 1)]):
+        reporter.note_sent(packets[0], 0.0)
+        yield join(
+            *(Record(each, (20,)) for each in (*map(RtpPacket.to_bytes, packets), reporter.report(1.0)))
+        )
 
 
 def _sources(blocks: list[bytes]) -> Iterator[list[RtpPacket]]:
@@ -99,14 +106,14 @@ def _wrapped(blocks: list[bytes]) -> Iterator[bytes]:
 
 
 def _carriages(blocks: list[bytes]) -> Iterator[list[Packet]]:
-    rtp = traffic.rtp(blocks)
+    rtp, half = traffic.rtp(blocks), len(blocks[0]) // 16 * 8 + 16
     yield [*rtp[:3], rtp[5], rtp[4], *rtp[5:], *traffic.rtp(blocks, traffic.BACK, (5000, 4000))]
-    yield [part for number, packet in enumerate(rtp) for part in fragment(_identified(packet, number), 104)]
+    yield [part for number, packet in enumerate(rtp) for part in fragment(_identified(packet, number), half)]
     ipv6 = IPv6(src="2001:db8::1", dst="2001:db8::2")
     yield [
         part
         for number, packet in enumerate(rtp)
-        for part in fragment6(ipv6 / IPv6ExtHdrFragment(id=number) / packet[UDP], 160)
+        for part in fragment6(ipv6 / IPv6ExtHdrFragment(id=number) / packet[UDP], 56 + half)
     ]
     data = b"".join(blocks)
     starts = (0, 400, 200, 300, *range(600, len(data), 200))
@@ -148,38 +155,3 @@ def _own_capture(blocks: list[bytes]) -> bytes:
         writer.write(direction, [Block(number, block, number / 50)])
     writer.finish()
     return file.getvalue()
-
-
-def pattern_seeds() -> Iterator[bytes]:
-    flags = (np.random.default_rng(0).random(100) < 0.1).astype(np.uint8)
-    for file_format, unit in product(get_args(PlainFormat), get_args(PatternUnit)):
-        file = BytesIO()
-        writer = PatternWriter(file, file_format, unit)
-        writer.write(flags)
-        writer.finish()
-        for knob in (0, FORMATS.index(file_format)):
-            yield join(Record(file.getvalue(), (knob,)))
-    for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252"):
-        yield join(Record("# caf\xe9\r\n0, 0, 1; 0\r\n".encode(encoding)))
-    for content, column_knob in product(_tables_and_arrays(flags[:20]), (0, 2, 4)):
-        yield join(Record(content, (0, 0, column_knob)))
-
-
-def _tables_and_arrays(lost: np.ndarray) -> Iterator[bytes]:
-    def saved(save: Callable[..., object], *arguments: object, **options: object) -> bytes:
-        save(file := BytesIO(), *arguments, **options)
-        return file.getvalue()
-
-    table = np.column_stack((np.arange(len(lost)), lost))
-    for delimiter, number in zip(",;\t| ", ("%d", "%.1f", "%d", '"%d"', "%.2e"), strict=True):
-        yield saved(np.savetxt, table, number, delimiter, header=f"seq{delimiter}lost", comments="")
-    yield saved(np.savetxt, table, "%d", header="seq lost")
-    for array in (lost == 1, lost.astype(">f4"), table, np.rec.fromarrays(table.T, names="seq,lost")):
-        yield saved(np.save, array)
-    for save in (np.savez, np.savez_compressed):
-        yield saved(save, lost=lost, seed=1)
-    yield saved(savemat, {"lost": lost, "note": "a"}, format="4")
-    for is_packed in (False, True):
-        # Past the date in its header, so that the seeds stay the same.
-        content = saved(savemat, {"lost": lost, "run": {"table": table}}, do_compression=is_packed)
-        yield b"MATLAB 5.0 MAT-file".ljust(116) + content[116:]

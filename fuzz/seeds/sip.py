@@ -1,10 +1,10 @@
 """A gateway's side of a call, in each role."""
 
 from collections.abc import Iterator
+from itertools import product
 
-from channel.rtp.packet import RtpPacket
-from channel.rtp.rtcp import Reporter
-from fuzz.records import Record, join
+from channel.sip.address import _OPTIONS
+from fuzz.records import SEPARATOR, Record, join, split
 from fuzz.targets.sip import (
     CALLEE,
     CALLER,
@@ -48,8 +48,7 @@ def _response(status: str, method: str = "INVITE", more: str = "", body: str = "
 
 
 def _in_call(call: str) -> list[bytes]:
-    tag, reporter, packet = ";tag={tag}", Reporter("gw", 8000), RtpPacket(1, 160, bytes(8), ssrc=7)
-    reporter.note_sent(packet, 0.0)
+    tag = ";tag={tag}"
     return [
         _request("INVITE", 5, call, tag, body=OFFER + "a=sendonly\r\n"),
         _request("ACK", 5, call, tag),
@@ -57,8 +56,6 @@ def _in_call(call: str) -> list[bytes]:
         _request("ACK", 6, call, tag, body=OFFER),
         _request("UPDATE", 7, call, tag, TIMER),
         _request("OPTIONS", 8, call, tag),
-        packet.to_bytes(),
-        reporter.report(1.0),
         _request("BYE", 9, call, tag),
     ]
 
@@ -118,3 +115,24 @@ def sip_seeds() -> Iterator[bytes]:
             for each in (*steps, HANG_UP, _response("401 Who", "BYE", f"WWW-Authenticate: {DIGEST}\r\n"))
         ]
         yield join(Record(knobs=knobs), *records)
+
+
+def message_seeds() -> Iterator[bytes]:
+    bodies = (record.body for story in sip_seeds() for record in split(story))
+    return (body.replace(b"{cseq}", b"1") for body in dict.fromkeys(bodies) if body)
+
+
+def stream_seeds() -> Iterator[bytes]:
+    for gap, length in product((b"", b"\r\n\r\n"), (b"l: 2", b"Content-Length:\r\n 02", b"l: 99999")):
+        yield gap + b"BYE a SIP/2.0\r\n" + length + b"\r" + SEPARATOR + b"\n\r\nabACK a\n\n" + gap
+
+
+def description_seeds() -> Iterator[bytes]:
+    for more in ("", "a=sendonly\r\na=maxptime:10\r\n", "c=IN IP6 ::\r\n", "c=IN IP4 gw.example/1\r\n"):
+        yield (OFFER + more).encode()
+
+
+def address_seeds() -> Iterator[bytes]:
+    yield from (b"sip:5060", b"sip:echo@[::1]:5060;transport=tcp", b"sips:a:b@gw.example")
+    for name, value in product(_OPTIONS, ("97", "127.0.0.1:5070", "6000-6100", "require")):
+        yield f"sip:a@192.0.2.2?{name}={value}".encode()

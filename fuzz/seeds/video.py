@@ -1,11 +1,12 @@
 """Short streams of small pictures, with every coding tool that an encoder to hand can write."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from random import Random
 from typing import Any
 
 from codec.catalogue import open_encoder
 from codec.encoder import EncoderSettings
+from codec.limits.video import Size
 from codec.packetiser import packetise
 from fuzz.records import Record, join
 from fuzz.targets.video import LAYERS, ROUTES, Fate
@@ -13,7 +14,10 @@ from tests.support.dct_streams import ffmpeg_encode
 from tests.support.h264_streams import scene, x264
 
 PICTURES = 6
-SMALL, TALL, ODD, SQCIF, QCIF = (64, 48), (48, 96), (52, 36), (128, 96), (176, 144)
+TINY, SMALL, TALL, ODD, SQCIF, QCIF = (48, 32), (64, 48), (48, 96), (52, 36), (128, 96), (176, 144)
+BY_GOBS = ("h263", "pbdbs")
+"""These have no smaller size than SQCIF."""
+HEADER_OCTETS = 80
 QUANTS = {"h263": 28, "pbdbs": 28, "mpeg4": 12, "h264": 34, "avs": 38}
 """Coarse enough to keep a seed to about two kilobytes."""
 MAX_SDU = 60
@@ -39,19 +43,24 @@ FFMPEG_OPTIONS = {
 X264_OPTIONS = ("ref=3:partitions=all:slice-max-size=60:crf=24", "constrained-intra=1:deblock=2,-2:crf=30")
 
 
-def video_seeds(codecs: Sequence[str]) -> Iterator[bytes]:
+def video_seeds(codec: str) -> Iterator[bytes]:
     random = Random(0)
-    for codec_knob, codec in enumerate(codecs):
-        for config, pictures in _streams(codec):
-            for route_knob in range(1, len(ROUTES)):
-                layer_knob = random.randrange(len(LAYERS)) if route_knob % 2 else 0
-                set_up = Record(random.choice((config, b"")), (codec_knob, route_knob, layer_knob))
-                yield join(set_up, *_sdus(codec, pictures, random))
+    for config, pictures in _streams(codec, *((SQCIF, QCIF) if codec in BY_GOBS else (SMALL, TALL))):
+        for route_knob in range(len(ROUTES)):
+            layer_knob = 0 if route_knob % 2 else random.randrange(len(LAYERS))
+            set_up = Record(random.choice((config, b"")), (route_knob, layer_knob))
+            yield join(set_up, *_sdus(codec, pictures, random))
 
 
-def _streams(codec: str) -> Iterator[tuple[bytes, list[bytes]]]:
+def stream_seeds(codec: str) -> Iterator[bytes]:
+    """A fuzzer cuts a long seed short, so each stream also comes without its large first picture's data."""
+    for _, pictures in _streams(codec, *((SQCIF, QCIF) if codec in BY_GOBS else (TINY, TINY[::-1]))):
+        yield b"".join(pictures)
+        yield b"".join([pictures[0][:HEADER_OCTETS], *pictures[1:4]])
+
+
+def _streams(codec: str, usual: Size, other: Size) -> Iterator[tuple[bytes, list[bytes]]]:
     """The configuration, and the coded pictures."""
-    usual, other = (SQCIF, QCIF) if codec in ("h263", "pbdbs") else (SMALL, TALL)
     for settings in OUR_SETTINGS[codec]:
         yield _encode(codec, usual, settings)
     # Tables made for one size must not be used with another, which mutation alone would seldom try.
@@ -68,7 +77,7 @@ def _streams(codec: str) -> Iterator[tuple[bytes, list[bytes]]]:
             yield b"", x264(scene(PICTURES, *ODD), options=options)
 
 
-def _encode(codec: str, size: tuple[int, int], settings: dict[str, Any]) -> tuple[bytes, list[bytes]]:
+def _encode(codec: str, size: Size, settings: dict[str, Any]) -> tuple[bytes, list[bytes]]:
     common = {"quant": QUANTS[codec], "keyframe_interval": PICTURES - 1, "segment_octets": MAX_SDU}
     encoder = open_encoder(codec, EncoderSettings(*size, **common, **settings))
     coded = [picture for frame in scene(PICTURES, *size) for picture in encoder.encode(frame)]

@@ -4,12 +4,19 @@ from collections.abc import Iterator
 from itertools import product
 from typing import get_args
 
-from fuzz.records import Record, join
+from fuzz.records import Record, join, split
 from fuzz.targets import control, demux
 from h223.channels import VIDEO_CODECS
+from h223.control import srp
+from h223.control.capabilities import capability_set
 from h223.control.feedback import BadMacroblocks, GobsWanted, PictureWanted
+from h223.control.messages import encode
+from h223.crc import with_crc
 from h223.events import MessageSent
+from h223.framers import open_framer
+from h223.sdu import AL3
 from h223.settings import EndpointSettings, SrpFlavour
+from tests.support import wire_demux
 from tests.support.wire_calls import Call, of_type
 
 BLOCK_PAUSE = 20
@@ -43,6 +50,52 @@ def demux_seeds() -> Iterator[bytes]:
             yield join(
                 Record(knobs=(listener, level)), *blocks[first_media if (listener + number) % 2 else 0 :]
             )
+
+
+def deframer_seeds() -> Iterator[bytes]:
+    sound, picture = wire_demux.numbered(0, bytes(range(24))), wire_demux.numbered(0, bytes(range(100, 140)))
+    for level, has_gap in product(range(3), (0, 1)):
+        framer = open_framer(level)
+        blocks = [
+            framer.stuffing(12) + framer.pdu(0, with_crc(AL3, b"\xf7\x00"), True),
+            framer.pdu(wire_demux.SHARED, sound + picture[:9], False),
+            framer.pdu(1, sound, False),
+            framer.pdu(2, picture[9:], True) + framer.stuffing(12),
+        ]
+        records = (Record(block, (has_gap * (number == 2),)) for number, block in enumerate(blocks))
+        yield join(Record(knobs=(0, level)), *records)
+
+
+def frame_seeds() -> Iterator[bytes]:
+    for flavour, at_level_0, kind in product(range(3), (0, 1), (srp.COMMAND, srp.WNSRP_COMMAND)):
+        frames = [(kind, 0, srp.MORE_SEGMENTS, 7), (srp.SRP_RESPONSE,), (kind, 1, srp.LAST_SEGMENT, 9)]
+        frames += [(srp.NSRP_RESPONSE, 1), (srp.WNSRP_RESPONSE, 2)]
+        records = [Record(bytes(frame), (BLOCK_PAUSE, 0, 130)) for frame in frames]
+        spoilt = [Record(bytes([kind, 2, srp.LAST_SEGMENT, 5]), (BLOCK_PAUSE, bit)) for bit in (3, 12, 21)]
+        yield join(Record(knobs=(flavour, at_level_0)), *records, *spoilt)
+
+
+def message_seeds() -> Iterator[bytes]:
+    """Also a capability set for each codec alone, as a whole one is slow to read."""
+    said = (record for story in control_seeds() for record in split(story)[1:] if not record.knobs[0])
+    yield from dict.fromkeys(record.body for record in said)
+    for codec in VIDEO_CODECS:
+        body = capability_set(EndpointSettings(accept_video=(codec,), accept_audio=()), 1)
+        del body["multiplex"], body["descriptors"]
+        yield encode("terminalCapabilitySet", body).octets
+
+
+def packet_seeds() -> Iterator[bytes]:
+    from fuzz.targets.packets import LAYERS
+
+    said = bytes.fromhex(OTHER_STACKS_SAY["flowControlCommand"])
+    frame = with_crc(AL3, bytes([srp.COMMAND, 0, srp.LAST_SEGMENT]) + said)
+    for number, octets in product(range(len(LAYERS)), (said, frame, open_framer(2).pdu(0, frame, True))):
+        yield bytes([number]) + octets
+
+
+def recording_seeds() -> Iterator[bytes]:
+    return (join(*split(story)[1:]) for story in control_seeds())
 
 
 def control_seeds() -> Iterator[bytes]:

@@ -37,7 +37,7 @@ ACTIONS: tuple[Callable[[Endpoint, float], object], ...] = (
 )
 
 
-class _Peer:
+class Peer:
     def __init__(self) -> None:
         self._framer = open_framer(LEVEL)
         self._sequence = 0
@@ -74,7 +74,7 @@ def run(data: bytes) -> None:
         video_layer=choose(LAYERS, layer_knob),
         send_video=(choose(VIDEO_CODECS, codec_knob),),
     )
-    endpoint, monitor, peer = Endpoint(settings), Monitor(LEVEL), _Peer()
+    endpoint, monitor, peer = Endpoint(settings), Monitor(LEVEL), Peer()
     now_s, line = 0.0, peer.stuffing()
     for number, record in enumerate(records):
         now_s += pause_s(record.knobs[1])

@@ -6,7 +6,7 @@ from h223.monitor import Monitor
 from h223.settings import EndpointSettings
 from tests.support.wire_demux import Demultiplexer
 
-LISTENERS = ("fixed table", "monitor", "detecting monitor", "endpoint")
+LISTENERS = ("monitor", "detecting monitor", "endpoint")
 GAP_BEFORE = 1
 """In a block's first knob. The second is the pause before it."""
 BLOCK_OCTETS = 160
@@ -15,15 +15,16 @@ BLOCK_OCTETS = 160
 def run(data: bytes) -> None:
     (_, (listener_knob, level_knob, *_)), *blocks = split(data)
     listener, level = choose(LISTENERS, listener_knob), choose(range(3), level_knob)
-    if listener == "fixed table":
-        _check_that_cuts_do_not_matter(level, blocks)
-    elif listener == "endpoint":
+    if listener == "endpoint":
         _listen(Endpoint(EndpointSettings(level=level)), blocks)
     else:
         _listen(Monitor(level if listener == "monitor" else None), blocks)
 
 
-def _check_that_cuts_do_not_matter(level: int, blocks: list[Record]) -> None:
+def deframer(data: bytes) -> None:
+    """With a fixed table. Where the bearer is cut into blocks must change nothing."""
+    (_, (_, level_knob, *_)), *blocks = split(data)
+    level = choose(range(3), level_knob)
     by_block, by_run, unbroken = Demultiplexer(level), Demultiplexer(level), b""
     for block in blocks:
         if block.knobs[0] & GAP_BEFORE:

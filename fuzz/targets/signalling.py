@@ -20,7 +20,7 @@ HOPS = [Flow("RTP", bytes([192, 0, 2, a, 192, 0, 2, b]), struct.pack("!HH", 5060
 _MEDIA = HOPS[0]._replace(ports=struct.pack("!HH", 40000, 40002))
 
 
-def run(data: bytes) -> None:
+def dialogs(data: bytes) -> tuple[SignallingLog, Capture]:
     log, capture, sent = SignallingLog(), Capture(()), Counter[Flow]()
     for packet, (body, (kind, hop, pause, slip)) in enumerate(split(data), 1):
         flow, now_s = choose(HOPS, hop), capture.end_s + pause_s(pause)
@@ -39,6 +39,11 @@ def run(data: bytes) -> None:
                     log.take_rtcp(body, now_s)
     log.claims(_MEDIA, 1, 9)
     loose_claim(log.dialogs, _MEDIA, 1, 9)
+    return log, capture
+
+
+def run(data: bytes) -> None:
+    log, capture = dialogs(data)
     for call in CallFinder(capture, log, (), 64_000).calls(()):
         check = RecordedCheck(call, (), 64_000)
         assert all(math.isfinite(each.at_s) and each.text.isprintable() for each in check.findings())

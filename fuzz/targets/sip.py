@@ -1,4 +1,4 @@
-"""SIP, SDP, digest fields and RTCP, as a caller, a callee and a registered user hear them, over UDP and TCP.
+"""SIP, SDP and digest fields, as a caller, a callee and a registered user hear them, over UDP and TCP.
 
 The first record chooses the role, whether there is a password, and the transport and terms. Each other's
 knobs are the pause before its octets, and what else then happens. Words in braces stand for what the agent
@@ -9,12 +9,10 @@ import re
 
 from sipmessage import URI, Request, Response
 
-from channel.rtp.packet import RtpPacket, parse_rtp
-from channel.rtp.rtcp import Reporter
 from channel.sip.agent import Agent, Listening
 from channel.sip.call import Call, Terms
 from channel.sip.callee import Callee
-from channel.sip.digest import Credentials, without_proofs
+from channel.sip.digest import Credentials
 from channel.sip.framing import Framer
 from channel.sip.places import Hop
 from channel.sip.sdp import Describer
@@ -65,7 +63,7 @@ def run(data: bytes) -> None:
     else:
         agent.listen(Listening(terms, take, None, credentials))
     registration = agent.register(to, 60) if role == REGISTERED else None
-    framer, reporter = Framer(), Reporter("fuzz", 8000)
+    framer = Framer()
     for octets, (pause_knob, action_knob, *_) in records:
         _wait(agent, pause_s(pause_knob) + 60 * (action_knob == WAIT_A_MINUTE))
         for word, value in drawn.items():
@@ -77,9 +75,6 @@ def run(data: bytes) -> None:
             agent.lose(peer, "gone", was_connected=bool(pause_knob % 2))
         elif action_knob == HANG_UP:
             _hang_up(agent, calls)
-        assert len(without_proofs(octets)) == len(octets)
-        _check_reports(reporter, octets, agent.timers.now_s)
-    _check_framing([octets for octets, _ in records])
     _hang_up(agent, calls)
     # Whatever a peer has said, a few timeouts later nothing of it is left.
     _wait(agent, 200.0)
@@ -102,17 +97,3 @@ def _hang_up(agent: Agent, calls: list[Call]) -> None:
         call.hang_up()
     if agent.registration is not None:
         agent.registration.end()
-
-
-def _check_reports(reporter: Reporter, datagram: bytes, now_s: float) -> None:
-    reporter.note_sent(RtpPacket(0, 0, b""), now_s)
-    reporter.note_report(datagram, now_s)
-    if packet := parse_rtp(datagram):
-        reporter.note_received(packet, now_s)
-    assert len(reporter.report(now_s)) % 4 == 0
-
-
-def _check_framing(pieces: list[bytes]) -> None:
-    whole, cut = Framer(), Framer()
-    assert whole.feed(b"".join(pieces)) == [message for piece in pieces for message in cut.feed(piece)]
-    assert (whole.pings, whole.is_broken) == (cut.pings, cut.is_broken)

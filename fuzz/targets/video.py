@@ -1,25 +1,20 @@
-"""A decoder, alone or inside the receiver. The first record holds the set-up, and each other an SDU."""
+"""A decoder inside the receiver. The first record holds the set-up, and each other an SDU."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from enum import IntFlag
 
-from codec.catalogue import open_decoder
-from codec.encoder import Pixels
-from codec.errors import UnsupportedStreamError
-from codec.stream import decode_stream
 from fuzz.records import Record, choose, pause_s, split
+from fuzz.targets.decoder import check_pictures
 from h223.crc import syndrome, with_crc
 from h223.sdu import AL1, AL2, AL2_SEQUENCED, AL3, AL3_SEQUENCED, Layer, SduReceived
 from receiver.methods import BEST_STAGES, METHOD_NAMES
 from receiver.pictures import PictureDecoded, ReceiverSettings
 from receiver.video import VideoReceiver
 
-ROUTES = ("stream", "stream", *METHOD_NAMES, "best", "best")
-"""The bare decoder and the largest method get more than one share of the inputs."""
+ROUTES = (*METHOD_NAMES, "best", "best")
+"""The largest method gets more than one share of the inputs."""
 LAYERS = (AL2_SEQUENCED, AL2, AL3, AL3_SEQUENCED, AL1, Layer(3, header_octets=2))
 ENOUGH_SAMPLES = 2_000_000
-"""A few octets can ask for a picture of megabytes. More of those would cost time and show nothing new."""
 
 
 class Fate(IntFlag):
@@ -36,25 +31,12 @@ class Fate(IntFlag):
     METHOD_SWITCHED = 128
 
 
-def run(codecs: Sequence[str], data: bytes) -> None:
-    (config, (codec_knob, route_knob, layer_knob, stage_knob)), *records = split(data)
-    codec, route = choose(codecs, codec_knob), choose(ROUTES, route_knob)
-    if route == "stream":
-        with suppress(UnsupportedStreamError):
-            _check(decode_stream(open_decoder(codec), [config, b"".join(each.body for each in records)]))
-        return
+def run(codec: str, data: bytes) -> None:
+    (config, (route_knob, layer_knob, stage_knob, _)), *records = split(data)
     without = frozenset(stage for bit, stage in enumerate(BEST_STAGES) if stage_knob >> bit & 1)
-    receiver = VideoReceiver(codec, ReceiverSettings(route, without=without), config)
-    _check(picture.pixels for picture in _receive(receiver, choose(LAYERS, layer_knob), records))
-
-
-def _check(pictures: Iterable[Pixels]) -> None:
-    samples = 0
-    for pixels in pictures:
-        assert pixels.size
-        samples += pixels.size
-        if samples > ENOUGH_SAMPLES:
-            return
+    receiver = VideoReceiver(codec, ReceiverSettings(choose(ROUTES, route_knob), without=without), config)
+    pictures = _receive(receiver, choose(LAYERS, layer_knob), records)
+    check_pictures((picture.pixels for picture in pictures), ENOUGH_SAMPLES)
 
 
 def _receive(receiver: VideoReceiver, layer: Layer, records: list[Record]) -> Iterator[PictureDecoded]:
