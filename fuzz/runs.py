@@ -40,7 +40,8 @@ class Run:
 def run_engine(target: str, arguments: list[str], cpu_s: float = math.inf) -> Run:
     log, findings = FOLDER / f"{target}.log", FOLDER / "findings"
     findings.mkdir(exist_ok=True)
-    options = [*LIMITS, "-print_final_stats=1", f"-artifact_prefix={findings}/{target}-"]
+    # To look for leaks, libFuzzer would run many inputs twice.
+    options = [*LIMITS, "-detect_leaks=0", "-print_final_stats=1", f"-artifact_prefix={findings}/{target}-"]
     command = [sys.executable, "-m", "fuzz.engine", target, str(cpu_s), *options, *arguments]
     runtime = str(distribution("atheris").locate_file("asan_with_fuzzer.so"))
     with log.open("wb") as output, TemporaryDirectory() as scratch:
