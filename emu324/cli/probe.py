@@ -1,5 +1,6 @@
 """`emu324 probe`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +35,7 @@ def probe(
     force: options.Force = False,
 ) -> None:
     """Find out what a device supports, obeys and survives, in a series of short calls."""
+    started_s = time.monotonic()
     import asyncio
     import math
     import shlex
@@ -71,7 +73,9 @@ def probe(
     given += [("--add", str(path)) for path in add or ()] + [("--set", each) for each in settings or ()]
     words = [str(word) for pair in given if pair[1] is not None for word in pair]
     command = shlex.join(["emu324", "probe", address, *words])
-    plan = Plan(Addresses(address, None, register), chosen, base, time_limit or TIME_LIMIT_S, command)
+    plan = Plan(
+        Addresses(address, None, register), chosen, base, time_limit or TIME_LIMIT_S, command, started_s
+    )
     controls, cache = Controls(), MediaCache()
 
     async def run(folder: Path | None) -> ProbeSummary:

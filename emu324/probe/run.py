@@ -32,6 +32,8 @@ class Plan:
     base: Scenario = field(default_factory=lambda: Scenario().with_keys(SHORT_CALL))
     time_limit_s: float = TIME_LIMIT_S
     command: str = ""
+    started_s: float | None = None
+    """On the event loop's clock, if the time limit began to run before the probe."""
 
 
 class _OverError(Exception):
@@ -48,8 +50,8 @@ async def run_probe(
 ) -> ProbeSummary:
     """`place` gives the leg of each new call."""
     loop, controls = asyncio.get_running_loop(), controls or Controls()
-    started_s = loop.time()
-    timer = loop.call_later(plan.time_limit_s, controls.stop)
+    started_s = loop.time() if plan.started_s is None else plan.started_s
+    timer = loop.call_at(started_s + plan.time_limit_s, controls.stop)
     summary = ProbeSummary(address=plan.addresses.connect or "", command=plan.command)
     dialler = Dialler(plan.addresses, place, cache, controls, folder)
     prober, over = _Prober(plan.base, dialler, controls, summary), None

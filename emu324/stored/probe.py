@@ -55,6 +55,10 @@ class ProbeSummary:
         return ", ".join(f"{counts[result]} {result}" for result in get_args(Result) if counts[result])
 
     @property
+    def effort(self) -> str:
+        return f"{self.calls} call{'s' * (self.calls != 1)} in {self.wall_s:.0f} s"
+
+    @property
     def fault(self) -> str | None:
         failed = ", ".join(each.name for each in self.checks if each.result == "failed")
         return self.failure or (f"these checks failed: {failed}" if failed else None)

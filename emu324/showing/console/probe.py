@@ -46,7 +46,7 @@ def print_probe(console: Console, summary: ProbeSummary, out: Path | None) -> No
         for row in rows:
             table.add_row(plain(row.name), plain(row.result, _STYLES[row.result]), plain(row.text))
     console.print(table)
-    console.print(plain(f"{summary.tally}; {summary.calls} calls in {summary.wall_s:.0f} s", "bold"))
+    console.print(plain(f"{summary.tally}; {summary.effort}", "bold"))
     for note in summary.notes:
         console.print(plain(f"Note: {note}", "yellow"))
     for row in summary.checks:
