@@ -94,7 +94,7 @@ class _Prober:
         plain = self._plain = self._plain or await self._find_plain_call()
         if check.is_plain:
             return await self._judge_call(check, plain.scenario, calls)
-        labels, required = [], check.vary and check.vary.required
+        labels, required = [], check.vary.required if check.vary else None
         for label, scenario in check.scenarios(self._base):
             if check.vary and not await self._allows(scenario.h245.role):
                 continue
