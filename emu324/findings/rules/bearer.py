@@ -30,6 +30,8 @@ NOTABLE_JITTER_S, HARMFUL_JITTER_S = 0.05, 0.1
 HARMFUL_DRIFT = 200e-6
 """Twice what two ordinary crystals can differ by."""
 MIN_DRIFTED_S = 0.005
+GAP_ERROR_S = 0.01
+"""The length of a gap is only an estimate, where a gateway's packets and timestamps are uneven."""
 DEAD_S = 1.0
 """H.223 never pauses: an idle sender stuffs."""
 FILLER_S = 3.0
@@ -141,7 +143,8 @@ def drift(sides: Sequence[Side], circumstances: Circumstances) -> Iterator[Verdi
     drifts = {side: found for side in sides if (found := side.line.timing.drift()) is not None}
     is_recording = circumstances.held_s is None
     for side, (share, drifted_s, is_steady) in drifts.items():
-        least_s = MIN_DRIFTED_S + circumstances.own_lag_s
+        gaps = side.line.losses.count + side.line.misses.count
+        least_s = MIN_DRIFTED_S + circumstances.own_lag_s + GAP_ERROR_S * gaps**0.5
         is_notable = is_steady and abs(share) >= HARMFUL_DRIFT and abs(drifted_s) >= least_s
         # Frames that are missing without a gap look like a slow sender.
         if not (is_notable and circumstances.timed and side.line.first) or (
