@@ -27,7 +27,7 @@ def soak_progress(console: Console, planned: int) -> Iterator[Callable[[float, i
         def update(done: float, faults: int) -> None:
             text = f"{int(done)} of {planned} calls, {done / planned:.0%}"
             if faults:
-                text += f", {faults} faults"
+                text += f", {faults} did not pass"
             progress.update(task, completed=done, description=text)
             if timer.take_turn():
                 console.print(text)
@@ -50,7 +50,7 @@ def print_soak(console: Console, summary: SoakSummary) -> None:
     for note in summary.notes:
         console.print(plain(note, "yellow"), soft_wrap=True)
     if summary.faults:
-        _print_calls(console, "Faults", summary.faults)
+        _print_calls(console, "Calls that did not pass", summary.faults)
     elif summary.calls > 1 and summary.worst:
         _print_calls(console, "Worst calls", summary.worst)
 
@@ -110,7 +110,7 @@ _TIME_COLUMNS: _Columns = {
     "frozen\ns": lambda case: _mean(case, "freeze_s", ".2f"),
     "recovery\ns": lambda case: _mean(case, "recovery_s_mean", ".2f"),
     "set-up\ns": lambda case: _mean(case, "setup_s", ".2f"),
-    "faults": lambda case: str(case.faults or UNKNOWN),
+    "not\npassed": lambda case: str(case.faults or UNKNOWN),
 }
 
 

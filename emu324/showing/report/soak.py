@@ -51,7 +51,7 @@ def page_values(folder: Path, _kind: str) -> dict[str, Any]:
         "night": summary.device and night_values(summary.device),
         "stills": worst_frames(folder, summary.worst) if summary.device else {},
         "chart_groups": _chart_groups(summary),
-        "columns": ["Calls", "Faults", *(_FIGURES[name][0] for name in figures)],
+        "columns": ["Calls", "Not passed", *(_FIGURES[name][0] for name in figures)],
         "rows": [
             [", ".join(case.keys.values()) or "all", case.calls, case.faults]
             + [_with_interval(_estimate(case, name), _FIGURES[name][1]) for name in figures]
