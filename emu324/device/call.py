@@ -21,11 +21,12 @@ from emu324.call.outcome import conclude
 from emu324.call.session import BLOCKS_PER_REPORT, obey_controls, phase_name
 from emu324.device.ending import LINGER_S, Ending
 from emu324.device.impairing import Impairment, opposite
-from emu324.device.roles import Role, open_terminal
+from emu324.device.roles import SAME_SOURCE, Role, open_terminal
+from emu324.device.spoiling import excuse, spoilt_what_came, spoilt_what_left
 from emu324.device.waiting import unless_stopped
 from emu324.device.witness import ArrivalClock, Witness
 from emu324.events import Progressed
-from emu324.findings.our_part import OurPart
+from emu324.findings.our_part import OurPart, errors_in_words
 from emu324.findings.rules.verdicts import Circumstances
 from emu324.stored.finding import Finding
 from emu324.stored.summary import StreamSummary, Summary
@@ -153,8 +154,32 @@ class DeviceCall:
         if now_s:
             summary.findings = ours.fair_findings(self._findings(summary))
             summary.ended_by = self._ending.ended_by(signalling.ended_by)
+        self._excuse_pictures(stream)
         summary.notes += ours.notes()
         return conclude(scenario, summary, [terminal.meter.history], self._options)
+
+    def _excuse_pictures(self, stream: StreamSummary) -> None:
+        source = self._other_end or self
+        # A peer that plays a file needs nothing from us. Any other may be passing our own pictures on.
+        if self._role.peer_source in (None, SAME_SOURCE) and source._has_spoilt_its_video():
+            excuse(stream.video, "our own errors or faults let no whole key picture reach it in time")
+        elif self._has_added_errors(stream.name) and spoilt_what_came(self.witness.peer, stream.video):
+            excuse(stream.video, "it sent some, and our own channel lost them")
+
+    def _has_spoilt_its_video(self) -> bool:
+        if (start_s := self.terminal.setup_s) is None:
+            return False
+        delay_s = 0.0 if self._impairment is None else self._impairment.round_trip_s
+        return spoilt_what_left(
+            self.witness.ours,
+            self.terminal.meter.history.faults,
+            start_s + delay_s,
+            self._now_s,
+            has_errors=self._has_added_errors(opposite(self.terminal.meter.name)),
+        )
+
+    def _has_added_errors(self, stream: str) -> bool:
+        return self._impairment is not None and bool(errors_in_words([self._impairment.counts[stream]]))
 
     @property
     def _adds_delay(self) -> bool:

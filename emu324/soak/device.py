@@ -107,10 +107,9 @@ def device_record(ends: Ends, keys: dict[str, Any], device: Device, started_at: 
     for end in filter(None, (near, far)):
         lag_notes = OurPart.of(end, "").notes()
         (stream,) = end.streams
-        unscored = (
-            (stream.video.unscored, stream.audio.unscored if stream.audio else None) if end.setup_s else ()
-        )
-        notes = [*end.notes, *filter(None, unscored)]
+        video, audio = stream.video, stream.audio
+        unscored = video.excused or video.unscored, audio.unscored if audio else None
+        notes = [*end.notes, *filter(None, unscored if end.setup_s else ())]
         record.notes += [note for note in notes if note not in (*record.notes, *lag_notes)]
     return record
 
@@ -163,7 +162,7 @@ def _fault(
         )
     for stream in both.streams:
         where = "beyond the device, " * (stream.name == "a-to-b")
-        if not stream.video.pictures and (where or not scenario.call.one_way):
+        if not (stream.video.pictures or stream.video.excused) and (where or not scenario.call.one_way):
             return "no-picture", ours.fair_failure(f"{where}{stream.video.refusal or 'no picture came'}")
         if stream.video.is_other_source:
             return "other-pictures", f"{where}{stream.video.unscored}"

@@ -91,6 +91,8 @@ class VideoSummary:
     """Why there is no score, in a sentence."""
     is_other_source: bool = False
     """The pictures are not the source, as against too few or too damaged to tell."""
+    excused: str | None = None
+    """Set, to a sentence, if our own errors or faults may be why no picture came or none was recognised."""
 
     @property
     def known_concealed(self) -> int | None:

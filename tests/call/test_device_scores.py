@@ -175,6 +175,11 @@ def test_too_few_pictures_accuse_nobody():
     assert "too few" in video.unscored
 
 
+@pytest.mark.parametrize("count", [9, 12, 15])
+def test_a_call_too_short_to_show_the_source_s_motion_accuses_nobody(count):
+    assert not through(scene()[:count]).video.is_other_source
+
+
 def test_a_still_source_is_scored_but_has_no_delay_and_no_freeze(tmp_path):
     scenario = SCENARIO.with_keys({"video.source": written(tmp_path / "still.y4m", [scene()[0]] * 45)})
     video = scored(scenario, transcoded([scene()[0]] * 30, 15), started_s=0).video

@@ -3,7 +3,9 @@
 import asyncio
 import re
 from contextlib import asynccontextmanager
+from fractions import Fraction
 
+import numpy as np
 import pytest
 from rich.console import Console
 from support.calls import CACHE, short
@@ -13,7 +15,9 @@ from support.wire_peer import AMR, G723, capability_set, generic, h263
 from channel.blocks import BLOCK_S, Block
 from channel.line import ChannelCounts
 from channel.sip.outcome import Signalling
+from codec.media.writers import Y4mWriter
 from emu324 import run_replay
+from emu324.call.echo import EchoSender
 from emu324.call.live import Pacer
 from emu324.call.options import RunOptions
 from emu324.call.sender import Sender
@@ -35,10 +39,11 @@ class Peer:
     signalling, is_circuit = Signalling(was_up=True), False
     closed = peer_hung_up = is_held = is_sip = False
 
-    def __init__(self, keys=None, meddle=lambda peer: None, carry=lambda peer, block: block):
+    def __init__(self, keys=None, meddle=lambda peer: None, carry=lambda peer, block: block, echo=False):
         scenario = short({"call.duration_s": 20} | (keys or {}))
         self.meter = StreamMeter("peer", Receiver(scenario.receiver.settings))
-        self.terminal = Terminal(scenario, 99, Sender(scenario, CACHE), self.meter)
+        sender = EchoSender(scenario, CACHE, self.meter.receiver) if echo else Sender(scenario, CACHE)
+        self.terminal = Terminal(scenario, 99, sender, self.meter)
         self.events, self.now_s = [], 0.0
         self._meddle, self._carry = meddle, carry
         handle = self.meter.receiver.handle
@@ -317,3 +322,42 @@ def test_our_errors_are_no_excuse_for_a_peer_that_vanishes(call):
     keys = {"channel.loss": "3%", "call.silence_timeout_s": 2, "call.duration_s": 5}
     summary = call(peer, keys, impair=True, light=True)
     assert summary.failure.endswith("without hanging up") and "no-hang-up" in kinds(summary, "warning")
+
+
+def dropping(count, nth=1, target="picture"):
+    return {"faults": [{"side": "b", "action": "drop", "target": target, "nth": nth, "count": count}]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (dropping(1, target="key-picture"), "the pictures were not recognised"),
+        (dropping(1000), "no picture came"),
+        ({"channel.b_to_a.timeline": [{"at_s": 0.3, "duration_s": 9, "loss": 1}]}, "no picture came"),
+    ],
+)
+def test_an_echo_is_not_blamed_for_pictures_that_we_spoilt(call, keys, words):
+    keys = {"call.silence_timeout_s": 30, "call.feedback": False} | keys
+    peer = Peer({"call.feedback": False}, echo=True)
+    video = call(peer, keys, impair=True, peer_source="same").streams[0].video
+    assert not video.is_other_source and video.unscored == video.excused
+    assert video.excused.startswith(f"{words}, and that says nothing of the device")
+
+
+@pytest.mark.parametrize("keys", [{}, dropping(3, nth=5)])
+def test_other_pictures_stand_if_our_first_key_picture_left_whole(call, keys, tmp_path):
+    stripes = np.tile(np.arange(176, dtype=np.uint8) // 8 % 2 * 150 + 40, (216, 1))
+    with Y4mWriter(tmp_path / "stripes.y4m", Fraction(15)) as writer:
+        writer.write(stripes)
+    peer = Peer({"video.source": str(tmp_path / "stripes.y4m")})
+    video = call(peer, keys, impair=True, peer_source="same").streams[0].video
+    assert video.is_other_source and video.excused is None
+
+
+@pytest.mark.parametrize("peer_sends", [True, False])
+def test_no_picture_is_excused_only_if_our_channel_lost_some(call, peer_sends):
+    fault = {"action": "delay", "delay_ms": 200} if peer_sends else {"action": "drop", "count": 1000}
+    peer = Peer({"faults": [fault | {"side": "both", "target": "picture", "nth": 1}]})
+    keys = {"channel.a_to_b.timeline": [{"at_s": 0.3, "duration_s": 9, "loss": 1}]}
+    video = call(peer, keys, impair=True).streams[0].video
+    assert not video.pictures and (video.excused is not None) == peer_sends

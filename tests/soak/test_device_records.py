@@ -50,6 +50,13 @@ def test_each_call_gets_its_cause(near, status, cause):
     assert (record.status, record.cause) == (status, cause)
 
 
+def test_a_call_whose_pictures_we_lost_ourselves_passes_with_a_note():
+    near = end(pictures=0)
+    near.summary.streams[0].video.excused = "we lost them"
+    record = device_record(Ends(near), KEYS, DEVICE, 0.0)
+    assert (record.status, record.cause, record.notes) == ("passed", None, ["we lost them"])
+
+
 def test_a_call_through_the_device_has_to_arrive_and_has_the_worse_ends_figures():
     assert device_record(Ends(end()), KEYS, THROUGH, 0.0).cause == "not-delivered"
     record = device_record(Ends(end(), end("a-to-b", 100, setup_s=0.9)), KEYS, THROUGH, 0.0)

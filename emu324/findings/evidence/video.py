@@ -27,6 +27,8 @@ class VideoLog:
         self.pictures = 0
         self.first_picture = Moment(0.0)
         self.first_key_picture: Moment | None = None
+        self.whole_key_s = self._open_key_s = math.inf
+        """When the first key picture began of which nothing was lost."""
         self.key_steps_s: deque[float] = deque(maxlen=MAX_STEPS)
         """From a key picture to the next that nobody asked for."""
         self._last_key_s = 0.0
@@ -57,6 +59,7 @@ class VideoLog:
         self.headers.lose()
         self.starts_intact &= self.pictures > 0
         self._wanted = self._last = None
+        self._open_key_s = math.inf
 
     def forget_time(self) -> None:
         """The next picture's time cannot be held against the last one's."""
@@ -66,6 +69,8 @@ class VideoLog:
         if not self.pictures:
             self.first_picture, self.opens_with_key = moment, picture.intra
         self.pictures += 1
+        self.whole_key_s = min(self.whole_key_s, self._open_key_s)
+        self._open_key_s = moment.at_s if picture.intra else math.inf
         # Timed from the sender's own acknowledgement, which is on the same clock as its pictures.
         received = self._wanted and self._wanted[1].answered
         if self._wanted and received and moment.at_s > received.at_s + KEY_PICTURE_DUE_S:

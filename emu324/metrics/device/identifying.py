@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from emu324.metrics.device.framing import Framer
 from emu324.metrics.device.matching import Match, Matcher
-from emu324.metrics.device.recognition import FOREIGN, TWIN, Candidate, find_start
+from emu324.metrics.device.recognition import FOREIGN, TWIN, Candidate, find_start, move_otherwise
 from emu324.metrics.device.source import SourcePictures, thumbnail
 from emu324.metrics.device.viewing import Showing
 
@@ -22,7 +22,7 @@ HIT_SHARE = 0.2
 LEAST_OTHERS, OTHERS_SHARE = 8, 0.6
 """The sound pictures, and their share of all, that it takes to say that they are not the source."""
 CLOSE = 0.8
-"""Ruins that are this like the source are recognised, so such pictures are another take."""
+"""Ruins that are this like the source are recognised, so such pictures may be another take."""
 DAMAGED_TRUST = 0.3
 """Concealment copies from older pictures, and so makes a picture look older than it is."""
 REFRAME_EVERY = 15
@@ -33,7 +33,8 @@ class Identifier:
     def __init__(self, source: SourcePictures) -> None:
         self.has_found = self.is_sure = False
         """The source, and the place in it: in a still one, any place would do."""
-        self._unscored = self._sound = self._others = 0
+        self._unscored = self._sound = self._foreign = self._close = 0
+        self._move_otherwise = self._had_key_picture = False
         self.framer = Framer(source)
         self._source, self._matcher = source, Matcher(source)
         self._waiting: deque[Candidate] = deque()
@@ -44,7 +45,8 @@ class Identifier:
     @property
     def is_other_source(self) -> bool:
         """Pictures that half resemble the source may be its ruins, and accuse nobody."""
-        return not self.has_found and self._others >= max(LEAST_OTHERS, OTHERS_SHARE * self._unscored)
+        others = self._foreign + self._close * self._move_otherwise
+        return not self.has_found and others >= max(LEAST_OTHERS, OTHERS_SHARE * self._unscored)
 
     @property
     def has_seen_enough(self) -> bool:
@@ -55,6 +57,7 @@ class Identifier:
         picture = showing.picture
         concealed = hits * HIT_SHARE if picture.verdicts is None else picture.unusable / picture.verdicts.size
         self._damage = concealed + (0.0 if picture.intra else HEALING * self._damage)
+        self._had_key_picture |= picture.intra and concealed <= SPOILT
         self._pictures += 1
         may_reframe = not self.has_found or self._pictures % REFRAME_EVERY == 0
         if picture.intra or (may_reframe and self._likeness < TWIN):
@@ -77,14 +80,19 @@ class Identifier:
                 matches = iter(so_far := list(matches))
                 start = find_start(self._source, list(waiting), so_far, last_chance=is_overdue)
                 self.has_found, self._opening = start is not None, start or 0
+                if is_overdue and not (self.has_found or self._move_otherwise):
+                    self._move_otherwise = move_otherwise(self._source, list(waiting), so_far)
         while waiting and waiting[0].time_s <= time_s - self._wait_s(waiting[0]):
             candidate, match = waiting.popleft(), next(matches)
             self._matcher.forget_oldest()
             is_source = self.has_found and not self._opening
             self._opening = max(0, self._opening - 1)
             self._unscored += not is_source
-            self._sound += not (is_source or candidate.is_spoilt)
-            self._others += not (is_source or candidate.is_spoilt or FOREIGN <= candidate.likeness < CLOSE)
+            if not (is_source or candidate.is_spoilt):
+                self._sound += 1
+                # Without a key picture, our own decoder shows grey and what has moved.
+                self._foreign += self._had_key_picture and candidate.likeness < FOREIGN
+                self._close += candidate.likeness >= CLOSE
             yield candidate, match if is_source else None
 
     def _wait_s(self, candidate: Candidate) -> float:

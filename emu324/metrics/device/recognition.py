@@ -16,7 +16,7 @@ STILL = 3.0
 """A mean square change between thumbnails that coding alone can make."""
 AGREEMENT = 0.6
 """The correlation between the two changes. Another take in the same room stays well below it."""
-LEAST_AGREEING = 5
+LEAST_AGREEING, LEAST_DIFFERING = 5, 8
 FOREIGN = 0.5
 """The correlation with the nearest frame, below which other material lies."""
 RUINS_AGREEMENT, LEAST_RUINS = 0.2, 30
@@ -67,6 +67,13 @@ def find_start(
     while start and not candidates[start - 1].is_foreign:
         start -= 1
     return start
+
+
+def move_otherwise(source: SourcePictures, candidates: Sequence[Candidate], matches: Sequence[Match]) -> bool:
+    """Whether the undamaged pictures that resemble the source show another take."""
+    sound = [at for at, each in enumerate(candidates) if not each.is_spoilt]
+    agreeing, differing = _compare_changes(source, candidates, matches, sound)
+    return differing >= max(LEAST_DIFFERING, 2 * len(agreeing))
 
 
 def _are_ruins(candidates: Sequence[Candidate], matches: Sequence[Match], judged: Sequence[int]) -> bool:
