@@ -117,7 +117,7 @@ WHOLES = {
         8192,
     ),
     "traces": Target("traces.run", "files.trace_seeds", "channel/traces/ emu324/findings/", 8192),
-    "encoder": Target("encoder.run", "encoder.encoder_seeds", _ENCODERS, 8192, 60),
+    "encoder": Target("encoder.run", "encoder.encoder_seeds", _ENCODERS, 8192, 30),
     "recovery": Target(
         "recovery.run",
         "recovery.recovery_seeds",
@@ -127,7 +127,7 @@ WHOLES = {
     ),
     **{
         f"{codec}-receiver": Target(
-            f"video.run {codec}", f"video.video_seeds {codec}", f"{_RECEIVER} {code}", 8192, 150
+            f"video.run {codec}", f"video.video_seeds {codec}", f"{_RECEIVER} {code}", 8192, 100
         )
         for codec, code in _DECODERS.items()
     },

@@ -59,7 +59,8 @@ def run(data: bytes) -> None:
         ]
         coded = steered.encode(np.roll(_SCENE, index, 1), Steering([*honest, *_forged(record)]))
         steered.note_sent(clean.decode(coded, now_s, last=False))
-        pdus = [buffer.answer(request[0] >> 1) for request in asked.popleft()]
+        wanted = [request[0] >> 1 for request in asked.popleft()]
+        pdus = [pdu for pdu, _ in buffer.answers(wanted, MAX_SDU * (256 - delay_knob))] if wanted else []
         asked.append([])
         for payload in (sdu for picture in coded for sdu in packetise(codec, picture.data, MAX_SDU)):
             pdus.append(information_pdu(LAYER, sequence, payload))
