@@ -83,11 +83,16 @@ class DctEncoder(TrackingEncoder, ABC):
         )
 
         def encode(price: float) -> bytes:
-            data = prefix + self._coder.code(plan, header, price)
-            if 8 * len(data) > most_bits:
-                return encode(_SHRINKING * price) if quant else data
-            # Only a single huge macroblock can make a packet too long.
-            return encode(_SHRINKING * price) if self._mpeg4 and has_long_packet(settings, data) else data
+            # Were it to call itself, each picture would leave a cycle, and collecting those stalls calls.
+            while True:
+                data = prefix + self._coder.code(plan, header, price)
+                if 8 * len(data) > most_bits:
+                    if not quant:
+                        return data
+                # Only a single huge macroblock can make a packet too long.
+                elif not (self._mpeg4 and has_long_packet(settings, data)):
+                    return data
+                price *= _SHRINKING
 
         if quant:
             return encode(bit_cost)

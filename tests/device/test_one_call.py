@@ -1,6 +1,7 @@
 """One terminal against a peer that is not as obliging as ours, on a line that takes no real time."""
 
 import asyncio
+import gc
 import re
 from contextlib import asynccontextmanager
 from fractions import Fraction
@@ -361,3 +362,14 @@ def test_no_picture_is_excused_only_if_our_channel_lost_some(call, peer_sends):
     keys = {"channel.a_to_b.timeline": [{"at_s": 0.3, "duration_s": 9, "loss": 1}]}
     video = call(peer, keys, impair=True).streams[0].video
     assert not video.pictures and (video.excused is not None) == peer_sends
+
+
+def test_a_running_call_leaves_no_cycles_whose_collection_would_stall_the_others(call):
+    found = []
+    peer = Peer(meddle=lambda peer: (peer.at(0.6) or peer.at(2)) and found.append(gc.collect()))
+    gc.disable()
+    try:
+        call(peer, {"call.duration_s": 2, "channel.loss": 0.02}, impair=True, peer_source="same")
+    finally:
+        gc.enable()
+    assert found[1] < 20
