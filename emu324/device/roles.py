@@ -130,6 +130,7 @@ def open_terminal(
         "keep": options.kept(name),
         "baseline": options.baseline,
         "detailed": options.folder is not None or role.peer_source is not None,
+        "excerpt": options.folder is not None,
         "listener": options.listener,
         "sound": options.sound,
     }

@@ -34,8 +34,8 @@ class StreamMeter(Watcher):
     """Use it as a context manager, which closes the kept files.
 
     `frames` says what a frame is, and scores it. `keep` is a folder for this stream's files, `baseline`
-    runs FFmpeg beside the receiver, and `detailed` is whether frames go into the `History`. With `sound`,
-    the listener is sent that too.
+    runs FFmpeg beside the receiver, and `detailed` is whether frames go into the `History`; with `excerpt`,
+    so does the worst stretch of sound. With `sound`, the listener is sent that too.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class StreamMeter(Watcher):
         keep: Path | None = None,
         baseline: bool = False,
         detailed: bool = True,
+        excerpt: bool = True,
         listener: Listener | None = None,
         sound: bool = False,
     ) -> None:
@@ -59,7 +60,7 @@ class StreamMeter(Watcher):
         self._baseline = _Baseline(receiver, self._frames) if baseline else None
         self._announces_sound = sound and listener is not None
         on_sound = self._pass_on_sound if keep is not None or self._announces_sound else None
-        self._sound = SoundMeter(receiver.speech, speech, on_sound, detailed=detailed)
+        self._sound = SoundMeter(receiver.speech, speech, on_sound, detailed=detailed and excerpt)
         self._kept = None if keep is None else KeptFiles(keep, fps)
         self._video, self._quality, self._workload = VideoSummary(), Quality(), Workload()
         self._started_s = self._lag_sum_s = 0.0

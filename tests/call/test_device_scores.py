@@ -17,7 +17,7 @@ from emu324 import run_call
 from emu324.call.peer_source import open_peer_source
 from emu324.errors import InputError
 from emu324.events import FrameShown
-from emu324.metrics.device import matching
+from emu324.metrics.device import matching, sound
 from emu324.metrics.device.intelligibility import Intelligibility, loudest_frame
 from emu324.metrics.device.sound import SoundMatcher, SourceSound
 
@@ -253,6 +253,14 @@ def test_sound_is_followed_across_slips_and_leaps_and_what_is_missing_counts(spe
     assert stoi(frames[kept].ravel()) == pytest.approx(with_gaps, abs=0.04) and with_gaps < 0.97
     assert stoi(speech[:32_000], speech[48_000:80_000]) < 0.85
     assert stoi(speech[:32_000], missing=32_000) < 0.7
+
+
+def test_the_costs_of_slips_a_band_at_a_time_are_the_plain_ones():
+    chance = np.random.default_rng(2)
+    spoken, heard = (chance.normal(0, 1, (hops, 7)).astype(np.float32) for hops in (30, 20))
+    errors = np.minimum([spoken[at : at + 20] - heard for at in range(11)], sound.MOST_FADING)
+    plain = np.minimum(np.square(errors).mean(axis=2), sound.MOST_COST).T
+    assert sound._hop_costs(spoken, heard) == pytest.approx(plain, abs=1e-5)
 
 
 @pytest.mark.parametrize("noise", [0, 300, 3000])

@@ -50,6 +50,7 @@ class DeviceMeter(StreamMeter):
         keep: Path | None = None,
         baseline: bool = False,
         detailed: bool = True,
+        excerpt: bool = True,
         listener: Listener | None = None,
         sound: bool = False,
     ) -> None:
@@ -66,6 +67,7 @@ class DeviceMeter(StreamMeter):
             keep=keep,
             baseline=baseline,
             detailed=detailed,
+            excerpt=excerpt,
             listener=listener,
             sound=sound,
         )

@@ -46,6 +46,18 @@ def _levels(sound: Samples, floor: float) -> Floats:
     return np.asarray(np.log(power + floor**2 * SPAN / len(BAND_EDGES) + 1), np.float32)
 
 
+def _hop_costs(spoken: Floats, heard: Floats) -> Floats:
+    """By hop of `heard`, and by how many hops further on in `spoken` it is laid."""
+    places = len(spoken) - len(heard) + 1
+    sums = np.zeros((places, len(heard)), np.float32)
+    # A band at a time, the arrays stay in the processor's cache.
+    windows = sliding_window_view(np.ascontiguousarray(spoken.T), len(heard), axis=1)
+    for laid, levels in zip(windows, np.ascontiguousarray(heard.T), strict=True):
+        errors = laid - levels
+        sums += np.square(np.minimum(errors, MOST_FADING, out=errors), out=errors)
+    return np.asarray(np.minimum(sums.T / heard.shape[1], MOST_COST))
+
+
 class SourceSound:
     """One lap of a source that loops; any number of calls and threads may read it."""
 
@@ -57,7 +69,8 @@ class SourceSound:
         self._levels = np.concatenate(pieces)[: max(1, round(self.lap / HOP))]
 
     def cut(self, start: int, count: int) -> Samples:
-        return self._samples[np.arange(start, start + count) % self.lap]
+        start %= self.lap
+        return self._samples.take(np.arange(start, start + count), mode="wrap")
 
     def correlations(self, sound: Samples, start: int, reach: int) -> Floats | None:
         """With the source, for each hop up to `reach` either side of `start`. None for silence."""
@@ -87,9 +100,10 @@ class SourceSound:
         spoken = _levels(self.cut(start - NEAR_HOPS * HOP, len(sound) + 2 * NEAR_HOPS * HOP), floor)
         # A device may change the level, which the loudest parts show.
         heard -= np.percentile(heard, 95) - np.percentile(spoken, 95)
-        errors = sliding_window_view(spoken, 2 * NEAR_HOPS + 1, axis=0) - heard[..., None]
-        errors = np.minimum(errors, MOST_FADING)
-        costs = np.minimum(np.einsum("ijk,ijk->ik", errors, errors) / heard.shape[1], MOST_COST)
+        # Any other path pays for two slips.
+        if _hop_costs(spoken[NEAR_HOPS:-NEAR_HOPS], heard).sum() < 2 * SLIP_COST:
+            return [0] * strides
+        costs = _hop_costs(spoken, heard)
         costs = np.pad(costs, ((0, hops - len(costs)), (0, 0))).reshape(strides, STRIDE_HOPS, -1).sum(axis=1)
         totals = [np.where(np.arange(costs.shape[1]) == NEAR_HOPS, 0.0, np.inf)]
         for cost in costs:

@@ -24,14 +24,15 @@ def thumbnail(pixels: Pixels) -> Floats:
     width, height = picture_size(pixels)
     side = max(1, min(round(width / THUMBNAIL_COLUMNS), height))
     rows, columns = height // side, width // side
-    strips = planes(pixels)[0][: rows * side, : columns * side].reshape(rows, side, -1).sum(1, np.float32)
-    cells = np.einsum("ij->i", strips.reshape(-1, side))
-    return np.asarray((cells - cells.mean()) / np.float32(side * side * len(cells) ** 0.5), np.float32)
+    strips = planes(pixels)[0][: rows * side, : columns * side].reshape(rows, side, -1).sum(1, np.uint16)
+    cells = np.einsum("ij->i", strips.reshape(-1, side).astype(np.float32))
+    cells -= cells.sum() / len(cells)
+    return np.asarray(cells / np.float32(side * side * len(cells) ** 0.5), np.float32)
 
 
 def dot(rows: Floats, vector: Floats) -> Floats:
-    """BLAS would wake threads for this, which then spin on the cores that the calls need."""
-    return np.asarray(np.einsum("...j,...j->...", rows, vector), np.float32)
+    """Row by row: for a whole matrix BLAS would wake threads, which spin on the cores that the calls need."""
+    return np.asarray((rows[..., None, :] @ vector[..., None])[..., 0, 0], np.float32)
 
 
 class SourcePictures:
@@ -66,9 +67,10 @@ class SourcePictures:
     def products(self, first: int, count: int, vector: Floats) -> Floats:
         """With `count` thumbnails from `first` on, round the loop."""
         first %= self.count
+        if count >= self.count:
+            return dot(self.thumbnails, vector).take(np.arange(first, first + count), mode="wrap")
         before_end = dot(self.thumbnails[first : first + count], vector)
-        after_end = dot(self.thumbnails[: min(first, count - len(before_end))], vector)
-        return np.resize(np.concatenate([before_end, after_end]), count)
+        return np.concatenate([before_end, dot(self.thumbnails[: count - len(before_end)], vector)])
 
     def _changes_over(self, step: int) -> Floats:
         rows, step = self.thumbnails, step % self.count
