@@ -114,6 +114,7 @@ class DeviceCall:
     def finish(self, address: str, command: str) -> Summary:
         """This may take a while, and may be done in another thread."""
         scenario, terminal, signalling, now_s = self._scenario, self.terminal, self._signalling, self._now_s
+        self._note_lost_ending()
         terminal.finish(now_s, cut_short=False, mid_sdu=True)
         self._note_first_picture()
         stream = self._stream()
@@ -157,6 +158,16 @@ class DeviceCall:
         self._excuse_pictures(stream)
         summary.notes += ours.notes()
         return conclude(scenario, summary, [terminal.meter.history], self._options)
+
+    def _note_lost_ending(self) -> None:
+        """Only the wire shows how long the peer's media went on, if our channel lost the last of them."""
+        meter, logs = self.terminal.meter, self.witness.peer.carrying("audio")
+        if self._role.peer_source and self._impairment and logs and self._has_added_errors(meter.name):
+            from emu324.metrics.device.meter import DeviceMeter
+
+            assert isinstance(meter, DeviceMeter)
+            delay_s = self._impairment.incoming.channel.conditions.delay_ms / 1000
+            meter.last_sound_due_s = logs[-1].last.at_s + delay_s + BLOCK_S
 
     def _excuse_pictures(self, stream: StreamSummary) -> None:
         source = self._other_end or self

@@ -21,6 +21,7 @@ from emu324 import run_replay
 from emu324.call.echo import EchoSender
 from emu324.call.live import Pacer
 from emu324.call.options import RunOptions
+from emu324.call.peer_source import open_peer_source
 from emu324.call.sender import Sender
 from emu324.call.terminal import Terminal
 from emu324.device import roles
@@ -373,3 +374,15 @@ def test_a_running_call_leaves_no_cycles_whose_collection_would_stall_the_others
     finally:
         gc.enable()
     assert found[1] < 20
+
+
+@pytest.mark.parametrize(("outage_at_s", "is_frozen"), [(1.9, True), (2.6, False)])
+def test_a_file_s_last_pictures_count_though_our_channel_lost_them(call, outage_at_s, is_frozen, tmp_path):
+    with Y4mWriter(path := tmp_path / "scene.y4m", Fraction(15)) as writer:
+        for index in range(60, 120):
+            writer.write(open_peer_source(short({"call.duration_s": 7}), "same").pictures.frame(index))
+    outage = {"at_s": outage_at_s, "duration_s": 0.6, "loss": 1}
+    keys = {"call.duration_s": 2.5, "channel.a_to_b.timeline": [outage]}
+    peer = Peer({"call.duration_s": 2, "video.source": str(path)})
+    video = call(peer, keys, impair=True, peer_source=str(path)).streams[0].video
+    assert (video.frames, video.freeze_s > 0) == (30, is_frozen)

@@ -78,6 +78,8 @@ class DeviceMeter(StreamMeter):
             self._speech, receiver.speech.on_sound = SoundMatcher(source.sound, length), self._note_sound
         self._hung_up_s, self._is_finished = math.inf, False
         self._hits = 0
+        self.last_sound_due_s = -math.inf
+        """When the peer's last speech frame would have ended, if the owner saw it before adding errors."""
         self._skews, self._skew_sum_s = 0, 0.0
 
     def note_block(self, events: Sequence[Event], now_s: float) -> None:
@@ -99,7 +101,8 @@ class DeviceMeter(StreamMeter):
         until_s, settled_s = self._expected_until_s(now_s), min(now_s, self._hung_up_s) - SKEW_S
         # Media that ended well before the hang-up had nothing still on its way.
         skew_s = self._skew_sum_s / self._skews if self._skews else 0.0
-        sound_end_s = self._sound_end_s() + min(0.0, skew_s) - 0.75 / self._source.fps
+        sound_end_s = max(self._sound_end_s(), self.last_sound_due_s)
+        sound_end_s += min(0.0, skew_s) - 0.75 / self._source.fps
         for end_s in (self._matched.sent_end_s, sound_end_s):
             if end_s is not None and end_s < settled_s:
                 until_s = max(until_s, end_s)
