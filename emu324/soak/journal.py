@@ -124,7 +124,7 @@ def _claim(database: sqlite3.Connection, plan: Plan, folder: Path) -> Plan:
         plan = plan.with_former_sdus()
     if identity != plan.identity:
         raise InputError(
-            f"{folder} holds a soak with a different scenario, seed, sweep, source, plugin or device; "
+            f"{folder} holds a soak with a different scenario, seed, sweep, device, source or plugin; "
             "choose another folder or add --force"
         )
     return plan

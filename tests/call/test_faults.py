@@ -105,7 +105,8 @@ def test_every_sdu_of_the_chosen_key_picture_is_ruined():
     missing = call_with(fault("drop", "key-picture", nth=2)).streams[0].sdus.missing
     summary = call_with(fault("corrupt", "key-picture", nth=2))
     assert summary.streams[0].sdus.crc_failed == missing > 5
-    assert summary.faults[0].at_s - summary.setup_s == pytest.approx(1.0, abs=0.1)
+    # It is coded after one second, and fires when it leaves the queue.
+    assert 0.95 < summary.faults[0].at_s - summary.setup_s < 1 + summary.streams[0].sent.longest_queue_s
 
 
 def test_one_wrong_bit_can_be_asked_for():

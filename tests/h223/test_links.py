@@ -32,7 +32,8 @@ def test_level_1_parts_a_flag_that_an_audio_frame_begins_and_the_video_ends():
 
 def test_al3s_long_control_field_and_its_refusal_to_resend():
     assert information_pdu(Layer(3, 2), 0x1234, b"x")[:2] == b"\x25\x34"
-    assert SendBuffer(AL3_SEQUENCED, RetransmissionCounts()).answer(5)[:2] == b"\x0a\xff"
+    ((refusal, is_resent),) = SendBuffer(AL3_SEQUENCED, RetransmissionCounts()).answers([5], 1000)
+    assert (refusal[:2], is_resent) == (b"\x0a\xff", False)
 
 
 def test_a_damaged_request_halfway_between_two_asks_for_neither():

@@ -21,6 +21,12 @@ def pictures(request):
     return encode(scene(FRAMES), b_pictures=request.param, keyframe_interval=24)[0]
 
 
+def sent_frames(pictures):
+    """Rate control may skip a frame or two."""
+    assert len(pictures) >= FRAMES - 2
+    return sorted(picture.index for picture in pictures)
+
+
 def shown_frames(pictures, is_lost):
     """`is_lost` takes a picture's place in coding order, and an SDU's in the picture."""
     receiver = VideoReceiver("avs", ReceiverSettings("kong"))
@@ -41,22 +47,22 @@ def shown_frames(pictures, is_lost):
 
 
 def test_without_loss(pictures):
-    assert shown_frames(pictures, lambda number, part: False) == list(range(FRAMES))
+    assert shown_frames(pictures, lambda number, part: False) == sent_frames(pictures)
 
 
 @pytest.mark.parametrize("victim", range(13, 17))
 def test_a_picture_whose_header_is_lost_keeps_its_place(pictures, victim):
-    assert shown_frames(pictures, lambda number, part: (number, part) == (victim, 0)) == list(range(FRAMES))
+    assert shown_frames(pictures, lambda number, part: (number, part) == (victim, 0)) == sent_frames(pictures)
 
 
 @pytest.mark.parametrize("victim", range(13, 17))
 def test_a_picture_that_is_lost_whole_leaves_only_its_own_gap(pictures, victim):
-    expected = [index for index in range(FRAMES) if index != pictures[victim].index]
+    expected = [index for index in sent_frames(pictures) if index != pictures[victim].index]
     assert shown_frames(pictures, lambda number, part: number == victim) == expected
 
 
 def test_scattered_loss_misplaces_hardly_any(pictures):
     dice = random.Random(1)
     shown = shown_frames(pictures, lambda number, part: number > 8 and dice.random() < 0.08)
-    assert len(set(shown)) >= FRAMES - 1
+    assert len(set(shown)) >= len(pictures) - 1
     assert sum(earlier >= later for earlier, later in pairwise(shown)) <= 1

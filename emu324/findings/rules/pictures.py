@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from emu324.findings.evidence.control import STORM_S
 from emu324.findings.evidence.side import Side
 from emu324.findings.evidence.video import KEY_PICTURE_DUE_S, VideoLog
-from emu324.findings.rules.verdicts import MEDIA_WORDS, Circumstances, Verdict, counted, lasting, times, up_to
+from emu324.findings.rules.verdicts import MEDIA_WORDS, Circumstances, Verdict, lasting, times, up_to
 
 NOTABLE_SKEW_MS = 300
 """Most viewers mind this much, unless the receiver makes up for it as the indication asks."""
@@ -33,8 +33,8 @@ def key_pictures(sides: Sequence[Side], circumstances: Circumstances) -> Iterato
                 continue
             if video.ignored:
                 text = (
-                    f"{side.name} sent no key picture within {KEY_PICTURE_DUE_S:g} s of "
-                    f"{counted(video.ignored.count, 'request')} for one, so any damage stayed on "
+                    f"{side.name} sent no key picture within {KEY_PICTURE_DUE_S:g} s of being asked for one "
+                    f"({times(video.ignored.count)}), so any damage stayed on "
                     f"{side.other}'s screen"
                 )
                 yield Verdict("fast-update-ignored", "warning", side.stream, video.ignored.first, text)
