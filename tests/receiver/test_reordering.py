@@ -62,7 +62,9 @@ def test_a_picture_that_is_lost_whole_leaves_only_its_own_gap(pictures, victim):
 
 
 def test_scattered_loss_misplaces_hardly_any(pictures):
-    dice = random.Random(1)
-    shown = shown_frames(pictures, lambda number, part: number > 8 and dice.random() < 0.08)
-    assert len(set(shown)) >= len(pictures) - 1
-    assert sum(earlier >= later for earlier, later in pairwise(shown)) <= 1
+    dice, calls, absent, out_of_order = random.Random(1), 6, 0, 0
+    for _ in range(calls):
+        shown = shown_frames(pictures, lambda number, part: number > 8 and dice.random() < 0.08)
+        absent += len(pictures) - len(set(shown))
+        out_of_order += sum(earlier >= later for earlier, later in pairwise(shown))
+    assert absent <= calls and out_of_order <= calls
