@@ -9,6 +9,7 @@ from emu324.stored.summary import VideoSummary
 
 PROMPT_S = 0.3
 """From set-up until the first picture of the call is on the wire."""
+EXCUSE = "and that says nothing of the device"
 _OF_VIDEO = ("picture", "key-picture", "video-sdu")
 
 
@@ -33,7 +34,7 @@ def spoilt_what_came(peer: Side, video: VideoSummary) -> bool:
 def excuse(video: VideoSummary, why: str) -> None:
     if video.is_other_source or not video.pictures:
         what = "the pictures were not recognised" if video.pictures else "no picture came"
-        video.excused, video.is_other_source = f"{what}, and that says nothing of the device: {why}", False
+        video.excused, video.is_other_source = f"{what}, {EXCUSE}: {why}", False
         video.unscored = video.unscored and video.excused
 
 

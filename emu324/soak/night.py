@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from channel.blocks import DIRECTIONS
 from channel.line import ChannelCounts
+from emu324.device.spoiling import EXCUSE
 from emu324.findings.our_part import NOTABLE_LAG_MS, errors_in_words
 from emu324.metrics.percentiles import Distribution
 from emu324.soak.plan import Plan
@@ -113,6 +114,9 @@ class NightTally:
                 "scores may be worse than the device deserves: lower --concurrent, or use --light or more "
                 "cores."
             )
+        for remark, calls in self._remarks.items():
+            if EXCUSE in remark:
+                yield f"In {calls} of {whole.calls} calls {remark}."
         if added := self._added_in_words():
             yield (
                 f"On purpose we {added}, and the times and scores include what that cost. The same soak "

@@ -8,6 +8,7 @@ from channel.line import ChannelCounts
 from emu324 import load_scenario
 from emu324.api.batches import as_device
 from emu324.device.orders import Held
+from emu324.device.spoiling import excuse
 from emu324.device.station import Ends
 from emu324.soak import captures
 from emu324.soak.device import device_record
@@ -52,9 +53,13 @@ def test_each_call_gets_its_cause(near, status, cause):
 
 def test_a_call_whose_pictures_we_lost_ourselves_passes_with_a_note():
     near = end(pictures=0)
-    near.summary.streams[0].video.excused = "we lost them"
+    excuse(near.summary.streams[0].video, "we lost them")
     record = device_record(Ends(near), KEYS, DEVICE, 0.0)
-    assert (record.status, record.cause, record.notes) == ("passed", None, ["we lost them"])
+    assert (record.status, record.cause) == ("passed", None)
+    night = NightTally(Plan(load_scenario("clean"), 1, {}, device=DEVICE), 1)
+    night.add(1, record, lambda: None)
+    note = "In 1 of 1 calls no picture came, and that says nothing of the device: we lost them."
+    assert note in night.notes()
 
 
 def test_a_call_through_the_device_has_to_arrive_and_has_the_worse_ends_figures():
