@@ -16,8 +16,9 @@ from channel.live.sockets import bind_two, listening
 
 PASSWORD = "lab-secret"
 """Every user's."""
-MEDIA_PORTS = 23_000, 23_999
-"""The relay's: below those that the system hands out."""
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+MEDIA_PORTS = 20_000 + 100 * _WORKER, 20_099 + 100 * _WORKER
+"""Below those that the system hands out. Two relays would share a port, and mix their calls."""
 
 
 def program(name):
