@@ -2,8 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := h223 codec channel receiver scenarios emu324
 # Compiling is left to `compile`, which can do it incrementally, and meanwhile.
-INSTALL := EMU324_COMPILE=nothing $(BIN)/pip install -q --no-build-isolation -e
+INSTALL := EMU324_COMPILE=nothing $(BIN)/pip install -q --no-compile --no-build-isolation -e
 AT_ONCE := $(MAKE) --no-print-directory -j2
+# One more worker than there are cores, since real-time tests mostly wait.
+PYTEST := $(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
+# Python writes the bytecode of what is used, in a fraction of the time that pip takes to write it all.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: call test lab lint bench fuzz build build-dev compile clean
 
@@ -11,10 +15,10 @@ call: build
 	$(BIN)/emu324 call wcdma-edge --duration 10
 
 test: build-dev
-	$(BIN)/pytest -n auto -m 'not lab'
+	$(PYTEST) -m 'not lab'
 
 lab: build-dev
-	$(BIN)/pytest -n auto -m lab
+	$(PYTEST) -m lab
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -48,7 +52,7 @@ compile: .venv/build-tools
 	@$(PYTHON) -B -c 'import setup; setup.require_toolchain()'
 	@echo "Making .venv, with the build tools"
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@$(BIN)/pip install -q 'setuptools>=77' 'Cython>=3.1'
+	@$(BIN)/pip install -q --no-compile 'setuptools>=77' 'Cython>=3.1'
 	@touch $@
 
 .venv/installed: pyproject.toml .venv/build-tools
