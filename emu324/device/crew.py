@@ -15,7 +15,7 @@ from emu324.device.orders import Greeting, Held, Order, Part, Stop, read_message
 from emu324.errors import InputError, RunError
 from emu324.processes import cause_of_death
 
-SCORED_CALLS_PER_CORE, LIGHT_CALLS_PER_CORE = 10, 30
+SCORED_CALLS_PER_CORE, LIGHT_CALLS_PER_CORE = 15, 50
 HUNG_S = 120.0
 STARTUP_S = 300.0
 """For a new process's imports, and for reading its sources."""
