@@ -9,7 +9,7 @@ MAX_RECORDED_OCTETS = 65_000
 MAX_HELD = 1024
 
 
-class Capture:
+class LiveCapture:
     """A packet is read some time after it arrives, so all is held until `flush` says that none is waiting."""
 
     def __init__(self, writer: DatagramWriter) -> None:

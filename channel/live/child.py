@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from channel.line import Channel
-from channel.live.lockstep import MESSAGE_LENGTH, LockstepForwarder, Request, frame_message
+from channel.live.lockstep import MESSAGE_LENGTH, ChannelRequest, LockstepForwarder, frame_message
 from channel.live.ports import RtpPort, opened
 
 
@@ -23,7 +23,7 @@ def _reply(message: object) -> None:
         pipe.write(frame_message(message))
 
 
-def _answer(channel: Channel, request: Request) -> object:
+def _answer(channel: Channel, request: ChannelRequest) -> object:
     attribute = getattr(channel, request.attribute)
     return attribute if request.arguments is None else attribute(*request.arguments)
 

@@ -13,7 +13,7 @@ from channel.blocks import DEFAULT_BITRATE
 from channel.errors import ChannelError
 from channel.live import passwords, sockets
 from channel.live.address import is_sip, parse_address
-from channel.live.capture import Capture
+from channel.live.capture import LiveCapture
 from channel.live.leg import Leg
 from channel.live.lobby import Lobby
 from channel.live.plain_switch import PlainSwitch
@@ -78,7 +78,7 @@ async def open_exchange(
         called = called and called.routed_like(record)
     _allow_descriptors()
     async with AsyncExitStack() as stack:
-        capture, lobby = Capture(recorder) if recorder else None, Lobby(limit)
+        capture, lobby = LiveCapture(recorder) if recorder else None, Lobby(limit)
         opener = _Opener(stack, called, own, record, bitrate, patient, capture, tell)
         with sockets.trying_to(f"listen on {own or listen}"):
             listening = await opener.listener(listen, lobby) if listen else None
@@ -101,7 +101,7 @@ class _Opener:
     record: SipAddress | None
     bitrate: int
     patient: bool
-    capture: Capture | None
+    capture: LiveCapture | None
     tell: Callable[[str], None]
 
     async def listener(self, text: str, lobby: Lobby) -> Switch:

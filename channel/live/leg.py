@@ -12,8 +12,8 @@ from channel.blocks import block_octets
 from channel.live import sockets
 from channel.live.address import Address
 from channel.live.bearer import Bearer, jitter_buffer
-from channel.live.capture import Capture
-from channel.live.link import Link, Order, Passed, Standing
+from channel.live.capture import LiveCapture
+from channel.live.link import LegCommand, Link, Passed, Standing
 from channel.live.negotiated import NegotiatedPort
 from channel.live.ports import Port, RtpPort, TcpPort
 from channel.sip.outcome import Signalling
@@ -96,7 +96,7 @@ class LegBearer(Bearer):
     def __init__(self, leg: Leg, buffer_ms: float | None, recorder: DatagramWriter | None) -> None:
         self.signalling = Signalling()
         self._leg = leg
-        self._capture = Capture(recorder) if recorder and leg.is_sip else None
+        self._capture = LiveCapture(recorder) if recorder and leg.is_sip else None
         self._settled, self._ended, self._unlinked = (asyncio.Event() for _ in range(3))
         self._starting: asyncio.Task[None] | None = None
         super().__init__(self._make_port(), jitter_buffer(leg.bitrate, buffer_ms))
@@ -127,7 +127,7 @@ class LegBearer(Bearer):
 
     def go(self) -> None:
         if self._link and self._leg.is_sip:
-            self._link.send(Order("go"))
+            self._link.send(LegCommand("go"))
         elif self._link:
             self._starting = asyncio.create_task(self._start_plainly())
 
@@ -150,7 +150,7 @@ class LegBearer(Bearer):
     def hang_up(self, refusal: tuple[int, str] | None = None) -> None:
         """A caller who is still ringing gets the `refusal`: a status, and why."""
         if self._link:
-            self._link.send(Order("leave", refusal))
+            self._link.send(LegCommand("leave", refusal))
 
     async def leave(self) -> None:
         try:

@@ -15,7 +15,7 @@ from channel.sip.sdp import RemoteMedia
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class LegCommand:
     """From the bearer. To go is to dial, or to pick up."""
 
     action: Literal["go", "leave"]
@@ -55,7 +55,7 @@ class Link:
         end.setblocking(False)
         self._loop.add_reader(end, self._read)
 
-    def send(self, message: Order | Standing | Passed) -> None:
+    def send(self, message: LegCommand | Standing | Passed) -> None:
         if self.is_open and not (isinstance(message, Passed) and len(self._unsent) > MAX_UNSENT_OCTETS):
             self._unsent += frame_message(message)
             self._write()

@@ -37,7 +37,7 @@ def tick(time_s: float, *, drained: bool = False) -> RtpPacket:
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class ChannelRequest:
     """Asks, over the process's standard input, for an attribute of one direction's `Channel`."""
 
     direction: int

@@ -6,7 +6,7 @@ import socket
 import time
 
 from channel.live.address import Address
-from channel.live.capture import Capture
+from channel.live.capture import LiveCapture
 from channel.live.link import Passed, Standing
 from channel.live.ports import Port
 from channel.live.sockets import HAS_ARRIVAL_TIMES, Datagrams, Place, seen_from
@@ -27,7 +27,7 @@ class NegotiatedPort(Port):
         address: Address,
         pair: list[socket.socket],
         clock_hz: int,
-        capture: Capture | None,
+        capture: LiveCapture | None,
         *,
         is_caller: bool,
     ) -> None:

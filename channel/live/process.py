@@ -16,7 +16,7 @@ from channel.live.address import LOOPBACK, Address
 from channel.live.lockstep import (
     MESSAGE_LENGTH,
     TICK_PAYLOAD_TYPE,
-    Request,
+    ChannelRequest,
     frame_message,
     stamp,
     stamped_time_s,
@@ -108,17 +108,17 @@ class LiveLine:
         return self._buffer.flush()
 
     async def counts(self) -> ChannelCounts:
-        return cast(ChannelCounts, await self._child.ask(Request(self._index, "counts")))
+        return cast(ChannelCounts, await self._child.ask(ChannelRequest(self._index, "counts")))
 
     async def take_errors(self) -> list[BlockHit]:
-        return cast(list[BlockHit], await self._child.ask(Request(self._index, "take_errors", ())))
+        return cast(list[BlockHit], await self._child.ask(ChannelRequest(self._index, "take_errors", ())))
 
     async def change(self, changes: Mapping[str, object]) -> None:
         # Checked on this side, so that a bad value is the caller's error and not the process's end.
-        await self._child.ask(Request(self._index, "change", (read_changes(changes),)))
+        await self._child.ask(ChannelRequest(self._index, "change", (read_changes(changes),)))
 
     async def fire_burst(self, duration_ms: float = DEFAULT_BURST_MS) -> None:
-        await self._child.ask(Request(self._index, "fire_burst", (duration_ms,)))
+        await self._child.ask(ChannelRequest(self._index, "fire_burst", (duration_ms,)))
 
     async def _exchange(self, packet: RtpPacket) -> bool:
         """Returns whether the channel holds nothing more."""

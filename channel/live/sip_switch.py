@@ -15,15 +15,15 @@ from sipmessage import URI, Request, Response
 from channel.errors import ChannelError
 from channel.live import sockets
 from channel.live.address import Address
-from channel.live.capture import Capture
+from channel.live.capture import LiveCapture
 from channel.live.leg import FAREWELL_S, Leg
-from channel.live.link import Link, Order, Passed, Standing
+from channel.live.link import LegCommand, Link, Passed, Standing
 from channel.live.lobby import Lobby
 from channel.live.rtp_ports import RtpPorts
 from channel.live.sip_transport import SipTransport
 from channel.sip.address import SipAddress
 from channel.sip.agent import Agent, Listening
-from channel.sip.call import Call, Terms
+from channel.sip.call import SipCall, Terms
 from channel.sip.callee import Callee
 from channel.sip.digest import Credentials, without_proofs
 from channel.sip.outcome import Signalling
@@ -43,7 +43,7 @@ class _Line:
 
     leg: Leg
     describer: Describer
-    call: Call | None = None
+    call: SipCall | None = None
     """A caller's is made when its leg is opened."""
     link: Link | None = None
     told: Standing | None = None
@@ -62,7 +62,7 @@ class SipSwitch:
         transport: SipTransport,
         bitrate: int,
         credentials: Credentials | None,
-        capture: Capture | None,
+        capture: LiveCapture | None,
         tell: Callable[[str], None],
     ) -> None:
         self.local_address = f"sip:{host_and_port(transport.place)}"
@@ -118,7 +118,7 @@ class SipSwitch:
         try:
             with self._turn():
                 for line in self._lines:
-                    self._obey(line, Order("leave"))
+                    self._obey(line, LegCommand("leave"))
             await self._until(lambda: not self._lines)
             if (registration := self.agent.registration) is not None:
                 with self._turn():
@@ -153,7 +153,7 @@ class SipSwitch:
             leg, Describer(secrets.randbits(31), own.port, own.payload_type, self._bitrate // 8), callee
         )
         near, far = socket.socketpair()
-        leg.ends, leg.abandon = [far, *pair], partial(self._obey, line, Order("leave"))
+        leg.ends, leg.abandon = [far, *pair], partial(self._obey, line, LegCommand("leave"))
         line.link = Link(near, partial(self._hear, line), leg.abandon)
         self._lines.append(line)
         return line
@@ -172,14 +172,14 @@ class SipSwitch:
             callee.ring(line.describer)
             self._lobby.add(line.leg)
 
-    def _hear(self, line: _Line, order: Order) -> None:
+    def _hear(self, line: _Line, order: LegCommand) -> None:
         assert line.link is not None
         for passed in line.unheard or ():
             line.link.send(passed)
         line.unheard = None
         self._obey(line, order)
 
-    def _obey(self, line: _Line, order: Order) -> None:
+    def _obey(self, line: _Line, order: LegCommand) -> None:
         if line.leave_by_s is not None:
             return
         with self._turn():

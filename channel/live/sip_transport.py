@@ -8,7 +8,7 @@ from typing import cast
 
 from channel.live import sockets
 from channel.live.sockets import MAX_UNSENT_OCTETS, Datagrams, Place
-from channel.sip.framing import PING, PONG, Framer
+from channel.sip.framing import PING, PONG, MessageSplitter
 from channel.sip.places import Hop
 
 KEEP_ALIVE_S = 25.0
@@ -78,7 +78,7 @@ class _Connection(asyncio.Protocol):
 
     def __init__(self, owner: SipTransport) -> None:
         self._owner, self._loop = owner, asyncio.get_running_loop()
-        self._framer = Framer()
+        self._framer = MessageSplitter()
         self._transport: asyncio.Transport | None = None
         self._unsent = bytearray()
         self._dialling: asyncio.Task[None] | None = None

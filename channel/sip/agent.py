@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sipmessage import URI, Request, Response
 
 from channel.sip import messages
-from channel.sip.call import METHODS, Call, Terms
+from channel.sip.call import METHODS, SipCall, Terms
 from channel.sip.callee import Callee
 from channel.sip.caller import Caller
 from channel.sip.digest import DEFAULT_USER, Credentials, Verifier
@@ -14,7 +14,7 @@ from channel.sip.messages import SDP, shown, tokens
 from channel.sip.places import Hop
 from channel.sip.registration import Registration
 from channel.sip.sdp import Describer
-from channel.sip.stack import Destination, Incoming, Stack, Surroundings
+from channel.sip.stack import Destination, IncomingRequest, Stack, Surroundings
 from channel.sip.transactions import TIMEOUT_S
 
 OTHER_METHODS = ("REGISTER", "INFO", "MESSAGE", "NOTIFY", "PUBLISH", "REFER", "SUBSCRIBE")
@@ -38,7 +38,7 @@ class Agent:
     def __init__(self, around: Surroundings) -> None:
         self.stack = Stack(around)
         self.timers = self.stack.timers
-        self.calls: dict[str, Call] = {}
+        self.calls: dict[str, SipCall] = {}
         """By our tag."""
         self.registration: Registration | None = None
         self._listening: Listening | None = None
@@ -67,9 +67,9 @@ class Agent:
         if isinstance(message, Response) and not fault:
             self.stack.clients.take(message)
         elif isinstance(message, Request) and not fault:
-            self._take(Incoming(self.stack, message, source))
+            self._take(IncomingRequest(self.stack, message, source))
         elif isinstance(message, Request) and fault and message.method != "ACK":
-            incoming = Incoming(self.stack, message, source)
+            incoming = IncomingRequest(self.stack, message, source)
             incoming.send(incoming.response(fault))
             incoming.report(fault, _FAULTS[fault])
         return message
@@ -80,7 +80,7 @@ class Agent:
             self.registration.lose(hop)
         self.stack.clients.lose(hop, error, was_connected)
 
-    def _keep(self, call: Call) -> None:
+    def _keep(self, call: SipCall) -> None:
         """Until a while after its end, for a BYE that crosses ours and for a late ACK."""
 
         def forget() -> None:
@@ -90,7 +90,7 @@ class Agent:
         self.calls[call.tag] = call
         call.on_end = lambda: self.timers.after(TIMEOUT_S * (call.signalling.setup_s is not None), forget)
 
-    def _take(self, incoming: Incoming) -> None:
+    def _take(self, incoming: IncomingRequest) -> None:
         request, servers = incoming.request, self.stack.servers
         call = self.calls.get(self.stack.own_tag(request, is_sent=False))
         if request.method == "ACK":
@@ -107,7 +107,7 @@ class Agent:
         else:
             self._take_new(incoming, call)
 
-    def _take_new(self, incoming: Incoming, call: Call | None) -> None:
+    def _take_new(self, incoming: IncomingRequest, call: SipCall | None) -> None:
         """In the order of RFC 3261 section 8.2."""
         request, method = incoming.request, incoming.request.method
         terms = call.terms if call else self._listening.terms if self._listening else Terms(0.0)
@@ -131,7 +131,7 @@ class Agent:
         else:
             self._take_invite(incoming, self._listening)
 
-    def _take_invite(self, invite: Incoming, listening: Listening) -> None:
+    def _take_invite(self, invite: IncomingRequest, listening: Listening) -> None:
         request, verifier = invite.request, self._verifier
         is_known = verifier is None or verifier.accepts(request)
         users = listening.user, self.registration and self.registration.record.user

@@ -15,7 +15,7 @@ from channel.sip.places import Hop, host_and_port
 from channel.sip.refresher import Refresher
 from channel.sip.sdp import Describer, RemoteMedia, Stream
 from channel.sip.session_timer import LEAST_INTERVAL_S, SessionTimer, is_too_brief
-from channel.sip.stack import Incoming, Query, Stack
+from channel.sip.stack import IncomingRequest, Query, Stack
 from channel.sip.timers import Timer
 from channel.sip.transactions import TIMEOUT_S, Repeater
 
@@ -49,7 +49,7 @@ class _Unacknowledged:
     deadline: Timer
 
 
-class Call:
+class SipCall:
     describer: Describer
 
     def __init__(self, stack: Stack, terms: Terms, own_tag: str) -> None:
@@ -78,7 +78,7 @@ class Call:
     def hang_up(self) -> None:
         self.leave("us")
 
-    def take(self, incoming: Incoming) -> None:
+    def take(self, incoming: IncomingRequest) -> None:
         """A request that has our tag."""
         request, dialog = incoming.request, self._dialog_of(incoming.request)
         if request.method == "ACK":
@@ -102,10 +102,10 @@ class Call:
     def _dialog_of(self, request: Request) -> Dialog | None:
         return self.dialog if self.dialog and self.dialog.owns(request) else None
 
-    def _take_prack(self, prack: Incoming) -> None:
+    def _take_prack(self, prack: IncomingRequest) -> None:
         prack.answer(481)
 
-    def _take_bye(self, bye: Incoming, dialog: Dialog) -> None:
+    def _take_bye(self, bye: IncomingRequest, dialog: Dialog) -> None:
         bye.answer(200)
         self._stop_awaiting_acks()
         self._bye_due = None
@@ -159,7 +159,7 @@ class Call:
             )
         return not self.signalling.has_ended
 
-    def _answer_offer(self, incoming: Incoming) -> bytes:
+    def _answer_offer(self, incoming: IncomingRequest) -> bytes:
         """Empty if it has none."""
         streams, media = self._read_media(messages.sdp_of(incoming.request), incoming.source)
         if media is None:
@@ -176,7 +176,7 @@ class Call:
     def introduction(self, peer: Hop) -> list[Header]:
         return [("Contact", self._stack.contact(peer)), *self.terms.abilities]
 
-    def refuses(self, incoming: Incoming) -> bool:
+    def refuses(self, incoming: IncomingRequest) -> bool:
         """For what it offers or asks. If so it has had its answer, and any call goes on as it was."""
         request, body = incoming.request, messages.sdp_of(incoming.request)
         streams, media = self._read_media(body, incoming.source)
@@ -195,7 +195,7 @@ class Call:
             return False
         return True
 
-    def _take_change(self, incoming: Incoming, dialog: Dialog) -> None:
+    def _take_change(self, incoming: IncomingRequest, dialog: Dialog) -> None:
         """A re-INVITE or an UPDATE."""
         request, awaited = incoming.request, self._unacknowledged.values()
         we_have_offered = self._refresher.has_offered or any(each.brings_answer for each in awaited)
@@ -205,7 +205,7 @@ class Call:
             dialog.refresh_target(request)
             self._accept(incoming)
 
-    def _accept(self, incoming: Incoming, *, has_offered: bool = False) -> None:
+    def _accept(self, incoming: IncomingRequest, *, has_offered: bool = False) -> None:
         """With our answer to its offer. An INVITE without one gets our offer, and its ACK answers."""
         request, timers = incoming.request, self._stack.timers
         answer = self._answer_offer(incoming)
@@ -218,7 +218,7 @@ class Call:
             deadline = timers.after(TIMEOUT_S, self._miss_ack)
             self._unacknowledged[request.cseq.sequence] = _Unacknowledged(offers, repeats, deadline)
 
-    def _take_ack(self, ack: Incoming) -> None:
+    def _take_ack(self, ack: IncomingRequest) -> None:
         awaited = self._unacknowledged.get(ack.request.cseq.sequence)
         if awaited is None:
             return

@@ -7,13 +7,13 @@ from functools import partial
 from urllib.parse import unquote
 
 from channel.sip import messages
-from channel.sip.call import Call, Terms
+from channel.sip.call import SipCall, Terms
 from channel.sip.caller import LABEL_PREFIX
 from channel.sip.dialog import Dialog
 from channel.sip.messages import number, shown, tokens
 from channel.sip.outcome import Cause, Party
 from channel.sip.sdp import Describer
-from channel.sip.stack import Incoming
+from channel.sip.stack import IncomingRequest
 from channel.sip.timers import Timer
 from channel.sip.transactions import TIMEOUT_S, Repeater
 
@@ -21,12 +21,12 @@ RING_AGAIN_S = 60.0
 """A proxy may cancel a call that it has heard nothing of for three minutes."""
 
 
-class Callee(Call):
+class Callee(SipCall):
     """Its owner calls `refuse`, or `ring` and then `pick_up`."""
 
     dialog: Dialog
 
-    def __init__(self, invite: Incoming, terms: Terms) -> None:
+    def __init__(self, invite: IncomingRequest, terms: Terms) -> None:
         stack, request = invite.stack, invite.request
         super().__init__(stack, terms, stack.own_tag(request, is_sent=False))
         self.dialog = Dialog.of_callee(
@@ -71,7 +71,7 @@ class Callee(Call):
         self.refuse(486, "we are taking no more calls")
         super().hang_up()
 
-    def take_cancel(self, cancel: Incoming) -> None:
+    def take_cancel(self, cancel: IncomingRequest) -> None:
         self._stop(487, "peer", reason=shown(cancel.request.headers.get("Reason") or "") or None)
 
     def _ring(self) -> None:
@@ -131,7 +131,7 @@ class Callee(Call):
         self._stop(488, by, cause, failure)
         super().leave(by, cause, failure)
 
-    def _take_bye(self, bye: Incoming, dialog: Dialog) -> None:
+    def _take_bye(self, bye: IncomingRequest, dialog: Dialog) -> None:
         was_ringing = self.is_ringing
         if was_ringing:
             self._stop_ringing(487)
@@ -139,7 +139,7 @@ class Callee(Call):
         if was_ringing:
             self._invite.answer(487)
 
-    def _take_prack(self, prack: Incoming) -> None:
+    def _take_prack(self, prack: IncomingRequest) -> None:
         awaited = [str(self._rseq), str(self._invite.request.cseq.sequence), "INVITE"]
         if not self._awaiting_prack or (prack.request.headers.get("RAck") or "").split() != awaited:
             prack.refuse(481, "its RAck names nothing that awaits one")
@@ -152,7 +152,7 @@ class Callee(Call):
             self.take_answer(messages.sdp_of(prack.request), prack.source)
         self._pick_up_if_due()
 
-    def _take_change(self, incoming: Incoming, dialog: Dialog) -> None:
+    def _take_change(self, incoming: IncomingRequest, dialog: Dialog) -> None:
         """While it rings, the first offer must have been answered before there can be another."""
         request = incoming.request
         if not self.is_ringing:

@@ -7,11 +7,11 @@ from urllib.parse import quote
 from sipmessage import URI, Request, Response
 
 from channel.sip import messages
-from channel.sip.call import Call, Terms
+from channel.sip.call import SipCall, Terms
 from channel.sip.dialog import Dialog
 from channel.sip.messages import number, parameter, shown, tag, tokens, uris
 from channel.sip.sdp import Describer
-from channel.sip.stack import Destination, Incoming, Query, Stack
+from channel.sip.stack import Destination, IncomingRequest, Query, Stack
 from channel.sip.timers import Timer
 
 LABEL_PREFIX = "emu324 call "
@@ -30,7 +30,7 @@ class _Answerer:
     repeat_ack: Callable[[], None] | None = None
 
 
-class Caller(Call):
+class Caller(SipCall):
     def __init__(
         self, stack: Stack, terms: Terms, describer: Describer, own: URI, to: Destination, label: str = ""
     ) -> None:
@@ -159,11 +159,11 @@ class Caller(Call):
         early = self._answerers.get(tag(request, "From")) if self._invite.is_open else None
         return early.dialog if early and early.dialog.owns(request) else super()._dialog_of(request)
 
-    def _take_bye(self, bye: Incoming, dialog: Dialog) -> None:
+    def _take_bye(self, bye: IncomingRequest, dialog: Dialog) -> None:
         super()._take_bye(bye, dialog)
         self._invite.withdraw()
 
-    def _take_change(self, incoming: Incoming, dialog: Dialog) -> None:
+    def _take_change(self, incoming: IncomingRequest, dialog: Dialog) -> None:
         """Before the call is answered, an UPDATE may offer anew once our own offer has been answered."""
         if dialog is self.dialog:
             super()._take_change(incoming, dialog)

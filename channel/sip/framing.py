@@ -8,7 +8,7 @@ PING, PONG = b"\r\n\r\n", b"\r\n"
 _LENGTH = re.compile(rb"\n(?:content-length|l)[ \t]*:(?:\r?\n[ \t]|[ \t])*+([^\s]*)", re.IGNORECASE)
 
 
-class Framer:
+class MessageSplitter:
     """One direction of one connection. How the stream is cut into pieces changes nothing."""
 
     def __init__(self) -> None:

@@ -15,14 +15,14 @@ from channel.sip.timers import Timer
 from channel.sip.transactions import TIMEOUT_S
 
 if TYPE_CHECKING:
-    from channel.sip.call import Call
+    from channel.sip.call import SipCall
 
 RETRY_S = 1.0, 4.0
 """The range of a wait before trying again. It is random, since after 491 both ends do so."""
 
 
 class Refresher:
-    def __init__(self, stack: Stack, call: "Call", session: SessionTimer) -> None:
+    def __init__(self, stack: Stack, call: "SipCall", session: SessionTimer) -> None:
         self._stack, self._call, self._session = stack, call, session
         self._peer_has_update = False
         self._query: Query | None = None

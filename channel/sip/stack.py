@@ -78,7 +78,7 @@ class Stack:
 
 
 @dataclass(frozen=True, slots=True)
-class Incoming:
+class IncomingRequest:
     """A request to us."""
 
     stack: Stack

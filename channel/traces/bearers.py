@@ -9,7 +9,7 @@ from operator import attrgetter
 from statistics import median
 
 from channel.blocks import Arrival, Gap
-from channel.traces.clock import MAX_STEPS, MIN_STEP_S, Sample, Step, find_steps
+from channel.traces.clock import MAX_STEPS, MIN_STEP_S, ClockSample, ClockStep, find_steps
 from channel.traces.flows import CapturedBlock, Chunk, MissedGap
 from channel.traces.opening import Opening
 from channel.traces.ordering import Placed, order_for
@@ -29,7 +29,7 @@ RATE_BLOCKS, RATE_SAMPLES, USUAL_RATE_WITHIN = 25, 400, 0.02
 DOUBLED_SHARE, DOUBLED_SAMPLES = 0.25, 4000
 
 
-class Bearer:
+class CapturedBearer:
     def __init__(self, sightings: Sequence[Sighting], spool: Spool, bitrate: int) -> None:
         """The sightings come in the order in which they began."""
         self.sightings = sightings
@@ -54,7 +54,7 @@ class Bearer:
         """Whether its packets' times can be used. If not, time is counted from its octets."""
         self.tick_s = self.probes_apart_s = 0.0
         """The step of a clock too coarse to use; and the time between two copies of most packets."""
-        self.steps: list[Step] = []
+        self.steps: list[ClockStep] = []
         self.skips: list[tuple[float, int, float]] = []
         """Where its timestamps leap: how far in by the count of octets, at which packet, and by how much."""
         self._put_in_order()
@@ -95,7 +95,7 @@ class Bearer:
     def shift_at(self, sequence: int) -> float:
         return self.shifts[bisect_right(self.shifts, (sequence, math.inf)) - 1][1]
 
-    def time_of(self, sample: Sample) -> float:
+    def time_of(self, sample: ClockSample) -> float:
         return sample.time_s + self.shift_at(sample.sequence)
 
     def arrivals(self) -> Iterator[Arrival]:
@@ -188,11 +188,11 @@ class Bearer:
         lag_s = median(lags_s) if len(lags_s) > DOUBLED_SHARE * len(firsts) else 0.0
         return lag_s if lag_s >= MIN_STEP_S else 0.0
 
-    def _samples(self, octet_s: float) -> Iterator[Sample]:
+    def _samples(self, octet_s: float) -> Iterator[ClockSample]:
         counted = 0
         for sequence, _, octets_lost, octets, missing, time_s, packet, restarts, skipped_s in self._tape:
             counted += octets_lost + len(octets) + missing
-            yield Sample(
+            yield ClockSample(
                 sequence, packet, time_s, time_s - counted * octet_s, math.inf if restarts else skipped_s
             )
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import count, pairwise
 
 from channel.blocks import DIRECTIONS
-from channel.traces.bearers import Bearer
+from channel.traces.bearers import CapturedBearer
 from channel.traces.files import Capture
 from channel.traces.hops import compare
-from channel.traces.legs import Call, Leg, find_calls
+from channel.traces.legs import CapturedCall, CapturedLeg, find_calls
 from channel.traces.opening import SLACK_S
 from channel.traces.pairing import is_opposite, runs_beside
 from channel.traces.sightings import Sighting
-from channel.traces.signalling.dialogs import Dialog
+from channel.traces.signalling.dialogs import CapturedDialog
 from channel.traces.signalling.log import SignallingLog
 from channel.traces.timeline import dated, oddities, set_clocks
 from channel.traces.trace import TraceCall, TraceHop, TraceStream, UnreadablePeer
@@ -33,12 +33,12 @@ class CallFinder:
         """`others` are the flows without H.223."""
         self._capture, self._signalling, self._others, self._bitrate = capture, signalling, others, bitrate
         self._numbers = count(1)
-        self._other_media: dict[Dialog, set[bool]] = {}
+        self._other_media: dict[CapturedDialog, set[bool]] = {}
         for other in others:
             for dialog, from_a in signalling.claims(other.flow, other.first_packet, other.last_packet):
                 self._other_media.setdefault(dialog, set()).add(from_a)
 
-    def calls(self, bearers: Sequence[Bearer]) -> list[TraceCall]:
+    def calls(self, bearers: Sequence[CapturedBearer]) -> list[TraceCall]:
         """Those with H.223 come first, so that their numbers do not depend on the others."""
         found, calls = find_calls(bearers, self._others, self._signalling, self._bitrate), []
         shift_s, reached_s, reached_packet = 0.0, 0.0, 0
@@ -66,11 +66,11 @@ class CallFinder:
                 f"call{number}-" * (len(found) + len(failed) > 1),
                 self._other_media.get(dialog, ()),
             )
-            dialogs = (dated(dialog, Call([]), is_same_a=True),)
+            dialogs = (dated(dialog, CapturedCall([]), is_same_a=True),)
             calls.append(TraceCall(number, prefix, (), dialogs, (), frozenset(media), self._capture.end_s))
         return calls
 
-    def _is_video_call(self, dialog: Dialog, *, alone: bool) -> bool:
+    def _is_video_call(self, dialog: CapturedDialog, *, alone: bool) -> bool:
         """Whether a dialog without H.223 was meant to have it, as far as its signalling tells."""
         outcome = dialog.last("challenge", "refusal", "answer")
         if dialog.is_registration:
@@ -83,7 +83,9 @@ class CallFinder:
             return any(is_bearer) and not all(is_bearer)
         return any(is_bearer) or (not is_bearer and (alone or dialog.protocol == "IAX2"))
 
-    def _with_media(self, call: Call, number: int, prefix: str, ahead_s: dict[Bearer, float]) -> TraceCall:
+    def _with_media(
+        self, call: CapturedCall, number: int, prefix: str, ahead_s: dict[CapturedBearer, float]
+    ) -> TraceCall:
         # A relay may pass reports on, and then they speak of another leg.
         for each in () if call.legs[1:] else call.bearers:
             if each.flow.carriage == "RTP" and each.flow.ssrc in self._signalling.lossless_until_s:
@@ -120,13 +122,15 @@ class CallFinder:
             number, prefix, tuple(streams.values()), tuple(dialogs), tuple(hops), frozenset(media), end_s
         )
 
-    def _closings(self, call: Call) -> Iterator[Dialog]:
+    def _closings(self, call: CapturedCall) -> Iterator[CapturedDialog]:
         for leg in call.legs:
             first = leg.bearers[0]
             if closing := self._signalling.closing(first.flow, first.first_packet):
-                yield dated(Dialog("TCP", [closing]), Call([leg]), is_same_a=first is leg.a_to_b)
+                yield dated(
+                    CapturedDialog("TCP", [closing]), CapturedCall([leg]), is_same_a=first is leg.a_to_b
+                )
 
-    def _is_released(self, call: Call, dialogs: Sequence[Dialog]) -> bool:
+    def _is_released(self, call: CapturedCall, dialogs: Sequence[CapturedDialog]) -> bool:
         if any(dialog.first("release", "cancel") for dialog in dialogs):
             return True
         last = max(
@@ -135,7 +139,9 @@ class CallFinder:
         end_s = max(flow.end_s for each in call.bearers for flow in each.sightings)
         return self._capture.packets > last.last_packet and self._capture.end_s > end_s + AFTERMATH_S
 
-    def _hops(self, near: Leg, far: Leg, streams: dict[Bearer, TraceStream]) -> list[TraceHop]:
+    def _hops(
+        self, near: CapturedLeg, far: CapturedLeg, streams: dict[CapturedBearer, TraceStream]
+    ) -> list[TraceHop]:
         hops = []
         for before, after in ((near.a_to_b, far.a_to_b), (far.b_to_a, near.b_to_a)):
             if before and after and (hop := compare(before, after, self._bitrate)).matched:
@@ -149,7 +155,7 @@ class CallFinder:
             ]
         return hops
 
-    def _unreadable_peer(self, leg: Leg, call: Call) -> UnreadablePeer | None:
+    def _unreadable_peer(self, leg: CapturedLeg, call: CapturedCall) -> UnreadablePeer | None:
         if leg.bearers[1:]:
             return None
         (bearer,) = leg.bearers
@@ -167,7 +173,7 @@ class CallFinder:
             peer.description() or "", peer.probe.transcoded, start_s, peer.first_packet, duration_s
         )
 
-    def _answers(self, other: Sighting, call: Call, leg: Leg) -> bool:
+    def _answers(self, other: Sighting, call: CapturedCall, leg: CapturedLeg) -> bool:
         claims = self._signalling.claims(other.flow, other.first_packet, other.last_packet)
         return any(
             dialog in call.dialogs and (from_a == call.dialogs[dialog]) == (leg.a_to_b is None)

@@ -29,7 +29,7 @@ StepKind = Literal["clock", "wild", "return", "stray", "pause", "line"]
 Then the sender's silence; and none of those."""
 
 
-class Sample(NamedTuple):
+class ClockSample(NamedTuple):
     sequence: int
     packet: int
     time_s: float
@@ -39,23 +39,23 @@ class Sample(NamedTuple):
 
 
 @dataclass(slots=True)
-class Step:
-    before: Sample
-    after: Sample
+class ClockStep:
+    before: ClockSample
+    after: ClockSample
     size_s: float
     kind: StepKind
     blocks_before: int
 
 
-def find_steps(samples: Iterable[Sample], probes_apart_s: float = 0.0) -> list[Step]:
+def find_steps(samples: Iterable[ClockSample], probes_apart_s: float = 0.0) -> list[ClockStep]:
     """What one stream shows by itself. Where two probes saw it, their clocks are `probes_apart_s` apart."""
-    steps: list[Step] = []
+    steps: list[ClockStep] = []
     recent_s: deque[float] = deque(maxlen=LOOK_BACK)
     level_s, before = 0.0, None
     for count, ahead in enumerate(_windows(samples)):
         sample = ahead[0]
         if before is not None and abs(jump_s := sample.delay_s - before.delay_s) >= MIN_STEP_S:
-            step, last = Step(before, sample, jump_s, "line", count), steps[-1] if steps else None
+            step, last = ClockStep(before, sample, jump_s, "line", count), steps[-1] if steps else None
             if last is not None and _returns(last, step):
                 last.kind, step.kind, step.size_s = "wild", "return", -last.size_s
             elif _runs_back(before, sample) or (probes_apart_s and _is_about(abs(jump_s), probes_apart_s)):
@@ -72,7 +72,7 @@ def find_steps(samples: Iterable[Sample], probes_apart_s: float = 0.0) -> list[S
     return steps
 
 
-def _windows(samples: Iterable[Sample]) -> Iterator[deque[Sample]]:
+def _windows(samples: Iterable[ClockSample]) -> Iterator[deque[ClockSample]]:
     """Each sample with those after it."""
     coming = iter(samples)
     ahead = deque(islice(coming, LOOK_AHEAD))
@@ -82,7 +82,7 @@ def _windows(samples: Iterable[Sample]) -> Iterator[deque[Sample]]:
         ahead.extend(islice(coming, 1))
 
 
-def _runs_back(before: Sample, after: Sample) -> bool:
+def _runs_back(before: ClockSample, after: ClockSample) -> bool:
     """A packet that was overtaken comes later in the file too, so this is the clock's doing alone."""
     return after.packet > before.packet and after.time_s < before.time_s - MAX_DISORDER_S
 
@@ -92,14 +92,14 @@ def _is_about(one_s: float, other_s: float) -> bool:
     return abs(one_s - other_s) <= min(0.5, max(0.015, abs(other_s) / 4))
 
 
-def _returns(last: Step, step: Step) -> bool:
+def _returns(last: ClockStep, step: ClockStep) -> bool:
     """Whether the step undoes the last, and one of the two is surely the clock's."""
     is_soon = last.kind == "clock" and step.blocks_before - last.blocks_before <= LOOK_AHEAD
     is_back = last.kind in ("clock", "line") and _runs_back(step.before, step.after)
     return (is_soon or is_back) and _is_about(step.size_s, -last.size_s)
 
 
-def _lasting_s(ahead: deque[Sample], floor_s: float, jump_s: float) -> float:
+def _lasting_s(ahead: deque[ClockSample], floor_s: float, jump_s: float) -> float:
     """How far the least delay moves at this jump, up to the clock's next fault; 0 if it does not."""
     least_s, needed_s = ahead[0].delay_s, max(MIN_STEP_S, abs(jump_s) / 2)
     for before, after in pairwise(ahead):
@@ -110,17 +110,17 @@ def _lasting_s(ahead: deque[Sample], floor_s: float, jump_s: float) -> float:
     return moved_s if abs(moved_s) >= needed_s and moved_s * jump_s > 0 else 0.0
 
 
-class Witness(NamedTuple):
+class SiblingStream(NamedTuple):
     """Another stream of the same call."""
 
-    steps: Sequence[Step]
+    steps: Sequence[ClockStep]
     first_packet: int
     last_packet: int
     end_s: float
     """By the capture's clock."""
 
 
-def attribute(step: Step, end_s: float, witnesses: Sequence[Witness]) -> StepKind:
+def attribute(step: ClockStep, end_s: float, witnesses: Sequence[SiblingStream]) -> StepKind:
     """For a step that its own stream, which ends at `end_s`, could not explain."""
     running = [each for each in witnesses if each.first_packet < step.after.packet < each.last_packet]
     shared = [other for each in witnesses for other in each.steps if is_shared(step, other)]
@@ -142,7 +142,7 @@ def attribute(step: Step, end_s: float, witnesses: Sequence[Witness]) -> StepKin
     return "clock" if step.size_s < 0 or is_stray or abs(apart_s - step.size_s) < abs(apart_s) else "line"
 
 
-def is_shared(step: Step, other: Step) -> bool:
+def is_shared(step: ClockStep, other: ClockStep) -> bool:
     is_together = step.before.packet < other.after.packet and other.before.packet < step.after.packet
     is_near = abs(step.after.time_s - other.after.time_s) < LONE_STEP_S / 2
     return (is_together or is_near) and _is_about(step.size_s, other.size_s)

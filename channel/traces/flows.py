@@ -11,7 +11,7 @@ from channel.rtp.packet import RtpPacket
 Carriage = Literal["RTP", "IAX2", "TCP"]
 
 
-class Endpoint(NamedTuple):
+class TransportAddress(NamedTuple):
     host: bytes
     port: int
 
@@ -33,7 +33,7 @@ class Flow(NamedTuple):
     ssrc: int = 0
 
     @property
-    def ends(self) -> tuple[Endpoint, Endpoint]:
+    def ends(self) -> tuple[TransportAddress, TransportAddress]:
         """The source, then the destination."""
         return _ends(self.hosts, self.ports)
 
@@ -85,9 +85,9 @@ class MissedGap(Gap):
 
 
 @lru_cache(maxsize=4096)
-def _ends(hosts: bytes, ports: bytes) -> tuple[Endpoint, Endpoint]:
+def _ends(hosts: bytes, ports: bytes) -> tuple[TransportAddress, TransportAddress]:
     half = len(hosts) // 2
-    return Endpoint(hosts[:half], int.from_bytes(ports[:2])), Endpoint(
+    return TransportAddress(hosts[:half], int.from_bytes(ports[:2])), TransportAddress(
         hosts[half:], int.from_bytes(ports[2:])
     )
 

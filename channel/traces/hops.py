@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from channel.blocks import Arrival, Gap
-from channel.traces.bearers import Bearer
+from channel.traces.bearers import CapturedBearer
 from channel.traces.flows import CapturedBlock, MissedGap
 
 WINDOW_OCTETS = 480_000
@@ -23,7 +23,7 @@ SPAN_BLOCKS, MAX_SPANS = 100, 2048
 
 
 @dataclass(slots=True)
-class Hop:
+class HopComparison:
     octets: int = 0
     """Those that reached the box while both its sides were recorded."""
     lost: int = 0
@@ -102,8 +102,8 @@ class _Before:
 
 
 class _Comparison:
-    def __init__(self, before: Bearer, after: Bearer, octet_s: float) -> None:
-        self.hop = Hop()
+    def __init__(self, before: CapturedBearer, after: CapturedBearer, octet_s: float) -> None:
+        self.hop = HopComparison()
         self._before, self._octet_s = _Before(before.arrivals()), octet_s
         # Two probes' clocks may be further apart than the call is long.
         overlap_s = min(before.end_s, after.end_s) - max(before.start_s, after.start_s)
@@ -125,7 +125,7 @@ class _Comparison:
             start, self._place = self._place, self._place + arrival.missing_octets
             self._lost += 0 if isinstance(arrival, MissedGap) else before.present(start, self._place)
 
-    def finish(self) -> Hop:
+    def finish(self) -> HopComparison:
         hop = self.hop
         self._settle(self._place)
         self._close_span()
@@ -195,7 +195,9 @@ class _Comparison:
         self._span = []
 
 
-def compare(before: Bearer, after: Bearer, bitrate: int, enough_blocks: float = float("inf")) -> Hop:
+def compare(
+    before: CapturedBearer, after: CapturedBearer, bitrate: int, enough_blocks: float = float("inf")
+) -> HopComparison:
     comparison = _Comparison(before, after, 8 / bitrate)
     for arrival in after.arrivals():
         comparison.take(arrival)

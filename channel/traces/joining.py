@@ -6,7 +6,7 @@ from functools import cache
 
 from channel.rtp.numbering import MAX_DROPOUT, SURE_LOSS_PACKETS
 from channel.traces.sightings import RESTART_SILENCE_S, RtpSighting, Sighting
-from channel.traces.signalling.log import Claim, SignallingLog
+from channel.traces.signalling.log import MediaClaim, SignallingLog
 
 TAKEOVER_S = 1.0
 """A source that changes after a longer silence may be another call."""
@@ -62,7 +62,7 @@ def _shares_an_end(one: Sighting, other: Sighting) -> bool:
 def _carries_on(
     earlier: list[Sighting],
     later: Sighting,
-    claim: Callable[[Sighting], list[Claim]],
+    claim: Callable[[Sighting], list[MediaClaim]],
     is_mid_call: Callable[[Sighting], bool],
 ) -> bool:
     last, carriage = max(earlier, key=lambda each: each.last_packet), later.flow.carriage

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from channel.traces.bearers import Bearer
+from channel.traces.bearers import CapturedBearer
 from channel.traces.hops import compare
 from channel.traces.pairing import Claims, overlap, pair_directions
 from channel.traces.sightings import Sighting
-from channel.traces.signalling.dialogs import Dialog
-from channel.traces.signalling.log import Claim, SignallingLog, loose_claim
+from channel.traces.signalling.dialogs import CapturedDialog
+from channel.traces.signalling.log import MediaClaim, SignallingLog, loose_claim
 
 TRIAL_BLOCKS = 150
 MIN_MATCHED_BLOCKS = 2
@@ -17,14 +17,14 @@ MIN_DELAY_S, MAX_DELAY_S = 1e-5, 2.0
 
 
 @dataclass(slots=True, eq=False)
-class Leg:
+class CapturedLeg:
     """Where a call passes between two boxes. At least one direction was captured."""
 
-    a_to_b: Bearer | None
-    b_to_a: Bearer | None = None
+    a_to_b: CapturedBearer | None
+    b_to_a: CapturedBearer | None = None
 
     @property
-    def bearers(self) -> list[Bearer]:
+    def bearers(self) -> list[CapturedBearer]:
         return [each for each in (self.a_to_b, self.b_to_a) if each is not None]
 
     def turn(self) -> None:
@@ -32,23 +32,23 @@ class Leg:
 
 
 @dataclass(slots=True, eq=False)
-class Call:
-    legs: list[Leg]
+class CapturedCall:
+    legs: list[CapturedLeg]
     """From A's to B's."""
-    dialogs: dict[Dialog, bool] = field(default_factory=dict)
+    dialogs: dict[CapturedDialog, bool] = field(default_factory=dict)
     """With whether the dialog's A is the call's."""
 
     @property
-    def bearers(self) -> list[Bearer]:
+    def bearers(self) -> list[CapturedBearer]:
         return [bearer for leg in self.legs for bearer in leg.bearers]
 
 
 def find_calls(
-    bearers: Sequence[Bearer], unreadable: Sequence[Sighting], signalling: SignallingLog, bitrate: int
-) -> list[Call]:
+    bearers: Sequence[CapturedBearer], unreadable: Sequence[Sighting], signalling: SignallingLog, bitrate: int
+) -> list[CapturedCall]:
     claims = {bearer: _claims(bearer, signalling) for bearer in bearers}
     legs = [
-        Leg(*pair)
+        CapturedLeg(*pair)
         for pair in sorted(
             pair_directions(bearers, claims, unreadable), key=lambda pair: pair[0].first_packet
         )
@@ -62,7 +62,7 @@ def find_calls(
         ):
             claims[first] = [claim]
             unclaimed.remove(claim.dialog)
-    calls: list[tuple[Call, dict[Leg, float]]] = []
+    calls: list[tuple[CapturedCall, dict[CapturedLeg, float]]] = []
     for leg in legs:
         # A trunk's calls run side by side between two hosts, with no box among them.
         is_trunk = len(hosts := _hosts(leg)) > 1
@@ -74,19 +74,19 @@ def find_calls(
                 places[leg] = place
                 break
         else:
-            calls.append((Call([leg]), {leg: 0.0}))
+            calls.append((CapturedCall([leg]), {leg: 0.0}))
     for call, places in calls:
         call.legs.sort(key=places.__getitem__)
         _face_caller(call, claims)
     return [call for call, _ in calls]
 
 
-def _hosts(leg: Leg) -> set[bytes]:
+def _hosts(leg: CapturedLeg) -> set[bytes]:
     source, destination = leg.bearers[0].flow.ends
     return {source.host, destination.host}
 
 
-def _claims(bearer: Bearer, signalling: SignallingLog) -> list[Claim]:
+def _claims(bearer: CapturedBearer, signalling: SignallingLog) -> list[MediaClaim]:
     flows = bearer.sightings
     return list(
         dict.fromkeys(
@@ -97,7 +97,9 @@ def _claims(bearer: Bearer, signalling: SignallingLog) -> list[Claim]:
     )
 
 
-def _place_in(call: Call, places: dict[Leg, float], leg: Leg, claims: Claims, bitrate: int) -> float | None:
+def _place_in(
+    call: CapturedCall, places: dict[CapturedLeg, float], leg: CapturedLeg, claims: Claims, bitrate: int
+) -> float | None:
     """How far towards B the leg lies, once it is turned to face as the call does; None if it is not of it."""
     for known in call.legs:
         fits = []
@@ -121,7 +123,9 @@ def _place_in(call: Call, places: dict[Leg, float], leg: Leg, claims: Claims, bi
     return None
 
 
-def _fit(pairs: list[tuple[Bearer, Bearer, int]], claims: Claims, bitrate: int) -> tuple[float, float] | None:
+def _fit(
+    pairs: list[tuple[CapturedBearer, CapturedBearer, int]], claims: Claims, bitrate: int
+) -> tuple[float, float] | None:
     """How well each second bearer repeats its first, and how far towards B it lies. A's have sign 1."""
     if not pairs or not all(_may_repeat(one, other, claims) for one, other, _ in pairs):
         return None
@@ -141,11 +145,11 @@ def _fit(pairs: list[tuple[Bearer, Bearer, int]], claims: Claims, bitrate: int) 
     return share + bool(chain) + is_signalled + same_source / 2, distance
 
 
-def _feeds(before: Bearer, after: Bearer) -> bool:
+def _feeds(before: CapturedBearer, after: CapturedBearer) -> bool:
     return before.flow.ends[1].host == after.flow.ends[0].host
 
 
-def _may_repeat(one: Bearer, other: Bearer, claims: Claims) -> bool:
+def _may_repeat(one: CapturedBearer, other: CapturedBearer, claims: Claims) -> bool:
     """Calls of one load test can hold the same media, so whatever else tells them apart is asked first."""
     (source, destination), ends = one.flow.ends, other.flow.ends
     if one.flow.hosts == other.flow.hosts and (
@@ -166,7 +170,7 @@ def _may_repeat(one: Bearer, other: Bearer, claims: Claims) -> bool:
     )
 
 
-def _roles(leg: Leg, claims: Claims) -> dict[Dialog, bool]:
+def _roles(leg: CapturedLeg, claims: Claims) -> dict[CapturedDialog, bool]:
     """For each of its dialogs, whether that has the same A."""
     return {
         dialog: from_a == (bearer is leg.a_to_b)
@@ -175,7 +179,7 @@ def _roles(leg: Leg, claims: Claims) -> dict[Dialog, bool]:
     }
 
 
-def _face_caller(call: Call, claims: Claims) -> None:
+def _face_caller(call: CapturedCall, claims: Claims) -> None:
     """Makes A the caller where that is known. Otherwise it stays the first to send."""
     for leg in call.legs:
         call.dialogs = _roles(leg, claims) | call.dialogs

@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from channel.traces.bearers import Bearer
+from channel.traces.bearers import CapturedBearer
 from channel.traces.flows import Flow
 from channel.traces.sightings import Sighting
-from channel.traces.signalling.log import Claim
+from channel.traces.signalling.log import MediaClaim
 
 SAME_START_S = 2.0
 
-Claims = dict[Bearer, list[Claim]]
+Claims = dict[CapturedBearer, list[MediaClaim]]
 
 
 class _Pair(NamedTuple):
-    one: Bearer
-    other: Bearer
+    one: CapturedBearer
+    other: CapturedBearer
     mirrored_ports: int
     is_signalled: bool | None
     """None unless both have a dialog."""
@@ -47,18 +47,18 @@ _EVIDENCE: tuple[Callable[[_Pair], object], ...] = (
 
 
 def pair_directions(
-    bearers: Sequence[Bearer], claims: Claims, unreadable: Sequence[Sighting]
-) -> Iterator[tuple[Bearer, ...]]:
+    bearers: Sequence[CapturedBearer], claims: Claims, unreadable: Sequence[Sighting]
+) -> Iterator[tuple[CapturedBearer, ...]]:
     """Each pair, the first to send first, and then each that has no opposite, or an unreadable one."""
     single = dict.fromkeys(bearers)
 
-    def take(pairs: Iterable[_Pair]) -> Iterator[tuple[Bearer, ...]]:
+    def take(pairs: Iterable[_Pair]) -> Iterator[tuple[CapturedBearer, ...]]:
         for one, other, *_ in sorted(pairs, key=lambda pair: pair.apart_s):
             if one in single and other in single:
                 del single[one], single[other]
                 yield one, other
 
-    by_ends: dict[object, dict[Bearer, None]] = {}
+    by_ends: dict[object, dict[CapturedBearer, None]] = {}
     for bearer in bearers:
         for each in bearer.sightings:
             by_ends.setdefault(frozenset(each.flow.ends), {})[bearer] = None
@@ -77,11 +77,11 @@ def pair_directions(
     yield from ((bearer,) for bearer in single)
 
 
-def _pair(one: Bearer, other: Bearer, claims: Claims) -> _Pair:
+def _pair(one: CapturedBearer, other: CapturedBearer, claims: Claims) -> _Pair:
     ports = max(mirrored(ours.flow, theirs.flow) for ours in one.sightings for theirs in other.sightings)
     for sender, peer in ((one, other), (other, one)):
         ports = ports if sender.sightings[0].peer_call_number in (0, peer.flow.call_number) else -1
-    opposite = {Claim(dialog, not from_a) for dialog, from_a in claims[other]}
+    opposite = {MediaClaim(dialog, not from_a) for dialog, from_a in claims[other]}
     return _Pair(
         one, other, ports, not opposite.isdisjoint(claims[one]) if claims[one] and opposite else None
     )
@@ -105,7 +105,7 @@ def mirrored(one: Flow, other: Flow) -> int:
     return ports if one.carriage == "RTP" or ports == 2 else -1
 
 
-def is_opposite(bearer: Bearer, flow: Sighting, ports: int) -> bool:
+def is_opposite(bearer: CapturedBearer, flow: Sighting, ports: int) -> bool:
     """For a flow without H.223, of which that many ports mirror the bearer's."""
     return (
         runs_beside(bearer, flow)
@@ -114,12 +114,12 @@ def is_opposite(bearer: Bearer, flow: Sighting, ports: int) -> bool:
     )
 
 
-def runs_beside(bearer: Bearer, flow: Sighting) -> bool:
+def runs_beside(bearer: CapturedBearer, flow: Sighting) -> bool:
     is_meanwhile = flow.first_packet < bearer.last_packet and flow.last_packet > bearer.first_packet
     return is_meanwhile and flow.octets > bearer.octets / 4
 
 
-def overlap(one: Bearer, other: Bearer) -> bool:
+def overlap(one: CapturedBearer, other: CapturedBearer) -> bool:
     """In the file, or in time."""
     in_file = one.first_packet <= other.last_packet and other.first_packet <= one.last_packet
     return in_file or (one.start_s <= other.end_s and other.start_s <= one.end_s)

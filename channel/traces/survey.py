@@ -7,7 +7,7 @@ from pathlib import Path
 
 from channel.blocks import DEFAULT_BITRATE, DIRECTIONS
 from channel.errors import ChannelError
-from channel.traces.bearers import Bearer
+from channel.traces.bearers import CapturedBearer
 from channel.traces.calls import CallFinder
 from channel.traces.carriages import ChunkReader
 from channel.traces.files import Dump, open_files
@@ -15,7 +15,7 @@ from channel.traces.joining import join_flows
 from channel.traces.network import MAX_HEADERS
 from channel.traces.probe import WINDOW_OCTETS, Probe
 from channel.traces.sightings import Sighting, Sightings
-from channel.traces.signalling.dialogs import Dialog
+from channel.traces.signalling.dialogs import CapturedDialog
 from channel.traces.spool import Spool
 from channel.traces.trace import Trace, TraceCall, TraceStream, UnreadablePeer
 from channel.traces.unpacking import TraceFile
@@ -74,13 +74,13 @@ def _survey_capture(
 
     @cache
     def is_mid_call(flow: Sighting) -> bool:
-        return Bearer([flow], spool, bitrate).opening.is_mid_call
+        return CapturedBearer([flow], spool, bitrate).opening.is_mid_call
 
     joined = join_flows(sightings.bearers, sightings.without_h223, reader.signalling, is_mid_call)
     scraps = {flow for flows in joined for flow in flows}
     others = [each for each in sightings.without_h223 if each not in scraps]
     finder = CallFinder(reader.capture, reader.signalling, others, bitrate)
-    calls = finder.calls([Bearer(flows, spool, bitrate) for flows in joined])
+    calls = finder.calls([CapturedBearer(flows, spool, bitrate) for flows in joined])
     if not joined and (needs_media or not calls or reader.capture.packets_cut):
         flows = [f"{count} of {what}" for what, count in sightings.others.most_common(MAX_DESCRIBED)]
         found = f"these streams: {', '.join(flows)}" if flows else "no RTP, IAX2 or TCP stream"
@@ -89,7 +89,7 @@ def _survey_capture(
     return calls, list(_notes(reader, snap_matters=any(flow.is_cut for flow in scraps)))
 
 
-def _last_call(dialogs: Sequence[Dialog]) -> Iterator[str]:
+def _last_call(dialogs: Sequence[CapturedDialog]) -> Iterator[str]:
     for dialog in [each for each in dialogs if each.first("call") and not each.is_registration][-1:]:
         outcome = dialog.last("challenge", "refusal", "answer")
         offer = "".join(f" offered {media.formats} and" for _, media in dialog.described[:1])

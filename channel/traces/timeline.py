@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from channel.traces.bearers import Bearer
-from channel.traces.clock import LONE_STEP_S, STRAY_BLOCKS, Step, Witness, attribute, is_shared
+from channel.traces.bearers import CapturedBearer
+from channel.traces.clock import LONE_STEP_S, STRAY_BLOCKS, ClockStep, SiblingStream, attribute, is_shared
 from channel.traces.flows import CapturedBlock
-from channel.traces.legs import Call
-from channel.traces.signalling.dialogs import Dialog, Hold, Signal
+from channel.traces.legs import CapturedCall
+from channel.traces.signalling.dialogs import CapturedDialog, Hold, Signal
 from channel.traces.trace import Oddity
 
 
-def set_clocks(call: Call) -> dict[Bearer, float]:
+def set_clocks(call: CapturedCall) -> dict[CapturedBearer, float]:
     """Shifts the call's bearers. Returns by how much each was ahead of the other direction, if it was."""
     _explain_steps(call)
     _undo_steps(call.bearers)
@@ -26,7 +26,7 @@ def set_clocks(call: Call) -> dict[Bearer, float]:
     return ahead_s
 
 
-def _explain_steps(call: Call) -> None:
+def _explain_steps(call: CapturedCall) -> None:
     """Those that their own stream could not: by the signalling, and then by the other streams."""
     holds = [hold for dialog in call.dialogs for hold in dialog.holds()]
     unexplained = [(bearer, step) for bearer in call.bearers for step in bearer.steps if step.kind == "line"]
@@ -37,13 +37,13 @@ def _explain_steps(call: Call) -> None:
         if step.kind == "line":
             others = (each for each in call.bearers if each is not bearer)
             witnesses = [
-                Witness(each.steps, each.first_packet, each.last_packet, each.captured_end_s)
+                SiblingStream(each.steps, each.first_packet, each.last_packet, each.captured_end_s)
                 for each in others
             ]
             step.kind = attribute(step, bearer.captured_end_s, witnesses)
 
 
-def _is_held(step: Step, hold: Hold) -> bool:
+def _is_held(step: ClockStep, hold: Hold) -> bool:
     start, end = hold
     if step.size_s < 0 or step.after.packet < start.packet:
         return False
@@ -52,8 +52,8 @@ def _is_held(step: Step, hold: Hold) -> bool:
     )
 
 
-def _undo_steps(bearers: list[Bearer]) -> None:
-    inherited: dict[Bearer, list[Step]] = {bearer: [] for bearer in bearers}
+def _undo_steps(bearers: list[CapturedBearer]) -> None:
+    inherited: dict[CapturedBearer, list[ClockStep]] = {bearer: [] for bearer in bearers}
     for bearer in bearers:
         others = [each for each in bearers if each is not bearer]
         for step in bearer.steps:
@@ -73,7 +73,7 @@ def _undo_steps(bearers: list[Bearer]) -> None:
                     later.shift(-step.size_s)
 
 
-def oddities(bearer: Bearer, ahead_s: float) -> Iterator[Oddity]:
+def oddities(bearer: CapturedBearer, ahead_s: float) -> Iterator[Oddity]:
     start_s = bearer.start_s
     if not bearer.timed:
         if bearer.tick_s:
@@ -100,7 +100,7 @@ def oddities(bearer: Bearer, ahead_s: float) -> Iterator[Oddity]:
             yield Oddity("wild", from_s, to_s, step.before.packet, -step.size_s)
 
 
-def dated(dialog: Dialog, call: Call, *, is_same_a: bool) -> Dialog:
+def dated(dialog: CapturedDialog, call: CapturedCall, *, is_same_a: bool) -> CapturedDialog:
     """A copy that has the call's A, and the clock of its bearers."""
     signals = [replace(signal, from_a=signal.from_a == is_same_a) for signal in dialog.signals]
     for from_a in (True, False):
@@ -113,7 +113,7 @@ def dated(dialog: Dialog, call: Call, *, is_same_a: bool) -> Dialog:
     return replace(dialog, signals=signals)
 
 
-def _date(signals: list[Signal], bearer: Bearer) -> None:
+def _date(signals: list[Signal], bearer: CapturedBearer) -> None:
     """Each moves as the bearer's blocks around it in the file did, and stays between them."""
     blocks = (each for each in bearer.arrivals() if isinstance(each, CapturedBlock))
     before, after = None, None

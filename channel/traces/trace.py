@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from channel.blocks import DIRECTIONS
 from channel.traces.flows import Flow
-from channel.traces.signalling.dialogs import Dialog
+from channel.traces.signalling.dialogs import CapturedDialog
 
 if TYPE_CHECKING:
     # Every call's findings import these records, and need none of the reading behind them.
-    from channel.traces.bearers import Bearer
-    from channel.traces.hops import Hop
+    from channel.traces.bearers import CapturedBearer
+    from channel.traces.hops import HopComparison
     from channel.traces.ordering import Formats
     from channel.traces.unpacking import TraceFile
     from h223.alignment import Alignment
@@ -56,7 +56,7 @@ class TraceStream:
     octets: int
     start_s: float
     duration_s: float
-    bearer: Bearer | None = None
+    bearer: CapturedBearer | None = None
     """None in a raw dump."""
     leg: int = 1
     """From 1, nearest to A."""
@@ -94,7 +94,7 @@ class TraceHop:
 
     before: TraceStream
     after: TraceStream
-    measured: Hop
+    measured: HopComparison
     clocks_differ: bool
     """The legs were captured by different clocks, so the delay is the mean of both directions, if known."""
 
@@ -117,7 +117,7 @@ class TraceCall:
     """Of its streams' names."""
     streams: tuple[TraceStream, ...]
     """None at all where the capture has only its signalling."""
-    dialogs: tuple[Dialog, ...] = ()
+    dialogs: tuple[CapturedDialog, ...] = ()
     """On the clock of its streams, and with their A."""
     hops: tuple[TraceHop, ...] = ()
     other_media: frozenset[bool] = frozenset()

@@ -50,7 +50,7 @@ def probe(
     from emu324.controls import Controls
     from emu324.device.roles import Addresses
     from emu324.probe.checks import SHORT_CALL, choose_checks
-    from emu324.probe.run import TIME_LIMIT_S, Plan, run_probe
+    from emu324.probe.run import TIME_LIMIT_S, ProbePlan, run_probe
     from emu324.showing.console.probe import print_checks, print_probe, probe_progress
     from emu324.showing.report import write_report
     from emu324.stored.folder import SUMMARY, results_folder, write_json
@@ -73,7 +73,7 @@ def probe(
     given += [("--add", str(path)) for path in add or ()] + [("--set", each) for each in settings or ()]
     words = [str(word) for pair in given if pair[1] is not None for word in pair]
     command = shlex.join(["emu324", "probe", address, *words])
-    plan = Plan(
+    plan = ProbePlan(
         Addresses(address, None, register), chosen, base, time_limit or TIME_LIMIT_S, command, started_s
     )
     controls, cache = Controls(), MediaCache()

@@ -11,7 +11,7 @@ from itertools import count
 from multiprocessing import current_process
 
 from channel.live.leg import Leg
-from emu324.device.orders import Greeting, Held, Order, Part, Stop, read_message, write_message
+from emu324.device.orders import CallOrder, Greeting, Held, Stop, TerminalPart, read_message, write_message
 from emu324.errors import InputError, RunError
 from emu324.processes import cause_of_death
 
@@ -26,7 +26,7 @@ FAREWELL_S = 10.0
 class Worker:
     """The parent's handle on one process."""
 
-    def __init__(self, parts: Sequence[Part], timeout_s: float) -> None:
+    def __init__(self, parts: Sequence[TerminalPart], timeout_s: float) -> None:
         self.calls = 0
         self._timeout_s = timeout_s
         self._numbers = count()
@@ -37,7 +37,7 @@ class Worker:
         """Done when it can take calls, or else with the reason why not."""
         self.life = asyncio.create_task(self._live(parts))
 
-    async def hold(self, order: Order, leg: Leg) -> Held:
+    async def hold(self, order: CallOrder, leg: Leg) -> Held:
         """It counts among `calls` from the moment that it is asked."""
         self.calls += 1
         try:
@@ -59,7 +59,7 @@ class Worker:
             write_message(self._writer, Stop())
         self._is_stopping = True
 
-    async def _live(self, parts: Sequence[Part]) -> Held:
+    async def _live(self, parts: Sequence[TerminalPart]) -> Held:
         """Returns what became of the calls that it held when it ended."""
         end = Held(status="crashed", fault="its process was stopped")
         try:
@@ -88,7 +88,7 @@ class Worker:
 
 
 class Crew:
-    def __init__(self, size: int, parts: Sequence[Part], timeout_s: float) -> None:
+    def __init__(self, size: int, parts: Sequence[TerminalPart], timeout_s: float) -> None:
         self._parts, self._timeout_s = parts, timeout_s
         self.workers = [Worker(parts, timeout_s) for _ in range(size)]
 
@@ -105,7 +105,7 @@ class Crew:
 
 
 @asynccontextmanager
-async def open_crew(size: int, parts: Sequence[Part], timeout_s: float) -> AsyncIterator[Crew]:
+async def open_crew(size: int, parts: Sequence[TerminalPart], timeout_s: float) -> AsyncIterator[Crew]:
     """Each process rehearses the `parts` first, so bad input is refused here. Leaving hangs up every call."""
     crew = Crew(size, parts, timeout_s)
     try:

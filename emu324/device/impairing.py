@@ -13,7 +13,7 @@ IDLE_OCTET = b"\xff"
 _ROUNDING_S = 1e-9
 
 
-class Outgoing:
+class OutgoingImpairment:
     """Spoils and delays our blocks before they go on the wire."""
 
     def __init__(self, channel: Channel) -> None:
@@ -44,7 +44,7 @@ class Outgoing:
         return self._in_order.release(now_s + _ROUNDING_S)
 
 
-class Incoming:
+class IncomingImpairment:
     """Spoils and delays what has come off the wire.
 
     The peer's packets may have any size, so they are cut into blocks like ours. Octets that the real
@@ -126,8 +126,8 @@ class Impairment:
             )
             for name in DIRECTIONS
         }
-        self.incoming = Incoming(self.channels[received])
-        self.outgoing = Outgoing(self.channels[opposite(received)])
+        self.incoming = IncomingImpairment(self.channels[received])
+        self.outgoing = OutgoingImpairment(self.channels[opposite(received)])
         self.round_trip_s = sum(channel.settings.longest_delay_s for channel in self.channels.values())
 
     @property

@@ -13,7 +13,7 @@ from codec.media.source import is_camera
 from emu324.controls import Controls
 from emu324.cores import usable_cores
 from emu324.device.crew import HUNG_S, LIGHT_CALLS_PER_CORE, SCORED_CALLS_PER_CORE, Crew, open_crew
-from emu324.device.orders import Held, Order, Part
+from emu324.device.orders import CallOrder, Held, TerminalPart
 from emu324.device.roles import Addresses, Role, terminal_command
 from emu324.device.waiting import Teller, unless_stopped
 from emu324.errors import InputError
@@ -64,7 +64,7 @@ async def serve_calls(service: Service, clerk: Clerk, controls: Controls) -> Non
     per_core = LIGHT_CALLS_PER_CORE if service.role.light else SCORED_CALLS_PER_CORE
     limit = most if service.concurrent else min(most, processes * per_core)
     parcel, addresses = pack(service.scenario.receiver.method), service.addresses
-    part = Part(service.scenario.to_keys(), service.role, parcel.octets if parcel else None)
+    part = TerminalPart(service.scenario.to_keys(), service.role, parcel.octets if parcel else None)
     teller = Teller(clerk.tell)
     opening = open_exchange(
         listen=addresses.listen,
@@ -98,7 +98,7 @@ async def serve_calls(service: Service, clerk: Clerk, controls: Controls) -> Non
 
 
 class _Desk:
-    def __init__(self, service: Service, part: Part, crew: Crew, clerk: Clerk) -> None:
+    def __init__(self, service: Service, part: TerminalPart, crew: Crew, clerk: Clerk) -> None:
         self.open_calls = self.filed = 0
         self._service, self._part, self._crew, self._clerk = service, part, crew, clerk
         self._numbers = count(1)
@@ -130,12 +130,12 @@ class _Desk:
     async def _hold(self, number: int, leg: Leg) -> None:
         service, caller = self._service, str(leg.peer)
         seed = (service.scenario.seed + number - 1) % (MAX_SEED + 1)
-        part = Part(self._part.scenario | {"seed": seed}, service.role, self._part.plugin)
+        part = TerminalPart(self._part.scenario | {"seed": seed}, service.role, self._part.plugin)
         command = terminal_command(
             service.scenario.model_copy(update={"seed": seed}), service.role, service.addresses
         )
         with self._clerk.folder_for(number) as folder:
-            order = Order(part, True, service.addresses.listen or "", command, folder, service.keep)
+            order = CallOrder(part, True, service.addresses.listen or "", command, folder, service.keep)
             held = await self._crew.least_busy().hold(order, leg)
             if is_call := bool(held.summary or held.fault):
                 async with self._filing:

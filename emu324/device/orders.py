@@ -16,7 +16,7 @@ _LENGTH = struct.Struct("!I")
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class TerminalPart:
     """What a terminal is to do in a call."""
 
     scenario: dict[str, Any]
@@ -30,8 +30,8 @@ class Part:
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
-    part: Part
+class CallOrder:
+    part: TerminalPart
     answers: bool
     address: str
     command: str = ""
@@ -61,7 +61,7 @@ class Held:
 class Greeting:
     authkey: bytes
     """For taking over a call's sockets."""
-    parts: Sequence[Part]
+    parts: Sequence[TerminalPart]
 
 
 class Stop:

@@ -13,7 +13,7 @@ from channel.errors import ChannelError
 from channel.live.exchange import Exchange, open_exchange
 from channel.live.leg import Leg
 from emu324.device.crew import Crew, Worker, open_crew
-from emu324.device.orders import Held, Order, Part
+from emu324.device.orders import CallOrder, Held, TerminalPart
 from emu324.device.roles import Addresses
 from emu324.device.waiting import unless_stopped
 
@@ -35,7 +35,7 @@ class Ends:
 class _Awaited:
     """A call that we have placed, and that has yet to come back."""
 
-    order: Order
+    order: CallOrder
     worker: Worker
     answered: list[asyncio.Task[Held]] = field(default_factory=list)
 
@@ -43,7 +43,9 @@ class _Awaited:
 class Station:
     """Its thread runs the signalling, and a crew holds the calls. Closing it hangs up every one."""
 
-    def __init__(self, addresses: Addresses, processes: int, parts: Sequence[Part], timeout_s: float) -> None:
+    def __init__(
+        self, addresses: Addresses, processes: int, parts: Sequence[TerminalPart], timeout_s: float
+    ) -> None:
         self.ready: Future[str | None] = Future()
         """Gives the address that it listens on, if any, or raises what was wrong with its input."""
         self._addresses = addresses
@@ -56,8 +58,8 @@ class Station:
         self._thread = threading.Thread(target=asyncio.run, args=(life,), daemon=True)
         self._thread.start()
 
-    def place(self, part: Part, wants_capture: bool) -> "Future[Ends]":
-        order = Order(part, False, self._addresses.connect or "", wants_capture=wants_capture)
+    def place(self, part: TerminalPart, wants_capture: bool) -> "Future[Ends]":
+        order = CallOrder(part, False, self._addresses.connect or "", wants_capture=wants_capture)
         with self._lock:
             if self._is_closed:
                 raise RuntimeError("the soak was stopped")
@@ -68,7 +70,7 @@ class Station:
             self._is_closed = True
         self._thread.join()
 
-    async def _live(self, processes: int, parts: Sequence[Part], timeout_s: float) -> None:
+    async def _live(self, processes: int, parts: Sequence[TerminalPart], timeout_s: float) -> None:
         self._loop, addresses = asyncio.get_running_loop(), self._addresses
         async with AsyncExitStack() as stack:
 
@@ -96,7 +98,7 @@ class Station:
             else:
                 await unless_stopped(asyncio.Event().wait(), lambda: self._is_closed)
 
-    async def _place(self, order: Order) -> Ends:
+    async def _place(self, order: CallOrder) -> Ends:
         label, worker = next(self._labels), self._crew.least_busy()
         try:
             leg = await self._exchange.place(label=label)

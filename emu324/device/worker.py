@@ -21,7 +21,7 @@ from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
 from emu324.controls import Controls
 from emu324.device.call import DeviceCall
-from emu324.device.orders import Greeting, Held, Order, Part, Stop, read_message, write_message
+from emu324.device.orders import CallOrder, Greeting, Held, Stop, TerminalPart, read_message, write_message
 from emu324.device.rehearsal import rehearse
 from emu324.garbage import rare_collections
 from emu324.processes import fault_of, peak_memory_mb
@@ -60,13 +60,13 @@ class _Holder:
         gc.freeze()
         return Held()
 
-    async def hold(self, order: Order, pickled_leg: bytes) -> Held:
+    async def hold(self, order: CallOrder, pickled_leg: bytes) -> Held:
         try:
             return await self._hold(order, pickled_leg)
         except Exception as error:
             return _failed(error)
 
-    async def _hold(self, order: Order, pickled_leg: bytes) -> Held:
+    async def _hold(self, order: CallOrder, pickled_leg: bytes) -> Held:
         leg = pickle.loads(pickled_leg)
         options = RunOptions(order.folder, order.keep, controls=self.controls, cache=self._cache)
         capture = _Capture() if order.wants_capture else None
@@ -87,13 +87,13 @@ class _Holder:
         worst = min(scored, key=lambda frame: frame.psnr_y or 0.0, default=None)
         return Held(summary, None if capture is None else capture.getvalue(), peak_memory_mb(), worst)
 
-    def _pair(self, call: DeviceCall, order: Order, resources: ExitStack) -> None:
+    def _pair(self, call: DeviceCall, order: CallOrder, resources: ExitStack) -> None:
         self._ends[order.pair, order.answers] = call
         resources.callback(self._ends.pop, (order.pair, order.answers), None)
         if (other := self._ends.get((order.pair, not order.answers))) is not None:
             call.face(other)
 
-    def _scenario(self, part: Part) -> Scenario:
+    def _scenario(self, part: TerminalPart) -> Scenario:
         # Anew for each call, so that calls do not share a plugin's variables.
         if part.plugin is not None:
             from emu324.plugins.shipping import unpack
@@ -116,7 +116,7 @@ async def serve(link: socket.socket) -> None:
             await asyncio.sleep(HEARTBEAT_S)
             write_message(writer, None)
 
-    async def answer(number: int, order: Order, leg: bytes) -> None:
+    async def answer(number: int, order: CallOrder, leg: bytes) -> None:
         write_message(writer, (number, await holder.hold(order, leg)))
 
     write_message(writer, holder.prepare(await read_message(reader)))

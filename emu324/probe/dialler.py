@@ -12,7 +12,7 @@ from emu324.controls import Controls
 from emu324.device.call import DeviceCall
 from emu324.device.rehearsal import rehearse
 from emu324.device.roles import Addresses, Role, terminal_command
-from emu324.probe.heard import Heard, Trace
+from emu324.probe.heard import Heard, Timings
 from scenarios import Scenario
 
 CAPTURES = "captures"
@@ -21,7 +21,7 @@ BUSY_S = 8.0
 FIRST_REDIAL_S = 0.2
 
 
-class Dialler:
+class ProbeDialler:
     def __init__(
         self,
         addresses: Addresses,
@@ -54,7 +54,7 @@ class Dialler:
         if media not in self._rehearsed:
             self._rehearsed.add(media)
             rehearse(scenario, Role(), self._cache)
-        trace, capture, file = Trace(), None, None
+        trace, capture, file = Timings(), None, None
         with (
             DeviceCall(scenario, role, self._options, answers=False, brisk=True) as call,
             ExitStack() as files,

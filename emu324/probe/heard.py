@@ -36,7 +36,7 @@ class CannotGoOn(Exception):
 
 
 @dataclass(slots=True)
-class Trace:
+class Timings:
     """What the findings only tally, as it has no end in a long call."""
 
     our_repair_requests: list[Said] = field(default_factory=list)
@@ -84,7 +84,7 @@ class Heard:
     summary: Summary
     ours: Side
     device: Side
-    trace: Trace
+    trace: Timings
     capture: str | None = None
     plain: "Heard | None" = None
     """The plain call, unless this is it."""

@@ -12,7 +12,7 @@ from emu324.controls import Controls
 from emu324.device.roles import Addresses
 from emu324.findings.rules.verdicts import listed
 from emu324.probe.checks import SHORT_CALL, Check
-from emu324.probe.dialler import Dialler
+from emu324.probe.dialler import ProbeDialler
 from emu324.probe.heard import Heard, Ruling
 from emu324.stored.probe import CheckRow, ProbeCall, ProbeSummary, Result
 from scenarios import Scenario
@@ -26,7 +26,7 @@ _WORST_FIRST: tuple[Result, ...] = ("failed", "unsupported", "skipped", "passed"
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class ProbePlan:
     addresses: Addresses
     checks: Sequence[Check]
     base: Scenario = field(default_factory=lambda: Scenario().with_keys(SHORT_CALL))
@@ -41,7 +41,7 @@ class _OverError(Exception):
 
 
 async def run_probe(
-    plan: Plan,
+    plan: ProbePlan,
     place: Callable[[], Awaitable[Leg]],
     cache: MediaCache,
     controls: Controls | None = None,
@@ -53,7 +53,7 @@ async def run_probe(
     started_s = loop.time() if plan.started_s is None else plan.started_s
     timer = loop.call_at(started_s + plan.time_limit_s, controls.stop)
     summary = ProbeSummary(address=plan.addresses.connect or "", command=plan.command)
-    dialler = Dialler(plan.addresses, place, cache, controls, folder)
+    dialler = ProbeDialler(plan.addresses, place, cache, controls, folder)
     prober, over = _Prober(plan.base, dialler, controls, summary), None
     for check in plan.checks:
         calls: list[ProbeCall] = []
@@ -81,7 +81,9 @@ async def run_probe(
 
 
 class _Prober:
-    def __init__(self, base: Scenario, dialler: Dialler, controls: Controls, summary: ProbeSummary) -> None:
+    def __init__(
+        self, base: Scenario, dialler: ProbeDialler, controls: Controls, summary: ProbeSummary
+    ) -> None:
         self._base, self._dialler, self._controls, self._notes = base, dialler, controls, summary.notes
         self._first: Heard | None = None
         self._plain: Heard | None = None

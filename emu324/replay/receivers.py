@@ -26,7 +26,7 @@ from scenarios import Scenario
 
 
 @dataclass(frozen=True, slots=True)
-class Finished:
+class ReplayedStream:
     summary: StreamSummary
     traced: TracedStream
     history: History
@@ -51,7 +51,7 @@ class Receivers:
         self._patterns = {name: load_patterns(scenario.channel.direction(name)) for name in DIRECTIONS}
         self._changes: dict[str, Any] = {}
         self._running: dict[int, _Running] = {}
-        self._finished: dict[int, Finished] = {}
+        self._finished: dict[int, ReplayedStream] = {}
         self._files = ExitStack()
         self._pcap: CallPcapWriter | None = None
         self._legs: dict[tuple[int, int], int] = {}
@@ -70,11 +70,11 @@ class Receivers:
 
     def end(self, stream: TraceStream) -> None:
         replay = self.of(stream)
-        self._finished[stream.number] = Finished(*replay.finish(), replay.tap.meter.history)
+        self._finished[stream.number] = ReplayedStream(*replay.finish(), replay.tap.meter.history)
         self._running.pop(stream.number).files.close()
         self._checks.end(stream, self._finished[stream.number].summary)
 
-    def finish(self) -> list[Finished]:
+    def finish(self) -> list[ReplayedStream]:
         """Ends the streams that still run, and returns all in the trace's order."""
         for running in list(self._running.values()):
             self.end(running.replay.stream)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import wait
 from pathlib import Path
 
-from emu324.device.orders import Part
+from emu324.device.orders import TerminalPart
 from emu324.device.station import Station
 from emu324.soak.device import device_record
 from emu324.soak.record import Finished
@@ -38,6 +38,8 @@ class Dialler:
         self._station.close()
 
 
-def _part(job: Job) -> Part:
+def _part(job: Job) -> TerminalPart:
     assert job.device is not None
-    return Part(job.scenario, job.device.role, None if job.parcel is None else Path(job.parcel).read_bytes())
+    return TerminalPart(
+        job.scenario, job.device.role, None if job.parcel is None else Path(job.parcel).read_bytes()
+    )

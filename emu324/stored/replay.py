@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from channel.blocks import DIRECTIONS
-from channel.traces.signalling.dialogs import Dialog, Signal
+from channel.traces.signalling.dialogs import CapturedDialog, Signal
 from channel.traces.trace import TraceCall, TraceHop, TraceStream
 from emu324.stored.history import MessageArrived
 from emu324.stored.summary import Summary
@@ -128,7 +128,7 @@ class TracedCall:
         )
 
 
-def _rung(call: TraceCall, signal: Signal, dialog: Dialog, *, is_routed: bool) -> MessageArrived:
+def _rung(call: TraceCall, signal: Signal, dialog: CapturedDialog, *, is_routed: bool) -> MessageArrived:
     words = [signal.detail] * bool(signal.detail) + [f"seen {signal.sends} times"] * (signal.sends > 1)
     detail = ", ".join(words) + f" [{signal.source} > {signal.destination}]" * is_routed
     stream = call.prefix + DIRECTIONS[not signal.from_a]

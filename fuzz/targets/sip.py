@@ -10,10 +10,10 @@ import re
 from sipmessage import URI, Request, Response
 
 from channel.sip.agent import Agent, Listening
-from channel.sip.call import Call, Terms
+from channel.sip.call import SipCall, Terms
 from channel.sip.callee import Callee
 from channel.sip.digest import Credentials
-from channel.sip.framing import Framer
+from channel.sip.framing import MessageSplitter
 from channel.sip.places import Hop
 from channel.sip.sdp import Describer
 from channel.sip.stack import Destination, Surroundings
@@ -36,7 +36,7 @@ DRAWN = {
 def run(data: bytes) -> None:
     (_, (role_knob, password_knob, terms_knob, *_)), *records = split(data)
     drawn: dict[bytes, bytes] = {}
-    calls: list[Call] = []
+    calls: list[SipCall] = []
 
     def send(message: Request | Response, hop: Hop) -> None:
         head = bytes(message).partition(b"\r\n\r\n")[0]
@@ -63,7 +63,7 @@ def run(data: bytes) -> None:
     else:
         agent.listen(Listening(terms, take, None, credentials))
     registration = agent.register(to, 60) if role == REGISTERED else None
-    framer = Framer()
+    framer = MessageSplitter()
     for octets, (pause_knob, action_knob, *_) in records:
         _wait(agent, pause_s(pause_knob) + 60 * (action_knob == WAIT_A_MINUTE))
         for word, value in drawn.items():
@@ -71,7 +71,7 @@ def run(data: bytes) -> None:
         for message in framer.feed(octets) if peer.is_tcp else [octets]:
             agent.receive(message, peer)
         if action_knob == LOSE_CONNECTION and peer.is_tcp:
-            framer = Framer()
+            framer = MessageSplitter()
             agent.lose(peer, "gone", was_connected=bool(pause_knob % 2))
         elif action_knob == HANG_UP:
             _hang_up(agent, calls)
@@ -92,7 +92,7 @@ def _wait(agent: Agent, seconds: float) -> None:
     timers.now_s = until_s
 
 
-def _hang_up(agent: Agent, calls: list[Call]) -> None:
+def _hang_up(agent: Agent, calls: list[SipCall]) -> None:
     for call in calls:
         call.hang_up()
     if agent.registration is not None:

@@ -6,7 +6,7 @@ from channel.errors import ChannelError
 from channel.sip import messages, sdp
 from channel.sip.address import parse_sip_address
 from channel.sip.digest import Credentials, Prover, Verifier, without_proofs
-from channel.sip.framing import Framer
+from channel.sip.framing import MessageSplitter
 from fuzz.records import SEPARATOR
 
 PEER = ("192.0.2.2", 5060)
@@ -15,7 +15,7 @@ CLOCK_HZ = 8000
 
 def framing(data: bytes) -> None:
     """Where a stream is cut must change nothing."""
-    pieces, whole, cut = data.split(SEPARATOR), Framer(), Framer()
+    pieces, whole, cut = data.split(SEPARATOR), MessageSplitter(), MessageSplitter()
     assert whole.feed(b"".join(pieces)) == [message for piece in pieces for message in cut.feed(piece)]
     assert (whole.pings, whole.is_broken) == (cut.pings, cut.is_broken)
 

@@ -20,8 +20,8 @@ from channel.errors import ChannelError
 from channel.live import sip_transport
 from channel.live.exchange import open_exchange
 from channel.sip import messages
-from channel.sip.call import Call
-from channel.sip.framing import PING, PONG, Framer
+from channel.sip.call import SipCall
+from channel.sip.framing import PING, PONG, MessageSplitter
 from channel.sip.sdp import Describer
 from channel.traces.datagrams import DatagramWriter
 
@@ -103,7 +103,7 @@ def test_nothing_is_left_of_a_call(kind):
                 assert (agent.calls, len(agent.stack.clients), len(agent.stack.servers)) == ({}, 0, 0)
             del bearers
             gc.collect()
-            assert not any(isinstance(each, Call) for each in gc.get_objects())
+            assert not any(isinstance(each, SipCall) for each in gc.get_objects())
         await until(lambda: held() <= before)
 
     # Only what is made from now on is looked through.
@@ -170,7 +170,7 @@ def test_a_listener_takes_sip_over_tcp_in_any_pieces_and_answers_keep_alives():
             for start in range(0, len(octets), 100):
                 writer.write(octets[start : start + 100])
                 await asyncio.sleep(0.002)
-            answers = Framer().feed(await reader.read())
+            answers = MessageSplitter().feed(await reader.read())
             writer.close()
             return [messages.parse(each).code for each in answers]
 

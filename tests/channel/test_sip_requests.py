@@ -9,7 +9,7 @@ from support.sip_network import A, B, Network, codes, description, request, tag_
 
 from channel.sip import digest, messages
 from channel.sip.digest import Credentials
-from channel.sip.framing import Framer
+from channel.sip.framing import MessageSplitter
 
 OFFER = description()
 INVITE = request("INVITE", body=OFFER)
@@ -102,7 +102,7 @@ def test_no_long_header_takes_long(filler):
         )
         for each in (octets, octets.replace(f"\r\n{header}:".encode(), b"\r\nX:", 1)):
             network.agents[B].receive(digest.without_proofs(each), network.hop(A))
-            Framer().feed(each)
+            MessageSplitter().feed(each)
     assert time.process_time() - started_s < 10
 
 
@@ -199,7 +199,7 @@ STREAM = [
 
 @given(st.lists(st.integers(0, 1500), max_size=40))
 def test_a_stream_gives_the_same_messages_however_it_is_cut(cuts):
-    octets, framer = b"\r\n\r\n" + b"\r\n".join(STREAM) + b"\r\n\r\n", Framer()
+    octets, framer = b"\r\n\r\n" + b"\r\n".join(STREAM) + b"\r\n\r\n", MessageSplitter()
     edges = [0, *sorted(cuts), None]
     assert [
         each for n in range(len(cuts) + 1) for each in framer.feed(octets[edges[n] : edges[n + 1]])
@@ -210,6 +210,6 @@ def test_a_stream_gives_the_same_messages_however_it_is_cut(cuts):
 
 @pytest.mark.parametrize("length", [b"-1", b"many", b"70000", b"9" * 5000])
 def test_a_length_that_cannot_be_breaks_the_framing_and_the_head_is_still_given(length):
-    framer, head = Framer(), request("OPTIONS").replace(b"Length: 0", b"Length: " + length)
+    framer, head = MessageSplitter(), request("OPTIONS").replace(b"Length: 0", b"Length: " + length)
     assert (framer.feed(head + INVITE), framer.feed(INVITE), framer.is_broken) == ([head], [], True)
     assert messages.read(head)[1] == 400

@@ -12,7 +12,7 @@ from emu324.call.cache import MediaCache
 from emu324.call.options import RunOptions
 from emu324.device.roles import Addresses, Role, open_terminal
 from emu324.probe.checks import SHORT_CALL, choose_checks
-from emu324.probe.run import Plan, run_probe
+from emu324.probe.run import ProbePlan, run_probe
 from scenarios import Scenario
 
 CACHE = MediaCache()
@@ -86,7 +86,7 @@ class Device:
         checks = choose_checks(names, files, base)
         with patch("emu324.probe.dialler.rehearse"), asyncio.Runner(loop_factory=VirtualLoop) as runner:
             return runner.run(
-                run_probe(Plan(addresses, checks, base, **plan), self.place, CACHE, folder=folder)
+                run_probe(ProbePlan(addresses, checks, base, **plan), self.place, CACHE, folder=folder)
             )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from channel.traces.flows import Carriage, Endpoint
+from channel.traces.flows import Carriage, TransportAddress
 
 MAX_DIALOGS = 20_000
 """Of each protocol. Beyond this, calls are still found by their media."""
@@ -19,7 +19,7 @@ Act = Literal["call", "progress", "challenge", "refusal", "cancel", "answer", "r
 class Media(NamedTuple):
     """What a session description asks for."""
 
-    addresses: tuple[Endpoint, ...]
+    addresses: tuple[TransportAddress, ...]
     formats: str
     is_bearer: bool
     """Whether one of the formats carries the octets untouched."""
@@ -29,8 +29,8 @@ class Media(NamedTuple):
 class Signal:
     time_s: float
     packet: int
-    source: Endpoint
-    destination: Endpoint
+    source: TransportAddress
+    destination: TransportAddress
     from_a: bool
     """A is the caller, or else the first to make a request."""
     act: Act
@@ -53,7 +53,7 @@ class Hold(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Dialog:
+class CapturedDialog:
     protocol: Carriage | Literal["SIP"]
     signals: list[Signal] = field(default_factory=list)
     is_registration: bool = False

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from channel.sip.messages import shown
-from channel.traces.flows import Endpoint, Flow
+from channel.traces.flows import Flow, TransportAddress
 from channel.traces.iax2 import CONTROL, SIGNALLING, FullFrame
-from channel.traces.signalling.dialogs import MAX_DIALOGS, Act, Dialog, Signal
+from channel.traces.signalling.dialogs import MAX_DIALOGS, Act, CapturedDialog, Signal
 
 _FRAMES: dict[tuple[int, int], tuple[str, Act]] = {
     (SIGNALLING, 1): ("NEW", "call"),
@@ -30,15 +30,15 @@ _FRAMES: dict[tuple[int, int], tuple[str, Act]] = {
 _HOLDS = {"HOLD": True, "QUELCH": True, "UNHOLD": False, "UNQUELCH": False}
 _CALLED_NUMBER, _CAUSE, _CAUSE_CODE = 0x01, 0x16, 0x2A
 
-Party = tuple[Endpoint, int]
+Party = tuple[TransportAddress, int]
 """One end of a call: its address and its call number."""
 
 
 class Iax2Reader:
     def __init__(self) -> None:
-        self.dialogs: list[Dialog] = []
-        self._news: dict[Dialog, FullFrame] = {}
-        self.parties: dict[Party, list[tuple[Dialog, bool]]] = {}
+        self.dialogs: list[CapturedDialog] = []
+        self._news: dict[CapturedDialog, FullFrame] = {}
+        self.parties: dict[Party, list[tuple[CapturedDialog, bool]]] = {}
         """The calls of each, in turn, and whether it is their A."""
 
     def take(self, flow: Flow, frame: FullFrame, time_s: float, packet: int) -> None:
@@ -50,7 +50,7 @@ class Iax2Reader:
         if dialog is None or (name == "NEW" and self._is_another_call(dialog, frame)):
             if len(self.dialogs) >= MAX_DIALOGS:
                 return
-            dialog, is_a = Dialog("IAX2"), act in ("call", "release", "other")
+            dialog, is_a = CapturedDialog("IAX2"), act in ("call", "release", "other")
             self.dialogs.append(dialog)
         if name == "NEW":
             self._news.setdefault(dialog, frame)
@@ -64,13 +64,13 @@ class Iax2Reader:
         signal.has_credentials = name == "AUTHREP"
         dialog.add(signal, (name, frame.timestamp))
 
-    def _known(self, sender: Party, receiver: Party) -> tuple[Dialog | None, bool]:
+    def _known(self, sender: Party, receiver: Party) -> tuple[CapturedDialog | None, bool]:
         """The later of the two ends' calls, as numbers are used again; and whether the sender is its A."""
         known = [*self.parties.get(sender, [])[-1:]]
         known += [(dialog, not is_a) for dialog, is_a in self.parties.get(receiver, [])[-1:]]
         return max(known, key=lambda each: each[0].first_packet, default=(None, True))
 
-    def _is_another_call(self, dialog: Dialog, new: FullFrame) -> bool:
+    def _is_another_call(self, dialog: CapturedDialog, new: FullFrame) -> bool:
         """A NEW is sent again with a call token, and may be captured twice, or after its answer."""
         is_answered = dialog.first("answer") is not None and new != self._news.get(dialog, new)
         return not new.is_repeat and (is_answered or dialog.first("refusal", "release", "cancel") is not None)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-from channel.traces.flows import Endpoint, Flow
-from channel.traces.signalling.dialogs import MAX_DIALOGS, Dialog, Signal
+from channel.traces.flows import Flow, TransportAddress
+from channel.traces.signalling.dialogs import MAX_DIALOGS, CapturedDialog, Signal
 from channel.traces.signalling.iax2 import Iax2Reader
 from channel.traces.signalling.sip import SipReader
 
@@ -15,8 +15,8 @@ _REPORTS_AT = {200: 28, 201: 8}
 """Where the report blocks start in a sender's report and in a receiver's."""
 
 
-class Claim(NamedTuple):
-    dialog: Dialog
+class MediaClaim(NamedTuple):
+    dialog: CapturedDialog
     from_a: bool
     """Whether the flow comes from the dialog's A."""
 
@@ -29,7 +29,7 @@ class SignallingLog:
         self._closings: dict[Flow, list[Signal]] = {}
 
     @property
-    def dialogs(self) -> list[Dialog]:
+    def dialogs(self) -> list[CapturedDialog]:
         return sorted([*self.sip.dialogs, *self.iax2.dialogs], key=lambda dialog: dialog.first_packet)
 
     def take_closing(self, flow: Flow, name: str, time_s: float, packet: int) -> None:
@@ -49,7 +49,7 @@ class SignallingLog:
                 if not any(lost):
                     self.lossless_until_s[source] = time_s
 
-    def claims(self, flow: Flow, first_packet: int, last_packet: int) -> list[Claim]:
+    def claims(self, flow: Flow, first_packet: int, last_packet: int) -> list[MediaClaim]:
         """The dialogs that name the flow's addresses while it runs, the likeliest first."""
         source, destination = flow.ends
         if flow.carriage == "IAX2":
@@ -60,7 +60,7 @@ class SignallingLog:
         else:
             return []
         claims = {
-            dialog: Claim(dialog, from_a)
+            dialog: MediaClaim(dialog, from_a)
             for dialog, from_a in reversed(named)
             if dialog.overlaps(first_packet, last_packet)
         }
@@ -84,9 +84,9 @@ class SignallingLog:
         return first
 
     @cached_property
-    def _media(self) -> dict[Endpoint, list[tuple[Dialog, bool]]]:
+    def _media(self) -> dict[TransportAddress, list[tuple[CapturedDialog, bool]]]:
         """Who asked for media at each address. Valid once the capture has been read."""
-        media: dict[Endpoint, dict[tuple[Dialog, bool], None]] = {}
+        media: dict[TransportAddress, dict[tuple[CapturedDialog, bool], None]] = {}
         for dialog in self.sip.dialogs:
             for signal, described in dialog.described:
                 for address in described.addresses:
@@ -94,10 +94,12 @@ class SignallingLog:
         return {address: list(named) for address, named in media.items()}
 
 
-def loose_claim(dialogs: Iterable[Dialog], flow: Flow, first_packet: int, last_packet: int) -> Claim | None:
+def loose_claim(
+    dialogs: Iterable[CapturedDialog], flow: Flow, first_packet: int, last_packet: int
+) -> MediaClaim | None:
     """For a flow that no dialog names, as behind a NAT: one with its port and a host, or both its hosts."""
     source, destination = flow.ends
-    best: tuple[int, Claim] | None = None
+    best: tuple[int, MediaClaim] | None = None
     for dialog in (
         each for each in dialogs if each.protocol == "SIP" and each.overlaps(first_packet, last_packet)
     ):
@@ -110,5 +112,5 @@ def loose_claim(dialogs: Iterable[Dialog], flow: Flow, first_packet: int, last_p
             hosts = (source.host in places[from_a]) + (destination.host in places[not from_a])
             ports = (source.port in places[from_a]) + (destination.port in places[not from_a])
             if hosts and hosts + ports >= 2 and (best is None or hosts + ports > best[0]):
-                best = hosts + ports, Claim(dialog, from_a)
+                best = hosts + ports, MediaClaim(dialog, from_a)
     return best and best[1]

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from channel.sip.framing import Framer
+from channel.sip.framing import MessageSplitter
 from channel.sip.messages import MAX_MESSAGE_OCTETS, parameter, shown
 from channel.sip.sdp import Stream, read_streams, summarise
-from channel.traces.flows import Endpoint, Flow
-from channel.traces.signalling.dialogs import MAX_DIALOGS, MAX_SIGNALS, Act, Dialog, Media, Signal
+from channel.traces.flows import Flow, TransportAddress
+from channel.traces.signalling.dialogs import MAX_DIALOGS, MAX_SIGNALS, Act, CapturedDialog, Media, Signal
 
 MAX_CONNECTIONS = 1000
 MAX_EARLY_SEGMENTS = 16
@@ -55,7 +55,7 @@ class _Message(NamedTuple):
 
 @dataclass(slots=True)
 class _Call:
-    dialog: Dialog
+    dialog: CapturedDialog
     callers_tag: str
     requests: dict[tuple[bool, str, str], Signal] = field(default_factory=dict)
     """By whether the caller made them, and their CSeq."""
@@ -65,13 +65,13 @@ class _Call:
 @dataclass(slots=True)
 class _Connection:
     expected: int
-    framer: Framer = field(default_factory=Framer)
+    framer: MessageSplitter = field(default_factory=MessageSplitter)
     early: dict[int, bytes] = field(default_factory=dict)
 
 
 class SipReader:
     def __init__(self) -> None:
-        self.dialogs: list[Dialog] = []
+        self.dialogs: list[CapturedDialog] = []
         self._calls: dict[str, _Call] = {}
         self._connections: dict[Flow, _Connection] = {}
 
@@ -131,7 +131,7 @@ class SipReader:
             message.is_new and call.dialog.first("call") and call.dialog.first("release")
         )
         if is_another and message.method in _OPENERS and len(self.dialogs) < MAX_DIALOGS:
-            dialog = Dialog("SIP", is_registration=message.method == "REGISTER")
+            dialog = CapturedDialog("SIP", is_registration=message.method == "REGISTER")
             call = self._calls[identity] = _Call(dialog, message.tag("from"))
             self.dialogs.append(dialog)
         return call
@@ -194,7 +194,7 @@ def _describe(signal: Signal, streams: list[Stream]) -> str:
         with suppress(ValueError):
             host = ip_address(stream.host).packed
         if stream.host not in _NO_HOSTS:
-            addresses.append(Endpoint(host, stream.port))
+            addresses.append(TransportAddress(host, stream.port))
     signal.media = Media(tuple(addresses), summarise(chosen), bool(bearers))
     signal.holds = not addresses or chosen[0].direction != "sendrecv"
     where = f" at {addresses[0]}" if addresses else ""

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from channel.traces.flows import Endpoint
-from channel.traces.signalling.dialogs import Dialog, Signal
+from channel.traces.flows import TransportAddress
+from channel.traces.signalling.dialogs import CapturedDialog, Signal
 from channel.traces.trace import TraceCall, TraceStream
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
@@ -29,7 +29,7 @@ def missing_media(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]:
         yield from _never_came(call, *answered[0])
 
 
-def _without_clearmode(call: TraceCall, sides: Sequence[Side], dialog: Dialog) -> Iterator[Verdict]:
+def _without_clearmode(call: TraceCall, sides: Sequence[Side], dialog: CapturedDialog) -> Iterator[Verdict]:
     described = [(signal, media) for signal, media in dialog.described if signal.act != "progress"]
     answers = [(signal, media) for signal, media in described if signal.from_a != described[0][0].from_a]
     for signal, media in answers[:1]:
@@ -42,7 +42,7 @@ def _without_clearmode(call: TraceCall, sides: Sequence[Side], dialog: Dialog) -
             )
 
 
-def _never_came(call: TraceCall, dialog: Dialog, answer: Signal) -> Iterator[Verdict]:
+def _never_came(call: TraceCall, dialog: CapturedDialog, answer: Signal) -> Iterator[Verdict]:
     senders = {stream.from_a for stream in call.streams} | call.other_media
     if not (silent := [from_a for from_a in (True, False) if from_a not in senders]):
         return
@@ -61,7 +61,7 @@ def _never_came(call: TraceCall, dialog: Dialog, answer: Signal) -> Iterator[Ver
     yield Verdict("no-media", severity, streams_of(call)[party(silent[0])], at(answer), text)
 
 
-def _wanted(dialog: Dialog, *, by_a: bool, until_s: float = math.inf) -> list[Endpoint]:
+def _wanted(dialog: CapturedDialog, *, by_a: bool, until_s: float = math.inf) -> list[TransportAddress]:
     """Where that end last asked for media, on each hop of the signalling."""
     latest = {
         (signal.source.host, signal.destination): media.addresses
@@ -93,7 +93,9 @@ def misdirected_media(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdic
             yield _misdirected(call, sides, nearest_receiver, wanted[-1])
 
 
-def _misdirected(call: TraceCall, sides: Sequence[Side], stream: TraceStream, wanted: Endpoint) -> Verdict:
+def _misdirected(
+    call: TraceCall, sides: Sequence[Side], stream: TraceStream, wanted: TransportAddress
+) -> Verdict:
     last, works = _last_flow(stream), any(side.hears_its_peer for side in sides)
     sent_to = last.flow.ends[1]
     back = [

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from channel.blocks import DIRECTIONS
-from channel.traces.signalling.dialogs import Dialog, Signal
+from channel.traces.signalling.dialogs import CapturedDialog, Signal
 from channel.traces.trace import TraceCall
 from emu324.findings.evidence.moments import Moment
 from emu324.findings.evidence.side import Side
@@ -49,7 +49,7 @@ def failed_attempts(call: TraceCall, sides: Sequence[Side]) -> Iterator[Verdict]
             yield _silence(call, dialog, attempt, end)
 
 
-def _refusal(call: TraceCall, dialog: Dialog, outcome: Signal) -> Verdict:
+def _refusal(call: TraceCall, dialog: CapturedDialog, outcome: Signal) -> Verdict:
     what, host = "registration" if dialog.is_registration else "call", outcome.source.host_name
     detail = outcome.detail.removeprefix("to REGISTER").lstrip(", ")
     words, streams = outcome.name + f" ({detail})" * bool(detail), streams_of(call)
@@ -71,7 +71,7 @@ def _refusal(call: TraceCall, dialog: Dialog, outcome: Signal) -> Verdict:
     return Verdict("call-refused", "error", streams["B"], at(outcome), text)
 
 
-def _silence(call: TraceCall, dialog: Dialog, attempt: Signal, cancel: Signal | None) -> Verdict:
+def _silence(call: TraceCall, dialog: CapturedDialog, attempt: Signal, cancel: Signal | None) -> Verdict:
     stream = streams_of(call)["B"]
     if not cancel and any(each.name == "ACK" and each.packet > attempt.packet for each in dialog.signals):
         text = f"A acknowledged a response to its {attempt.name} that the recording lacks"

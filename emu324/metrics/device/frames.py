@@ -16,7 +16,7 @@ from codec.encoder import Pixels
 from emu324.events import FrameShown
 from emu324.metrics.device.identifying import Identifier
 from emu324.metrics.device.matching import Match
-from emu324.metrics.device.recognition import Candidate
+from emu324.metrics.device.recognition import UnplacedPicture
 from emu324.metrics.device.source import SourcePictures
 from emu324.metrics.device.viewing import Viewing
 from emu324.metrics.frames import Frames
@@ -56,7 +56,7 @@ class Sending:
 class _Up:
     """The picture that is on screen."""
 
-    candidate: Candidate
+    candidate: UnplacedPicture
     frame: int | None
     """Of the source, when it was due; counted on through the laps. None if it is not the source."""
     is_held: bool = False
@@ -155,7 +155,7 @@ class MatchedFrames(Frames):
             yield from self._change(candidate, match)
         yield from self._stay()
 
-    def _change(self, candidate: Candidate, match: Match | None) -> Iterator[FrameShown]:
+    def _change(self, candidate: UnplacedPicture, match: Match | None) -> Iterator[FrameShown]:
         """Puts a picture up, and gives the frames that were passed over on the way to it."""
         before, rate = self._up, self._source.fps
         if match is None:
@@ -193,7 +193,7 @@ class MatchedFrames(Frames):
         missed_s = frames / self._source.fps
         return round(min(missed_s, LONGEST_SKIP_S) * self._fps) if missed_s >= SHORTEST_SKIP_S else 0
 
-    def _laps(self, candidate: Candidate, match: Match) -> int:
+    def _laps(self, candidate: UnplacedPicture, match: Match) -> int:
         """The whole laps, in frames, that make the match's offset the likeliest."""
         source = self._source
         if self._offset is not None:
@@ -245,7 +245,7 @@ class MatchedFrames(Frames):
         return None if self._sending is None else self._sending.started_s()
 
     def _shown_at(
-        self, picture: PictureDecoded | None, clock: Candidate, tick: int, pixels: Pixels
+        self, picture: PictureDecoded | None, clock: UnplacedPicture, tick: int, pixels: Pixels
     ) -> FrameShown:
         time_s, showing = tick / self._fps, clock.showing
         bearer_s = max(0.0, time_s + showing.latency_s - self._playout_s)

@@ -28,20 +28,20 @@ Window = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, slots=True)
-class Framing:
+class Viewport:
     """This window of a received picture shows that window of the source."""
 
     received: Window
     source: Window
 
 
-class Framer:
+class ViewportFinder:
     def __init__(self, source: SourcePictures) -> None:
         self._source, self._whole = source, (0, 0, *source.size)
         self._lit = _within_bars(source.frame(source.count // 2))
         self._alike_error = 2 * (1 - ALIKE) * float(source.variances.mean())
         self._spacing = -(-source.count // FRAMES_TRIED)
-        self._framings: dict[tuple[int, int], Framing] = {}
+        self._framings: dict[tuple[int, int], Viewport] = {}
         self._reformatter = VideoReformatter()
 
     def reframe(self, pixels: Pixels | None) -> Pixels:
@@ -57,7 +57,7 @@ class Framer:
         size, present = picture_size(pixels), self._framing(pixels)
         lit = _within_bars(pixels)
         rivals = {
-            Framing(received, source)
+            Viewport(received, source)
             for source in (self._whole, self._lit)
             for received in ((0, 0, *size), _as_fitted(lit, source[2:], size))
         } - {present}
@@ -67,16 +67,16 @@ class Framer:
             if errors[best] < min(CLEARLY_BETTER * self._error(present, pixels), self._alike_error):
                 self._framings = {size: best}
 
-    def _framing(self, pixels: Pixels) -> Framing:
+    def _framing(self, pixels: Pixels) -> Viewport:
         size = picture_size(pixels)
-        return self._framings.get(size) or Framing((0, 0, *size), self._whole)
+        return self._framings.get(size) or Viewport((0, 0, *size), self._whole)
 
-    def _error(self, framing: Framing, pixels: Pixels) -> float:
+    def _error(self, framing: Viewport, pixels: Pixels) -> float:
         small, tried = thumbnail(self._apply(framing, pixels)), slice(None, None, self._spacing)
         errors = self._source.variances[tried] - 2 * dot(self._source.thumbnails[tried], small)
         return float(errors.min() + dot(small, small))
 
-    def _apply(self, framing: Framing, pixels: Pixels) -> Pixels:
+    def _apply(self, framing: Viewport, pixels: Pixels) -> Pixels:
         left, top, width, height = framing.received
         if (width, height) != picture_size(pixels):
             cut = [

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Iterator
 
-from emu324.metrics.device.framing import Framer
+from emu324.metrics.device.framing import ViewportFinder
 from emu324.metrics.device.matching import Match, Matcher
-from emu324.metrics.device.recognition import FOREIGN, TWIN, Candidate, find_start, move_otherwise
+from emu324.metrics.device.recognition import FOREIGN, TWIN, UnplacedPicture, find_start, move_otherwise
 from emu324.metrics.device.source import SourcePictures, thumbnail
 from emu324.metrics.device.viewing import Showing
 
@@ -35,9 +35,9 @@ class Identifier:
         """The source, and the place in it: in a still one, any place would do."""
         self._unscored = self._sound = self._foreign = self._close = 0
         self._move_otherwise = self._had_key_picture = False
-        self.framer = Framer(source)
+        self.framer = ViewportFinder(source)
         self._source, self._matcher = source, Matcher(source)
-        self._waiting: deque[Candidate] = deque()
+        self._waiting: deque[UnplacedPicture] = deque()
         self._opening = 0
         """How many of those come before the source's first."""
         self._damage, self._likeness, self._pictures = 1.0, 0.0, 0
@@ -66,9 +66,9 @@ class Identifier:
         small = thumbnail(pixels)
         trust = picture.is_new * (DAMAGED_TRUST if concealed else 1.0)
         self._likeness = self._matcher.add(small, picture.time_s, trust)
-        self._waiting.append(Candidate(showing, pixels, small, self._likeness, self._damage > SPOILT))
+        self._waiting.append(UnplacedPicture(showing, pixels, small, self._likeness, self._damage > SPOILT))
 
-    def take(self, time_s: float) -> Iterator[tuple[Candidate, Match | None]]:
+    def take(self, time_s: float) -> Iterator[tuple[UnplacedPicture, Match | None]]:
         """Those that are settled by this time on the steady clock; None for what is not the source."""
         waiting = self._waiting
         if not waiting or (self.has_found and waiting[0].time_s > time_s - LOOK_AHEAD_S):
@@ -95,5 +95,5 @@ class Identifier:
                 self._close += candidate.likeness >= CLOSE
             yield candidate, match if is_source else None
 
-    def _wait_s(self, candidate: Candidate) -> float:
+    def _wait_s(self, candidate: UnplacedPicture) -> float:
         return LOOK_AHEAD_S if self.has_found or candidate.is_foreign else LONGEST_WAIT_S

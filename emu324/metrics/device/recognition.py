@@ -26,7 +26,7 @@ TWIN = 0.98
 
 
 @dataclass(frozen=True, slots=True)
-class Candidate:
+class UnplacedPicture:
     """A picture that was on screen, and waits for its place in the source."""
 
     showing: Showing
@@ -51,7 +51,11 @@ class Candidate:
 
 
 def find_start(
-    source: SourcePictures, candidates: Sequence[Candidate], matches: Sequence[Match], *, last_chance: bool
+    source: SourcePictures,
+    candidates: Sequence[UnplacedPicture],
+    matches: Sequence[Match],
+    *,
+    last_chance: bool,
 ) -> int | None:
     """The index of the source's first picture, if the latest pictures look like it and move as it does."""
     recent = [at for at, each in enumerate(candidates) if each.time_s > candidates[-1].time_s - JUDGED_S]
@@ -69,21 +73,28 @@ def find_start(
     return start
 
 
-def move_otherwise(source: SourcePictures, candidates: Sequence[Candidate], matches: Sequence[Match]) -> bool:
+def move_otherwise(
+    source: SourcePictures, candidates: Sequence[UnplacedPicture], matches: Sequence[Match]
+) -> bool:
     """Whether the undamaged pictures that resemble the source show another take."""
     sound = [at for at, each in enumerate(candidates) if not each.is_spoilt]
     agreeing, differing = _compare_changes(source, candidates, matches, sound)
     return differing >= max(LEAST_DIFFERING, 2 * len(agreeing))
 
 
-def _are_ruins(candidates: Sequence[Candidate], matches: Sequence[Match], judged: Sequence[int]) -> bool:
+def _are_ruins(
+    candidates: Sequence[UnplacedPicture], matches: Sequence[Match], judged: Sequence[int]
+) -> bool:
     """A device may decode a damaged stream and encode the result, in which our receiver sees no damage."""
     agreements = [matches[at].agreement for at in judged if candidates[at].likeness < ALIKE]
     return len(agreements) >= LEAST_RUINS and fmean(agreements) > RUINS_AGREEMENT
 
 
 def _compare_changes(
-    source: SourcePictures, candidates: Sequence[Candidate], matches: Sequence[Match], judged: Sequence[int]
+    source: SourcePictures,
+    candidates: Sequence[UnplacedPicture],
+    matches: Sequence[Match],
+    judged: Sequence[int],
 ) -> tuple[list[int], int]:
     """Which pictures changed as the source did, and how many changed otherwise."""
     usable = [
