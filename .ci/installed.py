@@ -21,8 +21,8 @@ NEEDS_AN_EXTRA = {
     "cluster": "emu324 soak --calls 1 --scheduler tcp://127.0.0.1:8786 --out cluster",
     "scapy": "python -c 'import emu324.packets'",
 }
-# `wait` alone would forget how the background commands ended.
-SCRIPT = 'set -eu\n{}\nfor job in $(jobs -p); do wait "$job"; done'
+# `wait` alone would forget how the background commands ended. A listener that is stopped gives 130.
+SCRIPT = 'set -eu\n{}\nfor job in $(jobs -p); do wait "$job" || [ $? = 130 ]; done'
 
 
 def install(home: Path) -> Path:

@@ -109,6 +109,7 @@ def heard_most_of_the_call(summary):
 
 
 @pytest.mark.parametrize("scheme", ["rtp", "tcp"])
+@pytest.mark.lab
 def test_two_terminals_hold_a_call_through_a_channel_process(tmp_path, scheme):
     # Each end hangs up by the real clock, so a call that a busy machine has cut short is made again.
     for attempt in range(5):

@@ -51,6 +51,7 @@ def csv_rows(folder):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.lab
 def test_a_comparison_is_the_same_on_one_worker_two_and_a_cluster_without_the_files(write, tmp_path):
     """One of the methods keeps a global that every picture changes."""
     write("mine/restless_level.py", "LEVEL = 100\n")

@@ -93,6 +93,7 @@ def test_a_source_may_move_but_not_change(words, finished, tmp_path):
     assert main([*words, "--source", str(moved), "--out", str(folder)]) == 2
 
 
+@pytest.mark.lab
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(words, finished, tmp_path):
     local, dask = ("--host", "127.0.0.1", "--no-dashboard"), "dask"
     with ExitStack() as stack:
